@@ -1,0 +1,37 @@
+// How well a database fits its patches, and how well others would. All are collective.
+#pragma once
+
+#include "database/database.hpp"
+
+namespace dbpatch
+{
+
+/// Of e_k = ||I - A_k B_phi(k)^-1||_2, over all ranks.
+struct PatchErrors {
+  PetscReal objective(PetscReal beta, PetscInt entries) const
+  {
+    return beta * static_cast<PetscReal>(entries) + sum_of_squares;
+  }
+
+  PetscReal largest = 0, mean = 0, sum_of_squares = 0, mean_square = 0;
+};
+
+PatchErrors patch_errors(const PatchReader &reader, const Database &database);
+
+/// The size of the greedy database at a tolerance, with the metric, match and alignment of the settings.
+PetscInt entries_at(const PatchReader &reader, const DatabaseSettings &settings, PetscReal tolerance);
+
+struct ClusteringPoint {
+  PetscInt entries;
+  PetscReal variance; ///< The mean of e_k^2.
+};
+
+/// Clusters as the settings say, or by k-means if they name no clustering.
+ClusteringPoint clustering_at(const PatchReader &reader, const DatabaseSettings &settings, PetscInt size);
+/// The least size that clustering_at() accepts.
+PetscInt least_clusters(const PatchReader &reader, const DatabaseSettings &settings);
+
+/// The number of patches of each entry, on every rank.
+std::vector<PetscInt> histogram(MPI_Comm comm, const Database &database);
+
+} // namespace dbpatch

@@ -1,0 +1,108 @@
+#include "apply/batches.hpp"
+
+#include <algorithm>
+#include <limits>
+
+namespace dbpatch
+{
+namespace
+{
+
+/// A patch waits no longer than this many patches for others of its entry, so that its values are still in cache.
+constexpr std::size_t longest_wait = 8192;
+
+class Batcher
+{
+public:
+  Batcher(const Layout &layout, const Database &database, const Kernel &kernel)
+      : layout_(layout), database_(database), kernel_(kernel), queues_(database.inverses.size()),
+        earlier_(database.phi.size())
+  {
+    batches.indices.reserve(layout.patches.data.size() + layout.patches.data.size() / 16);
+  }
+
+  void append(std::span<const PetscInt> patches)
+  {
+    for (const PetscInt k : patches) ++queues_[database_.phi[k]].coming;
+    for (std::size_t now = 0; now < patches.size(); ++now) {
+      const PetscInt k = patches[now];
+      Queue &queue = queues_[database_.phi[k]];
+      earlier_[k] = std::exchange(queue.last, k);
+      if (queue.waiting++ == 0) queue.first = k;
+      if (--queue.coming == 0 || queue.waiting == kernel_.widest) emit(queue);
+      if (now < longest_wait) continue;
+      const PetscInt old = patches[now - longest_wait];
+      if (Queue &stale = queues_[database_.phi[old]]; stale.waiting > 0 && stale.first == old) emit(stale);
+    }
+  }
+
+  Batches batches;
+
+private:
+  /// The patches of one entry that wait for a batch, as a list linked through earlier_.
+  struct Queue {
+    PetscInt first = 0, last = 0;
+    std::uint32_t waiting = 0, coming = 0;
+  };
+
+  void emit(Queue &queue)
+  {
+    members_.resize(std::exchange(queue.waiting, 0));
+    PetscInt k = queue.last;
+    for (std::size_t p = members_.size(); p-- > 0; k = earlier_[k]) members_[p] = k;
+    const std::size_t width = kernel_.width_for(members_.size());
+    for (std::size_t p = 0; p < members_.size(); p += width)
+      add(std::span(members_).subspan(p, std::min(width, members_.size())), width);
+  }
+
+  void add(std::span<const PetscInt> patches, std::size_t width)
+  {
+    const Entry &entry = database_.inverses[database_.phi[patches.front()]];
+    batches.list.push_back({entry.values, entry.n, static_cast<std::uint8_t>(width), entry.single});
+    batches.flops += 2.0 * entry.n * entry.n * static_cast<double>(patches.size());
+    const std::size_t start = batches.indices.size();
+    batches.indices.resize(start + entry.n * width, static_cast<Index>(layout_.halo.size()));
+    for (std::size_t p = 0; p < patches.size(); ++p) {
+      const auto unknowns = layout_.patches[patches[p]];
+      const Order order = database_.orders[patches[p]];
+      for (std::size_t i = 0; i < entry.n; ++i)
+        batches.indices[start + i * width + p] = static_cast<Index>(unknowns[order.empty() ? i : order[i]]);
+    }
+  }
+
+  const Layout &layout_;
+  const Database &database_;
+  const Kernel &kernel_;
+  std::vector<Queue> queues_;
+  std::vector<PetscInt> earlier_, members_;
+};
+
+} // namespace
+
+Scratch Batches::make_scratch(const Kernel &kernel, std::size_t least_width) const
+{
+  std::size_t values = 0, widened = 0;
+  for (const Batch &batch : list) {
+    const std::size_t n = batch.n, width = std::max<std::size_t>(batch.width, least_width);
+    values = std::max(values, n * width);
+    if (batch.single && (width > 1 || !kernel.reads_single)) widened = std::max(widened, n);
+  }
+  return {values, widened};
+}
+
+Batches make_batches(const Layout &layout, const Database &database, const Kernel &kernel,
+                     const Ragged<PetscInt> &groups, std::vector<std::size_t> &ends)
+{
+  if (static_cast<std::size_t>(layout.halo.size()) > std::numeric_limits<std::int32_t>::max())
+    fail(PETSC_ERR_SUP, "One rank has ", layout.halo.size(), " unknowns, and the limit is 2^31. Use more ranks");
+  Batcher batcher(layout, database, kernel);
+  for (std::size_t g = 0; g < groups.size(); ++g) {
+    batcher.append(groups[g]);
+    ends.push_back(batcher.batches.list.size());
+  }
+  batcher.batches.list.shrink_to_fit();
+  batcher.batches.indices.shrink_to_fit();
+  return std::move(batcher.batches);
+}
+
+} // namespace dbpatch

@@ -1,0 +1,25 @@
+// Groups patches by entry, without straying far from their order.
+#pragma once
+
+#include "apply/kernel.hpp"
+#include "database/database.hpp"
+
+namespace dbpatch
+{
+
+struct Batches {
+  /// Big enough for these batches, and for each of them at the given width.
+  Scratch make_scratch(const Kernel &kernel, std::size_t least_width = 1) const;
+  std::size_t bytes() const { return bytes_of(list, indices); }
+
+  std::vector<Batch> list;
+  /// Local unknowns, in each patch's aligned order. A lane without a patch has the index halo.size().
+  std::vector<Index> indices;
+  double flops = 0;
+};
+
+/// Batches each group of patches by itself. ends receives the number of batches after each group.
+Batches make_batches(const Layout &layout, const Database &database, const Kernel &kernel,
+                     const Ragged<PetscInt> &groups, std::vector<std::size_t> &ends);
+
+} // namespace dbpatch

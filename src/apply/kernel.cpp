@@ -1,0 +1,48 @@
+// The plain kernel, which the SIMD ones are tested against.
+#include "apply/kernel.hpp"
+
+#include <petscblaslapack.h>
+
+#include <algorithm>
+
+namespace dbpatch
+{
+namespace
+{
+
+void run_blas(std::span<const Batch> batches, const Index *indices, const PetscScalar *x, PetscScalar *y,
+              bool transpose, Scratch &scratch)
+{
+  const PetscScalar one = 1, zero = 0;
+  const PetscBLASInt step = 1;
+  PetscScalar *in = scratch.in(), *out = scratch.out();
+  for (const Batch &batch : batches) {
+    const PetscBLASInt n = batch.n, width = batch.width;
+    const PetscScalar *inverse = scratch.widen(batch);
+    const std::size_t count = batch.index_count();
+    for (std::size_t i = 0; i < count; ++i) in[i] = x[indices[i]];
+    // BLAS reads both the inverse and the batch as their transposes.
+    if (width > 1)
+      BLASgemm_("N", transpose ? "T" : "N", &width, &n, &n, &one, in, &width, inverse, &n, &zero, out, &width);
+    else {
+      std::fill_n(out, count, zero);
+      BLASgemv_(transpose ? "N" : "T", &n, &n, &one, inverse, &n, in, &step, &one, out, &step);
+    }
+    for (std::size_t i = 0; i < count; ++i) y[indices[i]] += out[i];
+    indices += count;
+  }
+}
+
+} // namespace
+
+Scratch::Scratch(std::size_t values, std::size_t widened) : widened_(widened * widened)
+{
+  constexpr std::size_t line = 64 / sizeof(PetscScalar);
+  half_ = (values / line + 2) * line;
+  values_.resize(2 * half_ + line);
+  start_ = line - reinterpret_cast<std::uintptr_t>(values_.data()) / sizeof(PetscScalar) % line;
+}
+
+Kernel blas_kernel() { return {"BLAS", 1, 64, false, run_blas}; }
+
+} // namespace dbpatch

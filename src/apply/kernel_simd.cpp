@@ -1,0 +1,202 @@
+// The fused kernels. Highway compiles this file once for each instruction set, and picks one at run time.
+#include "apply/kernel.hpp"
+
+#if defined(PCDBPATCH_HAVE_HIGHWAY) && !defined(PETSC_USE_COMPLEX)
+
+  // The accumulators are arrays of vectors, which scalable targets do not allow.
+  #define HWY_DISABLED_TARGETS (HWY_SSSE3 | HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV)
+  #undef HWY_TARGET_INCLUDE
+  #define HWY_TARGET_INCLUDE "apply/kernel_simd.cpp"
+  #include <hwy/foreach_target.h>
+
+  #include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace dbpatch::HWY_NAMESPACE
+{
+
+namespace hn = hwy::HWY_NAMESPACE;
+using Tag = hn::ScalableTag<double>;
+using Vector = hn::Vec<Tag>;
+constexpr Tag tag;
+constexpr std::size_t lanes = hn::MaxLanes(tag);
+/// Three vectors of patches by this many rows fill the registers, of which AVX-512 has 32 and the others 16.
+constexpr std::size_t most_rows = lanes == 8 ? 8 : 4;
+
+// ---- Many patches: one in each lane, and the values of the inverse broadcast ----
+
+/// Where to find B^-1(i, j), or its transpose.
+struct Strided {
+  const double *values;
+  std::size_t n, down, across;
+};
+
+/// Some rows of out = B^-1 in.
+template <std::size_t vectors, std::size_t rows>
+HWY_INLINE void multiply_rows(const Strided &inverse, std::size_t first, const double *HWY_RESTRICT in,
+                              double *HWY_RESTRICT out)
+{
+  Vector sums[rows][vectors], column[vectors];
+  const double *values = inverse.values + first * inverse.down;
+  #pragma GCC unroll 8
+  for (std::size_t r = 0; r < rows; ++r)
+  #pragma GCC unroll 3
+    for (std::size_t v = 0; v < vectors; ++v) sums[r][v] = hn::Zero(tag);
+  for (const double *end = in + inverse.n * vectors * lanes; in != end;
+       in += vectors * lanes, values += inverse.across) {
+  #pragma GCC unroll 3
+    for (std::size_t v = 0; v < vectors; ++v) column[v] = hn::Load(tag, in + v * lanes);
+  #pragma GCC unroll 8
+    for (std::size_t r = 0; r < rows; ++r) {
+      const Vector factor = hn::Set(tag, values[r * inverse.down]);
+  #pragma GCC unroll 3
+      for (std::size_t v = 0; v < vectors; ++v) sums[r][v] = hn::MulAdd(factor, column[v], sums[r][v]);
+    }
+  }
+  #pragma GCC unroll 8
+  for (std::size_t r = 0; r < rows; ++r)
+  #pragma GCC unroll 3
+    for (std::size_t v = 0; v < vectors; ++v) hn::Store(sums[r][v], tag, out + ((first + r) * vectors + v) * lanes);
+}
+
+/// The rows from first on, in blocks of this size and then of smaller ones, as evenly as they divide.
+template <std::size_t vectors, std::size_t rows>
+HWY_INLINE void multiply_from(const Strided &inverse, std::size_t first, std::size_t blocks, const double *in,
+                              double *out)
+{
+  for (; inverse.n - first > blocks * (rows - 1); first += rows, --blocks)
+    multiply_rows<vectors, rows>(inverse, first, in, out);
+  if constexpr (rows > 1)
+    if (blocks > 0) multiply_from<vectors, rows - 1>(inverse, first, blocks, in, out);
+}
+
+template <std::size_t vectors>
+HWY_NOINLINE void apply_many(const Strided inverse, const Index *HWY_RESTRICT indices, const double *HWY_RESTRICT x,
+                             double *HWY_RESTRICT y, Scratch &scratch)
+{
+  constexpr std::size_t width = vectors * lanes, rows = vectors == 1 ? 8 : most_rows;
+  double *in = scratch.in(), *out = scratch.out();
+  for (std::size_t i = 0; i < inverse.n * width; i += width)
+  #pragma GCC unroll 24
+    for (std::size_t p = 0; p < width; ++p) in[i + p] = x[indices[i + p]];
+  multiply_from<vectors, rows>(inverse, 0, (inverse.n + rows - 1) / rows, in, out);
+  for (std::size_t i = 0; i < inverse.n * width; i += width)
+  #pragma GCC unroll 24
+    for (std::size_t p = 0; p < width; ++p) y[indices[i + p]] += out[i + p];
+}
+
+// ---- One patch: the lanes run along the rows of the inverse, which comes from memory and is read once ----
+
+HWY_INLINE Vector load(const double *values) { return hn::LoadU(tag, values); }
+HWY_INLINE Vector load(const float *values) { return hn::PromoteTo(tag, hn::LoadU(hn::Rebind<float, Tag>(), values)); }
+
+/// Inverses lie in the order of their use, so what follows some rows is wanted next.
+template <std::size_t rows, class Stored>
+HWY_INLINE void prefetch_ahead(const Stored *row, std::size_t n, std::size_t j)
+{
+  const auto ahead = reinterpret_cast<std::uintptr_t>(row) + 2048 + rows * (n + j) * sizeof(Stored);
+  #pragma GCC unroll 4
+  for (std::size_t byte = 0; byte < rows * lanes * sizeof(Stored); byte += 64)
+    __builtin_prefetch(reinterpret_cast<const void *>(ahead + byte)); // NOLINT(performance-no-int-to-ptr)
+}
+
+/// y[indices] += (some rows) in. The last vector of a row reads past its end, and is masked.
+template <std::size_t rows, class Stored>
+HWY_INLINE void add_dots(const Stored *row, std::size_t n, const double *in, const Index *indices, double *y)
+{
+  Vector sums[rows];
+  const std::size_t last = (n - 1) / lanes * lanes;
+  const auto inside = hn::FirstN(tag, n - last);
+  prefetch_ahead<rows>(row, n, last);
+  #pragma GCC unroll 4
+  for (std::size_t r = 0; r < rows; ++r)
+    sums[r] =
+        hn::IfThenElseZero(inside, load(row + r * n + last)) * hn::IfThenElseZero(inside, hn::Load(tag, in + last));
+  for (std::size_t j = 0; j < last; j += lanes) {
+    prefetch_ahead<rows>(row, n, j);
+  #pragma GCC unroll 4
+    for (std::size_t r = 0; r < rows; ++r) sums[r] = hn::MulAdd(load(row + r * n + j), hn::Load(tag, in + j), sums[r]);
+  }
+  #pragma GCC unroll 4
+  for (std::size_t r = 0; r < rows; ++r) y[indices[r]] += hn::GetLane(hn::SumOfLanes(tag, sums[r]));
+}
+
+/// out += (some rows)^T in
+template <std::size_t rows, class Stored>
+HWY_INLINE void add_rows(const Stored *row, std::size_t n, const double *HWY_RESTRICT in, double *HWY_RESTRICT out)
+{
+  const std::size_t last = (n - 1) / lanes * lanes;
+  for (std::size_t j = 0; j <= last; j += lanes) {
+    prefetch_ahead<rows>(row, n, j);
+    const auto inside = hn::FirstN(tag, j == last ? n - last : lanes);
+    Vector sum = hn::Load(tag, out + j);
+  #pragma GCC unroll 4
+    for (std::size_t r = 0; r < rows; ++r)
+      sum = hn::MulAdd(hn::IfThenElseZero(inside, load(row + r * n + j)), hn::Set(tag, in[r]), sum);
+    hn::Store(sum, tag, out + j);
+  }
+}
+
+template <class Stored>
+HWY_INLINE void apply_one(const Batch &batch, const Index *indices, const double *x, double *y, bool transpose,
+                          Scratch &scratch)
+{
+  const auto *inverse = static_cast<const Stored *>(batch.values);
+  const std::size_t n = batch.n, whole = n / 4 * 4;
+  double *in = scratch.in(), *out = scratch.out();
+  for (std::size_t i = 0; i < n; ++i) in[i] = x[indices[i]];
+  if (!transpose) {
+    for (std::size_t i = 0; i < whole; i += 4) add_dots<4>(inverse + i * n, n, in, indices + i, y);
+    for (std::size_t i = whole; i < n; ++i) add_dots<1>(inverse + i * n, n, in, indices + i, y);
+    return;
+  }
+  for (std::size_t j = 0; j < n; j += lanes) hn::Store(hn::Zero(tag), tag, out + j);
+  for (std::size_t i = 0; i < whole; i += 4) add_rows<4>(inverse + i * n, n, in + i, out);
+  for (std::size_t i = whole; i < n; ++i) add_rows<1>(inverse + i * n, n, in + i, out);
+  for (std::size_t i = 0; i < n; ++i) y[indices[i]] += out[i];
+}
+
+void run(std::span<const Batch> batches, const Index *indices, const double *x, double *y, bool transpose,
+         Scratch &scratch)
+{
+  for (const Batch &batch : batches) {
+    if (batch.width == 1) {
+      if (batch.single) apply_one<float>(batch, indices, x, y, transpose, scratch);
+      else apply_one<double>(batch, indices, x, y, transpose, scratch);
+    } else {
+      const std::size_t n = batch.n;
+      const Strided inverse{scratch.widen(batch), n, transpose ? 1 : n, transpose ? n : 1};
+      if (batch.width == 3 * lanes) apply_many<3>(inverse, indices, x, y, scratch);
+      else if (batch.width == 2 * lanes) apply_many<2>(inverse, indices, x, y, scratch);
+      else apply_many<1>(inverse, indices, x, y, scratch);
+    }
+    indices += batch.index_count();
+  }
+}
+
+void describe(Kernel *kernel) { *kernel = {hwy::TargetName(HWY_TARGET), lanes, 3 * lanes, true, run}; }
+
+} // namespace dbpatch::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+  #if HWY_ONCE
+namespace dbpatch
+{
+
+HWY_EXPORT(describe);
+
+Kernel simd_kernel()
+{
+  Kernel kernel{};
+  HWY_DYNAMIC_DISPATCH(describe)(&kernel);
+  return kernel;
+}
+
+} // namespace dbpatch
+  #endif
+
+#else
+
+dbpatch::Kernel dbpatch::simd_kernel() { return blas_kernel(); }
+
+#endif

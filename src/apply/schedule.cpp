@@ -1,0 +1,96 @@
+#include "apply/schedule.hpp"
+
+#include <algorithm>
+
+namespace dbpatch
+{
+namespace
+{
+
+constexpr Index block_size = 256;
+constexpr std::size_t stage_indices = 1024;
+
+Ragged<PetscInt> phases_of(const Layout &layout)
+{
+  std::vector<PetscInt> interior, boundary;
+  for (std::size_t k = 0; k < layout.patches.size(); ++k) {
+    const bool has_ghost = !layout.halo.ghosts.empty() && std::ranges::max(layout.patches[k]) >= layout.halo.owned;
+    (has_ghost ? boundary : interior).push_back(static_cast<PetscInt>(k));
+  }
+  const bool talks = !layout.halo.ghosts.empty() || !layout.halo.shared.empty();
+  const std::size_t early = talks ? interior.size() / 2 : interior.size();
+  Ragged<PetscInt> phases;
+  phases.push_back(std::span(interior).first(early));
+  phases.push_back(boundary);
+  phases.push_back(std::span(interior).subspan(early));
+  return phases;
+}
+
+} // namespace
+
+Schedule::Schedule(const Layout &layout, const Database &database, const Kernel &kernel)
+    : spare(static_cast<Index>(layout.halo.ghosts.size())), size((spare + 8) / 8 * std::size_t{8})
+{
+  std::vector<std::size_t> ends;
+  batches = make_batches(layout, database, kernel, phases_of(layout), ends);
+  cut_stages(ends);
+  place_blocks(layout.halo);
+}
+
+void Schedule::cut_stages(const std::vector<std::size_t> &batch_ends)
+{
+  Stage stage;
+  for (std::size_t phase = 0; phase < phase_ends.size(); ++phase) {
+    while (stage.batches < batch_ends[phase]) {
+      stage.indices += batches.list[stage.batches++].index_count();
+      if (stage.indices - stages.back().indices >= stage_indices || stage.batches == batch_ends[phase])
+        stages.push_back(stage);
+    }
+    phase_ends[phase] = stages.size() - 1;
+  }
+  // An unknown may be in the patches of other ranks alone, and its block is still closed.
+  stages.push_back(stage);
+  ++phase_ends.back();
+  stages.shrink_to_fit();
+}
+
+void Schedule::place_blocks(const Halo &halo)
+{
+  const auto owned = static_cast<Index>(halo.owned);
+  const Index count = (owned + block_size - 1) / block_size;
+  Ragged<Index> first_stage{std::vector<Index>(count, static_cast<Index>(stages.size() - 1))};
+  for (Index b = 1; b <= count; ++b) first_stage.offsets.push_back(b);
+  Ragged<Index> last_stage = first_stage;
+  const auto indices_of = [&](std::size_t s) {
+    return std::span(batches.indices).subspan(stages[s - 1].indices, stages[s].indices - stages[s - 1].indices);
+  };
+  for (Index s = 1; s < stages.size(); ++s)
+    for (const Index i : indices_of(s))
+      if (const Index b = i / block_size; i < owned) {
+        first_stage.data[b] = std::min(first_stage.data[b], s);
+        last_stage.data[b] = s;
+      }
+
+  const Ragged<Index> opened = transpose(first_stage, stages.size()), closed = transpose(last_stage, stages.size());
+  std::vector<Index> position(count), free;
+  const auto block = [&](Index b) {
+    return Block{b * block_size, std::min(block_size, owned - b * block_size), position[b]};
+  };
+  opens.reserve(count);
+  closes.reserve(count);
+  for (std::size_t s = 1; s < stages.size(); ++s) {
+    for (const Index b : opened[s]) {
+      if (free.empty()) free.push_back(static_cast<Index>(std::exchange(size, size + block(b).count)));
+      position[b] = free.back();
+      free.pop_back();
+      opens.push_back(block(b));
+    }
+    for (const Index b : closed[s])
+      if (closes.emplace_back(block(b)).count == block_size) free.push_back(position[b]);
+    stages[s].opens = opens.size();
+    stages[s].closes = closes.size();
+  }
+  for (Index &i : batches.indices) i = i < owned ? position[i / block_size] + i % block_size : i - owned;
+}
+
+} // namespace dbpatch

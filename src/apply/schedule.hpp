@@ -1,0 +1,43 @@
+// The order of work in an additive apply.
+//
+// Scaling x, zeroing the sum and scaling it into y would be three more passes through memory, and at small patch sizes
+// cost as much as the solves. So the vectors are cut into blocks. A block is opened into a slot of the work vectors
+// just before its first batch and closed just after its last, and the few slots are used again and stay in cache.
+#pragma once
+
+#include "apply/batches.hpp"
+
+#include <array>
+
+namespace dbpatch
+{
+
+struct Schedule {
+  /// The owned unknowns from first on are at position onwards in the work vectors, which start with the ghosts.
+  struct Block {
+    Index first, count, position;
+  };
+  /// Some blocks to open, batches to run and blocks to close. These are ends, and the stage before gives the starts.
+  struct Stage {
+    std::size_t opens = 0, batches = 0, indices = 0, closes = 0;
+  };
+
+  Schedule(const Layout &layout, const Database &database, const Kernel &kernel);
+
+  std::size_t bytes() const { return batches.bytes() + bytes_of(opens, closes, stages); }
+
+  Batches batches; ///< Their indices are positions in the work vectors.
+  std::vector<Block> opens, closes;
+  std::vector<Stage> stages{Stage{}}; ///< The first is empty.
+  /// The last stage of each phase: interior patches while ghosts arrive, patches with ghosts, and the other interior
+  /// patches while the sums leave.
+  std::array<std::size_t, 3> phase_ends{};
+  Index spare;      ///< The position that lanes without a patch use.
+  std::size_t size; ///< Of a work vector.
+
+private:
+  void cut_stages(const std::vector<std::size_t> &batch_ends);
+  void place_blocks(const Halo &halo);
+};
+
+} // namespace dbpatch

@@ -1,0 +1,179 @@
+// Typed MPI operations, and agreement on failure.
+#pragma once
+
+#include "base/error.hpp"
+
+#include <climits>
+#include <cstdint>
+#include <map>
+#include <optional>
+#include <span>
+#include <type_traits>
+#include <vector>
+
+namespace dbpatch
+{
+
+inline int rank_of(MPI_Comm comm)
+{
+  int rank = 0;
+  check_mpi(MPI_Comm_rank(comm, &rank));
+  return rank;
+}
+
+inline int size_of(MPI_Comm comm)
+{
+  int size = 0;
+  check_mpi(MPI_Comm_size(comm, &size));
+  return size;
+}
+
+template <class T>
+MPI_Datatype mpi_type()
+{
+  if constexpr (std::is_same_v<T, double>) return MPI_DOUBLE;
+  else if constexpr (std::is_same_v<T, PetscReal>) return MPIU_REAL;
+  else if constexpr (std::is_same_v<T, PetscScalar>) return MPIU_SCALAR;
+  else if constexpr (std::is_same_v<T, PetscInt>) return MPIU_INT;
+  else if constexpr (std::is_same_v<T, int>) return MPI_INT;
+  else {
+    static_assert(std::is_integral_v<T> && sizeof(T) == sizeof(std::int64_t), "size_t values must be below 2^63");
+    return MPIU_INT64;
+  }
+}
+
+inline int mpi_count(std::size_t count)
+{
+  if (count > INT_MAX) fail(PETSC_ERR_SUP, "A message of ", count, " items is too long for MPI. Use more ranks");
+  return static_cast<int>(count);
+}
+
+template <class T>
+void all_reduce_in_place(MPI_Comm comm, std::span<T> values, MPI_Op op)
+{
+  check_mpi(MPI_Allreduce(MPI_IN_PLACE, values.data(), mpi_count(values.size()), mpi_type<T>(), op, comm));
+}
+
+template <class T>
+T all_reduce(MPI_Comm comm, T value, MPI_Op op)
+{
+  all_reduce_in_place(comm, std::span<T>(&value, 1), op);
+  return value;
+}
+
+inline bool on_any_rank(MPI_Comm comm, bool value) { return all_reduce(comm, value ? 1 : 0, MPI_MAX) != 0; }
+
+/// The sum of value over the lower ranks.
+template <class T>
+T sum_before(MPI_Comm comm, T value)
+{
+  T sum = value;
+  check_mpi(MPI_Scan(&value, &sum, 1, mpi_type<T>(), MPI_SUM, comm));
+  return sum - value;
+}
+
+/// Every rank's plain values, in the order of the ranks.
+template <class T>
+std::vector<T> all_gather(MPI_Comm comm, const std::vector<T> &mine)
+{
+  const int ranks = size_of(comm);
+  std::vector<std::size_t> sizes(ranks);
+  const std::size_t size = mine.size() * sizeof(T);
+  check_mpi(MPI_Allgather(&size, 1, mpi_type<std::size_t>(), sizes.data(), 1, mpi_type<std::size_t>(), comm));
+  std::vector<int> counts(ranks), starts(ranks + 1);
+  for (int r = 0; r < ranks; ++r) {
+    counts[r] = mpi_count(sizes[r]);
+    starts[r + 1] = mpi_count(starts[r] + sizes[r]);
+  }
+  std::vector<T> all(starts[ranks] / sizeof(T));
+  check_mpi(
+      MPI_Allgatherv(mine.data(), mpi_count(size), MPI_BYTE, all.data(), counts.data(), starts.data(), MPI_BYTE, comm));
+  return all;
+}
+
+/// The sum over all ranks of a short table of counts.
+template <class Key>
+std::map<Key, PetscInt> sum_counts(MPI_Comm comm, const std::map<Key, PetscInt> &mine)
+{
+  struct Line {
+    Key key;
+    PetscInt count;
+  };
+  std::vector<Line> lines;
+  lines.reserve(mine.size());
+  for (const auto &[key, count] : mine) lines.push_back({key, count});
+  std::map<Key, PetscInt> all;
+  for (const Line &line : all_gather(comm, lines)) all[line.key] += line.count;
+  return all;
+}
+
+/// Messages by the rank at their other end.
+template <class T>
+using Mail = std::map<int, std::vector<T>>;
+
+/// Collective. Delivers plain values to ranks that do not know who writes to them. comm is that of a PETSc object.
+template <class T>
+Mail<T> deliver(MPI_Comm comm, const Mail<T> &outgoing)
+{
+  std::vector<PetscMPIInt> targets;
+  std::vector<PetscInt> lengths;
+  for (const auto &[target, values] : outgoing) {
+    targets.push_back(target);
+    lengths.push_back(mpi_count(values.size()));
+  }
+  PetscMPIInt count = 0, tag = 0, *sources = nullptr;
+  PetscInt *sizes = nullptr;
+  check(PetscCommBuildTwoSided(comm, 1, MPIU_INT, mpi_count(targets.size()), targets.data(), lengths.data(), &count,
+                               &sources, &sizes));
+  Mail<T> incoming;
+  for (int i = 0; i < count; ++i) incoming[sources[i]].resize(sizes[i]);
+  check(PetscFree(sources));
+  check(PetscFree(sizes));
+
+  check(PetscCommGetNewTag(comm, &tag));
+  MPI_Datatype type = MPI_DATATYPE_NULL;
+  check_mpi(MPI_Type_contiguous(sizeof(T), MPI_BYTE, &type));
+  check_mpi(MPI_Type_commit(&type));
+  std::vector<MPI_Request> requests(incoming.size() + outgoing.size());
+  MPI_Request *request = requests.data();
+  for (auto &[source, values] : incoming)
+    check_mpi(MPI_Irecv(values.data(), mpi_count(values.size()), type, source, tag, comm, request++));
+  for (const auto &[target, values] : outgoing)
+    check_mpi(MPI_Isend(values.data(), mpi_count(values.size()), type, target, tag, comm, request++));
+  check_mpi(MPI_Waitall(mpi_count(requests.size()), requests.data(), MPI_STATUSES_IGNORE));
+  check_mpi(MPI_Type_free(&type));
+  return incoming;
+}
+
+/// Collective. Throws, on every rank, the error of the lowest rank that has one.
+inline void agree(MPI_Comm comm, const std::optional<Error> &mine)
+{
+  const int rank = rank_of(comm), ranks = size_of(comm);
+  const int first = all_reduce(comm, mine ? rank : ranks, MPI_MIN);
+  if (first == ranks) return;
+  if (ranks == 1) throw Error(*mine);
+
+  std::string text = mine ? concat("On rank ", rank, ": ", mine->what()) : "";
+  int head[] = {mine ? static_cast<int>(mine->code) : 0, mine ? mine->reason : 0, mpi_count(text.size())};
+  check_mpi(MPI_Bcast(head, 3, MPI_INT, first, comm));
+  text.resize(head[2]);
+  check_mpi(MPI_Bcast(text.data(), head[2], MPI_CHAR, first, comm));
+  Error error(static_cast<PetscErrorCode>(head[0]), text, static_cast<PCFailedReason>(head[1]));
+  error.reported = rank == first && mine->reported;
+  throw Error(error);
+}
+
+/// Collective. Runs work, which must not communicate, and fails on every rank if it fails on one.
+template <class Work>
+void together(MPI_Comm comm, Work &&work)
+{
+  std::optional<Error> failure;
+  try {
+    work();
+  } catch (...) {
+    failure = current_error();
+  }
+  agree(comm, failure);
+}
+
+} // namespace dbpatch

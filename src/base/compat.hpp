@@ -1,0 +1,57 @@
+// Every difference between the supported releases of PETSc.
+#pragma once
+
+#include <petscksp.h>
+
+#if PETSC_VERSION_LT(3, 18, 0)
+  #error "pcdbpatch needs PETSc 3.18 or later"
+#endif
+
+#if !defined(PETSC_USE_REAL_DOUBLE)
+  #error "pcdbpatch needs a PETSc with double precision, real or complex"
+#endif
+
+#if PETSC_VERSION_LT(3, 19, 0)
+  #define PETSC_SUCCESS 0
+#endif
+
+namespace dbpatch
+{
+
+#if PETSC_VERSION_LT(3, 23, 0)
+using OptionItems = PetscOptionItems *;
+#else
+using OptionItems = PetscOptionItems;
+#endif
+
+/// The viewer that an option asks for, or NULL. The caller destroys it.
+inline PetscErrorCode create_option_viewer(PetscObject object, const char *name, PetscViewer *viewer,
+                                           PetscViewerFormat *format)
+{
+  const char *prefix = nullptr;
+  PetscOptions options = nullptr;
+  PetscBool set = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  *viewer = nullptr;
+  PetscCall(PetscObjectGetOptionsPrefix(object, &prefix));
+  PetscCall(PetscObjectGetOptions(object, &options));
+#if PETSC_VERSION_LT(3, 22, 0)
+  PetscCall(PetscOptionsGetViewer(PetscObjectComm(object), options, prefix, name, viewer, format, &set));
+#else
+  PetscCall(PetscOptionsCreateViewer(PetscObjectComm(object), options, prefix, name, viewer, format, &set));
+#endif
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/// Gives back a viewer from create_option_viewer().
+inline PetscErrorCode destroy_option_viewer(PetscViewer *viewer)
+{
+#if PETSC_VERSION_GE(3, 21, 0) && PETSC_VERSION_LT(3, 22, 0)
+  return PetscOptionsRestoreViewer(viewer);
+#else
+  return PetscViewerDestroy(viewer);
+#endif
+}
+
+} // namespace dbpatch

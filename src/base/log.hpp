@@ -1,0 +1,27 @@
+// The phases that -log_view reports.
+#pragma once
+
+#include "base/error.hpp"
+
+namespace dbpatch
+{
+
+enum class Event { find, read, compress, exchange, plan, apply, interpolation, galerkin, coarse_apply };
+
+/// Registers the events. Call it once after each PetscInitialize().
+void register_events();
+
+/// Logs its scope as an event.
+class Logged
+{
+public:
+  explicit Logged(Event event);
+  Logged(const Logged &) = delete;
+  Logged &operator=(const Logged &) = delete;
+  ~Logged();
+
+private:
+  PetscLogEvent event_;
+};
+
+} // namespace dbpatch

@@ -1,0 +1,125 @@
+#include "coarse/from_mesh.hpp"
+
+#include "base/comm.hpp"
+#include "coarse/interpolation.hpp"
+#include "patches/plex.hpp"
+
+#include <petscdmplex.h>
+#include <petscds.h>
+
+namespace dbpatch
+{
+namespace
+{
+
+bool is_lagrange(PetscObject discretization)
+{
+  PetscClassId id = 0;
+  if (discretization) check(PetscObjectGetClassId(discretization, &id));
+  if (!discretization || id != PETSCFE_CLASSID) return false;
+  PetscDualSpace dual = nullptr;
+  PetscSpace space = nullptr;
+  PetscInt degree = 0, form = 0;
+  check(PetscFEGetDualSpace(reinterpret_cast<PetscFE>(discretization), &dual));
+  check(PetscFEGetBasisSpace(reinterpret_cast<PetscFE>(discretization), &space));
+  check(PetscSpaceGetDegree(space, &degree, nullptr));
+  check(PetscDualSpaceGetFormDegree(dual, &form));
+  return degree > 0 && form == 0 && !has_type(dual, PETSCDUALSPACEBDM);
+}
+
+/// The shape of every cell, or DM_NUM_POLYTOPES.
+DMPolytopeType common_shape(DM dm)
+{
+  PetscInt first = 0, end = 0;
+  int least = DM_NUM_POLYTOPES, most = -1;
+  check(DMPlexGetHeightStratum(dm, 0, &first, &end));
+  for (PetscInt cell = first; cell < end; ++cell) {
+    DMPolytopeType shape = DM_NUM_POLYTOPES;
+    check(DMPlexGetCellType(dm, cell, &shape));
+    least = std::min<int>(least, shape);
+    most = std::max<int>(most, shape);
+  }
+  least = all_reduce(comm_of(dm), least, MPI_MIN);
+  return least == all_reduce(comm_of(dm), most, MPI_MAX) ? static_cast<DMPolytopeType>(least) : DM_NUM_POLYTOPES;
+}
+
+/// The number of unknowns at a vertex, if every vertex that has any has them all. Otherwise 1.
+PetscInt block_size(DM coarse, PetscInt components)
+{
+  PetscSection section = nullptr;
+  PetscInt first = 0, end = 0;
+  check(DMGetLocalSection(coarse, &section));
+  check(PetscSectionGetChart(section, &first, &end));
+  bool partial = false;
+  for (PetscInt point = first; point < end; ++point) {
+    PetscInt fixed = 0;
+    check(PetscSectionGetConstraintDof(section, point, &fixed));
+    partial = partial || (fixed != 0 && fixed != components);
+  }
+  return on_any_rank(comm_of(coarse), partial) ? 1 : components;
+}
+
+/// PETSc stores whole element blocks, whose zeros would make P0^T A P0 several times denser.
+Handle<Mat> without_zeros(Mat full, PetscInt block)
+{
+  PetscInt first = 0, end = 0, width = 0;
+  check(MatGetOwnershipRange(full, &first, &end));
+  check(MatGetLocalSize(full, nullptr, &width));
+  Ragged<PetscInt> columns;
+  std::vector<PetscScalar> values;
+  for (PetscInt row = first; row < end; ++row) {
+    PetscInt length = 0;
+    const PetscInt *indices = nullptr;
+    const PetscScalar *weights = nullptr;
+    check(MatGetRow(full, row, &length, &indices, &weights));
+    for (PetscInt k = 0; k < length; ++k)
+      if (PetscAbsScalar(weights[k]) > 1e-10) {
+        columns.data.push_back(indices[k]);
+        values.push_back(weights[k]);
+      }
+    columns.close();
+    check(MatRestoreRow(full, row, &length, &indices, &weights));
+  }
+  return make_interpolation(comm_of(full), columns, values, width, block);
+}
+
+} // namespace
+
+Handle<Mat> interpolation_from_mesh(DM dm, Mat matrix)
+{
+  if (!is_plex(dm)) return {};
+  require_matching_dm(dm, matrix);
+  PetscInt fields = 0, regions = 0, dim = 0, total = 0;
+  check(DMGetNumFields(dm, &fields));
+  check(DMGetNumDS(dm, &regions));
+  check(DMGetDimension(dm, &dim));
+  const DMPolytopeType shape = common_shape(dm);
+  if (fields == 0 || regions != 1 || shape == DM_NUM_POLYTOPES) return {};
+
+  Handle<DM> coarse;
+  check(DMClone(dm, coarse.out()));
+  check(DMSetMatType(coarse, MATAIJ));
+  for (PetscInt field = 0; field < fields; ++field) {
+    PetscObject fine = nullptr;
+    DMLabel region = nullptr;
+    PetscInt components = 0;
+    check(DMGetField(dm, field, &region, &fine));
+    if (region || !is_lagrange(fine)) return {};
+    check(PetscFEGetNumComponents(reinterpret_cast<PetscFE>(fine), &components));
+    Handle<PetscFE> linear;
+    check(PetscFECreateLagrangeByCell(PETSC_COMM_SELF, dim, components, shape, 1, 1, linear.out()));
+    check(DMSetField(coarse, field, nullptr, object(linear)));
+    total += components;
+  }
+  PetscDS from = nullptr, to = nullptr;
+  check(DMCreateDS(coarse));
+  check(DMGetDS(dm, &from));
+  check(DMGetDS(coarse, &to));
+  check(PetscDSCopyBoundary(from, PETSC_DETERMINE, nullptr, to));
+
+  Handle<Mat> full;
+  check(DMCreateInterpolation(coarse, dm, full.out(), nullptr));
+  return without_zeros(full, block_size(coarse, total));
+}
+
+} // namespace dbpatch

@@ -1,0 +1,22 @@
+// What any P0 needs, wherever it came from. All are collective.
+#pragma once
+
+#include "base/handle.hpp"
+#include "base/ragged.hpp"
+
+namespace dbpatch
+{
+
+/// An AIJ matrix from this rank's rows. values lies beside the global columns, and width of them are this rank's.
+Handle<Mat> make_interpolation(MPI_Comm comm, const Ragged<PetscInt> &columns, const std::vector<PetscScalar> &values,
+                               PetscInt width, PetscInt block);
+
+/// Refuses a user's P0 that does not fit the matrix, or has an empty column.
+void check_interpolation(Mat interpolation, Mat matrix);
+/// Refuses a user's coarse operator that does not fit P0.
+void check_coarse_operator(Mat coarse, Mat interpolation);
+
+/// Gives the coarse operator the null space and the near-null space of the fine one, unless it has its own.
+void restrict_null_spaces(Mat matrix, Mat interpolation, Mat coarse);
+
+} // namespace dbpatch

@@ -1,0 +1,435 @@
+#include "database/clustering.hpp"
+
+#include "database/greedy.hpp"
+#include "database/monitor.hpp"
+#include "database/population.hpp"
+#include "dense/signature.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <random>
+
+namespace dbpatch
+{
+namespace
+{
+
+constexpr std::size_t most_probes = 8; ///< The clusters, nearest by their sketches, whose distance is computed.
+constexpr int most_candidates = 8;     ///< The members that try to represent a cluster in one iteration of varmin.
+constexpr int power_steps = 4;
+constexpr PetscReal negligible = 1e-10; ///< A spectral or relative distance that is rounding.
+
+struct Cluster {
+  std::size_t group = 0;
+  Square matrix, inverse; ///< Empty until the cluster has a centre.
+  Sketch sketch;
+  PetscReal condition = 0;
+  PetscReal weight = 0; ///< Of the members whose mean the matrix is.
+};
+
+/// A member of the present batch.
+struct Sample {
+  std::size_t member;
+  PetscInt cluster = -1;
+  PetscReal distance = unbounded;
+};
+
+class Clustering
+{
+public:
+  Clustering(const Population &population, const DatabaseSettings &settings)
+      : population_(population), settings_(settings), comm_(population.reader.comm()),
+        of_group_(population.groups.size())
+  {
+    std::seed_seq seeds{static_cast<std::int64_t>(settings.seed), static_cast<std::int64_t>(rank_of(comm_))};
+    random_.seed(seeds);
+  }
+
+  /// Collective. k-means++ within each group.
+  void seed(const std::vector<PetscInt> &shares)
+  {
+    for (std::size_t g = 0; g < shares.size(); ++g)
+      for (PetscInt i = 0; i < shares[g]; ++i) add_cluster(g);
+    reserve();
+    draw_batch();
+    fill_empty();
+  }
+
+  /// Collective. One cluster for each entry of a database on the same patches.
+  void start_from(const Database &start)
+  {
+    std::vector<std::size_t> groups(start.count);
+    std::vector<Nominee> holders(start.count);
+    for (std::size_t k = 0; k < start.phi.size(); ++k) {
+      groups[start.numbers[start.phi[k]]] = population_.members[population_.member_of[k]].group;
+      holders[start.numbers[start.phi[k]]].consider(0, start.phi[k]);
+    }
+    all_reduce_in_place(comm_, std::span(groups), MPI_MAX);
+    for (const std::size_t group : groups) add_cluster(group);
+    reserve();
+    adopt(elect(comm_, sizes_, holders, [&](std::size_t j, Square &matrix) {
+      patch_.resize(matrix.n);
+      start.inverses[j].copy_to(patch_.values.data());
+      if (inverter_.invert(patch_, matrix.values.data()).singular()) pseudo_invert(patch_, matrix.values.data());
+    }));
+    draw_batch();
+  }
+
+  /// Collective.
+  void iterate()
+  {
+    const Monitor monitor(comm_, settings_);
+    for (PetscInt iteration = 1; iteration <= settings_.max_it; ++iteration) {
+      if (!whole_) draw_batch();
+      const PetscInt moved = assign_batch(iteration == 1);
+      monitor.say("clustering iteration ", iteration, ": ", moved, " distinct patches moved");
+      if (moved == 0) return;
+      std::vector<Cluster> means = batch_means();
+      if (settings_.database_type == PC_DBPATCH_DATABASE_KMEANS) move_to_means(std::move(means));
+      else move_to_best_members(means);
+      fill_empty();
+    }
+  }
+
+  /// Collective. Gives every patch its nearest cluster.
+  void finish(Database &database)
+  {
+    together(comm_, [&] {
+      std::vector<PetscInt> cluster_of(population_.members.size());
+      for (std::size_t m = 0; m < cluster_of.size(); ++m) cluster_of[m] = nearest({m}).cluster;
+      for (std::size_t k = 0; k < database.phi.size(); ++k) database.phi[k] = cluster_of[population_.member_of[k]];
+      for (const Cluster &cluster : clusters_) {
+        std::ranges::copy(cluster.inverse.values, database.inverses.add(sizes_[database.numbers.size()]));
+        database.inverses.set_condition(cluster.condition);
+        database.numbers.push_back(static_cast<PetscInt>(database.numbers.size()));
+      }
+    });
+    database.finish(comm_, static_cast<PetscInt>(clusters_.size()), settings_);
+  }
+
+private:
+  void add_cluster(std::size_t group)
+  {
+    of_group_[group].push_back(static_cast<PetscInt>(clusters_.size()));
+    clusters_.push_back({group});
+    sizes_.push_back(population_.groups[group].size);
+  }
+
+  /// A centre, its inverse, and a rival to each.
+  void reserve() const
+  {
+    const double values = std::inner_product(sizes_.begin(), sizes_.end(), sizes_.begin(), 0.0);
+    require_memory(4 * values * sizeof(PetscScalar), settings_.max_memory);
+  }
+
+  double uniform() { return std::ldexp(static_cast<double>(random_() >> 12U) + 0.5, -52); }
+  const Member &member(const Sample &sample) const { return population_.members[sample.member]; }
+
+  /// Takes the same share of every group, but enough of a small one for its clusters.
+  void draw_batch()
+  {
+    double total = 0;
+    for (const Group &group : population_.groups) total += static_cast<double>(group.members);
+    const auto wanted = static_cast<double>(
+        settings_.batch_size > 0 ? settings_.batch_size : std::max<std::size_t>(4096, 16 * clusters_.size()));
+    whole_ = wanted >= total;
+    std::vector<std::vector<std::size_t>> lists(of_group_.size());
+    for (std::size_t m = 0; m < population_.members.size(); ++m) lists[population_.members[m].group].push_back(m);
+    batch_.clear();
+    for (std::size_t g = 0; g < lists.size(); ++g) {
+      const double least =
+          static_cast<double>(of_group_[g].size()) / static_cast<double>(population_.groups[g].members);
+      const double count = std::max(wanted / total, least) * static_cast<double>(lists[g].size());
+      std::vector<std::size_t> drawn;
+      std::ranges::sample(lists[g], std::back_inserter(drawn), static_cast<std::ptrdiff_t>(std::ceil(count)), random_);
+      for (const std::size_t m : drawn) batch_.push_back({m});
+    }
+  }
+
+  /// Returns whether the matrix has an inverse.
+  bool set_centre(Cluster &cluster, Square matrix)
+  {
+    cluster.inverse.resize(matrix.n);
+    const Inversion inversion = inverter_.invert(matrix, cluster.inverse.values.data());
+    if (inversion.singular()) pseudo_invert(matrix, cluster.inverse.values.data());
+    cluster.condition = inversion.condition;
+    cluster.sketch.compute(matrix);
+    cluster.matrix = std::move(matrix);
+    return !inversion.singular();
+  }
+
+  /// Collective. Gives each cluster the matrix at its position, unless that is empty.
+  void adopt(std::vector<Square> matrices)
+  {
+    together(comm_, [&] {
+      for (std::size_t c = 0; c < matrices.size(); ++c)
+        if (matrices[c].n > 0) set_centre(clusters_[c], std::move(matrices[c]));
+    });
+  }
+
+  /// Collective. The nominees are positions in the batch. A singular winner is refused by name.
+  std::vector<Square> elect_members(const std::vector<std::size_t> &sizes, const std::vector<Nominee> &nominees)
+  {
+    return elect(comm_, sizes, nominees, [&](std::size_t s, Square &matrix) {
+      const std::size_t k = member(batch_[s]).patch;
+      population_.read(batch_[s].member, matrix);
+      patch_.resize(matrix.n);
+      invert_patch(population_.reader, k, population_.orders[k], matrix, settings_, inverter_, patch_.values.data());
+    });
+  }
+
+  /// From the patch last read, or any value from limit up.
+  PetscReal distance(const Cluster &cluster, PetscReal limit = unbounded)
+  {
+    if (settings_.metric == PC_DBPATCH_METRIC_L1) return l1_distance(patch_, cluster.matrix, limit);
+    if (Inversion{cluster.condition}.singular())
+      return frobenius_distance(patch_, cluster.matrix,
+                                std::max(norm_bound(cluster.inverse), PETSC_SQRT_MACHINE_EPSILON));
+    return metric_.estimate(patch_, cluster.inverse, power_steps, limit);
+  }
+
+  void consider(Sample &sample, PetscInt c)
+  {
+    if (const PetscReal found = distance(clusters_[c], sample.distance); found < sample.distance || sample.cluster < 0)
+      sample = {sample.member, c, found};
+  }
+
+  /// Keeps the present cluster in a tie.
+  Sample nearest(Sample sample)
+  {
+    population_.read(sample.member, patch_);
+    sketch_.compute(patch_);
+    ranked_.clear();
+    for (const PetscInt c : of_group_[member(sample).group])
+      if (clusters_[c].matrix.n > 0 && c != sample.cluster)
+        ranked_.emplace_back(least_distance(settings_.metric, sketch_, clusters_[c].sketch), c);
+    const auto probed = ranked_.begin() + static_cast<std::ptrdiff_t>(std::min(ranked_.size(), most_probes));
+    std::ranges::partial_sort(ranked_, probed);
+    if (sample.cluster >= 0) sample.distance = distance(clusters_[sample.cluster]);
+    for (auto at = ranked_.begin(); at != probed && !(at->first > sample.distance); ++at) consider(sample, at->second);
+    return sample;
+  }
+
+  /// Collective. Returns the number of members that changed cluster.
+  PetscInt assign_batch(bool first)
+  {
+    PetscInt moved = 0;
+    together(comm_, [&] {
+      for (Sample &sample : batch_) {
+        const PetscInt before = sample.cluster;
+        sample = nearest(sample);
+        moved += first || sample.cluster != before;
+      }
+    });
+    return all_reduce(comm_, moved, MPI_SUM);
+  }
+
+  /// Collective. Gives each cluster without a centre a member, drawn by its weight and its squared distance from the
+  /// other centres. The cluster stays empty if every member is a copy of one.
+  void fill_empty()
+  {
+    std::vector<Sketch> sketches;
+    for (std::size_t c = 0; c < clusters_.size(); ++c) {
+      Cluster &cluster = clusters_[c];
+      if (cluster.matrix.n > 0) continue;
+      const auto in_group = [&](const Sample &sample) { return member(sample).group == cluster.group; };
+      const PetscReal least = negligible * (settings_.metric == PC_DBPATCH_METRIC_L1 ? typical_norm(cluster.group) : 1);
+      Nominee nominee; // The first of independent exponential clocks is a draw in proportion to their rates.
+      for (std::size_t s = 0; s < batch_.size(); ++s)
+        if (const Sample &sample = batch_[s]; in_group(sample) && sample.distance > least)
+          nominee.consider(std::log(-std::log(uniform()) / member(sample).weight) -
+                               2 * std::log(std::min(sample.distance, PETSC_MAX_REAL)),
+                           s);
+      Square winner = std::move(elect_members({sizes_[c]}, {nominee}).front());
+      if (winner.n == 0) continue;
+
+      sketches.resize(batch_.size());
+      together(comm_, [&] {
+        set_centre(cluster, std::move(winner));
+        for (std::size_t s = 0; s < batch_.size(); ++s) {
+          if (!in_group(batch_[s])) continue;
+          const bool known = !sketches[s].values.empty();
+          if (known && least_distance(settings_.metric, sketches[s], cluster.sketch) >= batch_[s].distance) continue;
+          population_.read(batch_[s].member, patch_);
+          if (!known) sketches[s].compute(patch_);
+          consider(batch_[s], static_cast<PetscInt>(c));
+        }
+      });
+    }
+  }
+
+  PetscReal typical_norm(std::size_t group) const { return clusters_[of_group_[group].front()].sketch.norm; }
+
+  /// Collective. The matrix and the weight of each cluster's members in the batch. In a mini-batch, k-means also
+  /// counts the members of earlier batches. A cluster that has never had one loses its centre.
+  std::vector<Cluster> batch_means()
+  {
+    std::vector<Cluster> means(clusters_.size());
+    std::vector<PetscReal> weights(means.size());
+    together(comm_, [&] {
+      for (std::size_t c = 0; c < means.size(); ++c) means[c].matrix = Square(sizes_[c]);
+      for (const Sample &sample : batch_) {
+        population_.read(sample.member, patch_);
+        const PetscReal weight = member(sample).weight;
+        weights[sample.cluster] += weight;
+        std::vector<PetscScalar> &sum = means[sample.cluster].matrix.values;
+        for (std::size_t i = 0; i < sum.size(); ++i) sum[i] += weight * patch_.values[i];
+      }
+    });
+    all_reduce_in_place(comm_, std::span(weights), MPI_SUM);
+    for (std::size_t c = 0; c < means.size(); ++c) {
+      Cluster &cluster = clusters_[c];
+      const PetscReal earlier = whole_ ? 0 : cluster.weight;
+      cluster.weight = means[c].weight = earlier + weights[c];
+      if (cluster.weight == 0) cluster.matrix = {};
+      if (weights[c] == 0) {
+        means[c].matrix = {};
+        continue;
+      }
+      std::vector<PetscScalar> &sum = means[c].matrix.values;
+      all_reduce_in_place(comm_, std::span(sum), MPIU_SUM);
+      for (std::size_t i = 0; i < sum.size(); ++i)
+        sum[i] = (sum[i] + earlier * cluster.matrix.values[i]) / cluster.weight;
+    }
+    return means;
+  }
+
+  /// Collective. For each mean that is not empty, the member of its cluster that is nearest entry by entry.
+  std::vector<Square> nearest_members(const std::vector<Cluster> &means)
+  {
+    std::vector<Nominee> nominees(means.size());
+    together(comm_, [&] {
+      for (std::size_t s = 0; s < batch_.size(); ++s)
+        if (const Square &mean = means[batch_[s].cluster].matrix; mean.n > 0) {
+          population_.read(batch_[s].member, patch_);
+          nominees[batch_[s].cluster].consider(l1_distance(patch_, mean), s);
+        }
+    });
+    return elect_members(sizes_, nominees);
+  }
+
+  /// Collective. A singular mean gives way to the member nearest to it.
+  void move_to_means(std::vector<Cluster> means)
+  {
+    together(comm_, [&] {
+      for (std::size_t c = 0; c < means.size(); ++c)
+        if (means[c].matrix.n > 0 && set_centre(clusters_[c], means[c].matrix)) means[c].matrix = {};
+    });
+    adopt(nearest_members(means));
+  }
+
+  /// Collective. The member nearest to the mean challenges the centre, and then random ones do, which in a small
+  /// cluster are all. The least sum of squared distances wins.
+  void move_to_best_members(const std::vector<Cluster> &means)
+  {
+    std::vector<PetscReal> least(clusters_.size());
+    for (const Sample &sample : batch_)
+      least[sample.cluster] += member(sample).weight * sample.distance * sample.distance;
+    all_reduce_in_place(comm_, std::span(least), MPI_SUM);
+    std::vector<double> turns(batch_.size());
+    std::ranges::generate(turns, [&] { return uniform(); });
+
+    for (int round = 0; round <= most_candidates; ++round) {
+      std::vector<Nominee> nominees(clusters_.size());
+      for (std::size_t s = 0; s < batch_.size(); ++s) nominees[batch_[s].cluster].consider(turns[s], s);
+      std::vector<Square> matrices = round == 0 ? nearest_members(means) : elect_members(sizes_, nominees);
+      std::vector<double> winning(nominees.size());
+      std::ranges::transform(nominees, winning.begin(), &Nominee::score);
+      all_reduce_in_place(comm_, std::span(winning), MPI_MIN);
+      for (std::size_t s = 0; s < batch_.size() && round > 0; ++s)
+        if (turns[s] == winning[batch_[s].cluster]) turns[s] = unbounded;
+      challenge(std::move(matrices), least);
+    }
+  }
+
+  /// Collective. Each matrix that is not empty replaces its cluster's centre if its variance is below the least.
+  void challenge(std::vector<Square> matrices, std::vector<PetscReal> &least)
+  {
+    std::vector<Cluster> rivals(clusters_.size());
+    std::vector<PetscReal> sums(rivals.size());
+    together(comm_, [&] {
+      for (std::size_t c = 0; c < rivals.size(); ++c)
+        if (matrices[c].n > 0) set_centre(rivals[c], std::move(matrices[c]));
+      for (const Sample &sample : batch_) {
+        const PetscInt c = sample.cluster;
+        if (rivals[c].matrix.n == 0 || sums[c] >= least[c]) continue;
+        population_.read(sample.member, patch_);
+        sums[c] += member(sample).weight * std::pow(distance(rivals[c]), 2);
+      }
+    });
+    all_reduce_in_place(comm_, std::span(sums), MPI_SUM);
+    for (std::size_t c = 0; c < rivals.size(); ++c) {
+      if (rivals[c].matrix.n == 0 || !(sums[c] < least[c] * (1 - 1e-9))) continue;
+      least[c] = sums[c];
+      rivals[c].group = clusters_[c].group;
+      rivals[c].weight = clusters_[c].weight;
+      clusters_[c] = std::move(rivals[c]);
+    }
+  }
+
+  const Population &population_;
+  const DatabaseSettings &settings_;
+  MPI_Comm comm_;
+  std::mt19937_64 random_;
+  std::vector<Cluster> clusters_;
+  std::vector<std::size_t> sizes_;              ///< Of each cluster's patches.
+  std::vector<std::vector<PetscInt>> of_group_; ///< The clusters of each group.
+  std::vector<Sample> batch_;
+  bool whole_ = false; ///< The batch holds every member.
+
+  // Work arrays.
+  Square patch_;
+  Sketch sketch_;
+  std::vector<std::pair<PetscReal, PetscInt>> ranked_;
+  Inverter inverter_;
+  SpectralMetric metric_;
+};
+
+/// With room for them all, each distinct patch is its own cluster.
+void keep_members(const Population &population, const DatabaseSettings &settings, Database &database)
+{
+  together(population.reader.comm(), [&] {
+    Square patch;
+    Inverter inverter;
+    for (std::size_t m = 0; m < population.members.size(); ++m) {
+      const std::size_t k = population.members[m].patch;
+      population.read(m, patch);
+      PetscScalar *inverse = database.inverses.add(patch.n);
+      database.inverses.set_condition(
+          invert_patch(population.reader, k, population.orders[k], patch, settings, inverter, inverse).condition);
+    }
+  });
+  database.phi.assign(population.member_of.begin(), population.member_of.end());
+  database.numbers.assign(population.members.size(), -1);
+  database.finish(population.reader.comm(), 0, settings);
+}
+
+} // namespace
+
+Database cluster(const PatchReader &reader, const DatabaseSettings &settings, std::optional<Database> previous)
+{
+  if (previous && previous->count != settings.database_size) previous.reset();
+  if (!previous && settings.bootstrap) {
+    DatabaseSettings exact = settings;
+    exact.precision = PC_DBPATCH_PRECISION_DOUBLE;
+    previous = greedy(reader, exact);
+  }
+  Database database(reader.layout, settings);
+  if (previous) database.orders = std::move(previous->orders);
+  const Population population(reader, database.orders, settings, !previous);
+  const auto members = all_reduce(reader.comm(), static_cast<PetscInt>(population.members.size()), MPI_SUM);
+  if (!previous && members <= settings.database_size && (size_of(reader.comm()) == 1 || members > 256)) {
+    keep_members(population, settings, database);
+    return database;
+  }
+
+  Clustering clustering(population, settings);
+  if (previous) clustering.start_from(*std::exchange(previous, {}));
+  else clustering.seed(population.share_out(settings.database_size));
+  clustering.iterate();
+  clustering.finish(database);
+  return database;
+}
+
+} // namespace dbpatch

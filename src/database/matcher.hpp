@@ -1,0 +1,74 @@
+// Finds a centre within the tolerance of a patch. The work for one patch is bounded, whatever the number of centres.
+#pragma once
+
+#include "database/centres.hpp"
+
+#include <map>
+#include <memory_resource>
+#include <unordered_map>
+
+namespace dbpatch
+{
+
+struct Match {
+  PetscInt centre = -1;
+  PetscReal bound = 0;      ///< On the distance. It is below the tolerance.
+  std::vector<Place> order; ///< As in Order.
+};
+
+class Matcher
+{
+public:
+  /// patches is about how many will be looked up.
+  Matcher(Centres &centres, const DatabaseSettings &settings, PetscReal tolerance, std::size_t patches);
+
+  void insert(PetscInt centre);
+  void erase(PetscInt centre);
+  /// Whether the index leaves any chance of a match.
+  bool has_candidates(const Summary &summary);
+  /// Leaves the patch's signatures in summary if there is no match.
+  std::optional<Match> find(SquareView patch, Summary &summary);
+  /// Tries one centre, in the patch's present order.
+  std::optional<Match> try_centre(PetscInt centre, SquareView patch);
+
+private:
+  /// A patch that found a match. A copy of it takes the same match, and a patch like it tries the same order.
+  struct Precedent {
+    Square patch;
+    Sketch sketch;
+    Match match;
+  };
+  using Key = std::pair<std::size_t, PetscReal>; ///< The size and the Frobenius norm, which no order changes.
+
+  static Key key_of(const Summary &summary) { return {summary.size(), summary.profile.norm}; }
+  void list_candidates(const Summary &summary);
+  /// Sorts the candidates by a lower bound, without those that it rules out.
+  template <class Signature>
+  void rank_candidates(const Signature &signature, Signature Summary::*member);
+  std::optional<Match> as_copy(SquareView patch, const Sketch &sketch);
+  std::optional<Match> in_given_order(SquareView patch, const Sketch &sketch);
+  std::optional<Match> in_known_order(SquareView patch, const Sketch &sketch);
+  std::optional<Match> by_alignment(SquareView patch, const Profile &profile);
+  void remember(SquareView patch, const Sketch &sketch, const Match &match);
+
+  Centres &centres_;
+  const DatabaseSettings &settings_;
+  PetscReal tolerance_;
+  std::pmr::monotonic_buffer_resource memory_;
+  std::pmr::multimap<Key, PetscInt> index_{&memory_};
+  std::vector<PetscInt> recent_; ///< The centres last matched or added, latest first.
+  std::unordered_map<std::uint64_t, Precedent> precedents_;
+  std::vector<const Precedent *> reorderings_; ///< Precedents with distinct orders.
+  std::size_t precedent_bytes_ = 0;
+  /// Searches that fail spend these, and those that succeed refill them, so that patches which do not compress soon
+  /// cost little more than their inverses.
+  double search_credit_, alignment_credit_;
+
+  // Work arrays.
+  std::vector<PetscInt> candidates_;
+  std::vector<std::pair<PetscReal, PetscInt>> ranked_;
+  Square reordered_;
+  Sketch reordered_sketch_;
+};
+
+} // namespace dbpatch

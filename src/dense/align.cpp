@@ -1,0 +1,144 @@
+#include "dense/align.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <numeric>
+#include <utility>
+
+namespace dbpatch
+{
+namespace
+{
+
+constexpr float no_limit = std::numeric_limits<float>::infinity();
+/// Near copies make the first pair uncertain, so this many are followed to the end.
+constexpr std::size_t most_starts = 4;
+
+float gap(const Shape::Features &a, const Shape::Features &b)
+{
+  float sum = 0;
+  for (std::size_t f = 0; f < a.size(); ++f) sum += (a[f] - b[f]) * (a[f] - b[f]);
+  return sum;
+}
+
+/// cost + ||a - b||^2, or a part of it that reaches limit. The latest couplings, which are the strongest, come first.
+float add_mismatch(float cost, const float *a, const float *b, std::size_t count, float limit)
+{
+  for (std::size_t end = count; end > 0 && cost < limit;) {
+    const std::size_t begin = end > 32 ? end - 32 : 0;
+#pragma omp simd reduction(+ : cost)
+    for (std::size_t k = begin; k < end; ++k) cost += (a[k] - b[k]) * (a[k] - b[k]);
+    end = begin;
+  }
+  return cost;
+}
+
+} // namespace
+
+Shape::Shape(SquareView a) : n(a.n), couplings(a.n * a.n), features(a.n)
+{
+  PetscReal largest = 0;
+  for (std::size_t i = 0; i < n; ++i) largest = std::max(largest, std::abs(a(i, i)));
+  if (largest == 0) largest = 1;
+  std::vector<PetscReal> d(n);
+  for (std::size_t i = 0; i < n; ++i) d[i] = 1 / std::sqrt(a(i, i) == 0.0 ? largest : std::abs(a(i, i)));
+
+  std::vector<float> columns(n);
+  for (std::size_t i = 0; i < n; ++i) {
+    float *row = &couplings[i * n], sum = 0, squares = 0, cubes = 0;
+#pragma omp simd
+    for (std::size_t j = 0; j < n; ++j) {
+      const PetscScalar value = d[i] * a(i, j) * d[j];
+      row[j] = static_cast<float>(PetscRealPart(value) + PetscImaginaryPart(value) / 2);
+    }
+    const float diagonal = std::exchange(row[i], 0.0F);
+#pragma omp simd reduction(+ : sum, squares, cubes)
+    for (std::size_t j = 0; j < n; ++j) {
+      sum += row[j];
+      squares += row[j] * row[j];
+      cubes += row[j] * row[j] * row[j];
+      columns[j] += row[j] * row[j];
+    }
+    const auto size = static_cast<float>(std::sqrt(std::abs(a(i, i)) / largest));
+    const float spread = 1 / std::sqrt(static_cast<float>(n));
+    features[i] = {diagonal, size / 4, sum * spread, std::sqrt(squares), squares > 0 ? cubes / squares : 0, 0};
+  }
+  for (std::size_t i = 0; i < n; ++i) features[i].back() = std::sqrt(columns[i]);
+}
+
+AlignmentTarget::AlignmentTarget(SquareView entry)
+{
+  const Shape shape(entry);
+  const std::size_t n = shape.n;
+  // Start where a mistake is least likely: at the coupled unknown with the fewest look-alikes. Then always take the
+  // one most strongly tied to those before it, so that a tie between two partners is a true symmetry.
+  std::vector<float> ties(n);
+  for (std::size_t i = 0; i < n; ++i) {
+    float alike = 0;
+    for (std::size_t j = 0; j < n; ++j) alike += 1 / (1 + 400 * gap(shape.features[i], shape.features[j]));
+    ties[i] = shape.features[i][3] > 0 ? 1e-20F / alike : 0;
+  }
+  while (visits_.size() < n) {
+    const auto next = static_cast<std::size_t>(std::ranges::max_element(ties) - ties.begin());
+    for (const Place earlier : visits_) couplings_.push_back(shape.couplings[earlier * n + next]);
+    visits_.push_back(static_cast<Place>(next));
+    features_.push_back(shape.features[next]);
+    for (std::size_t j = 0; j < n; ++j) ties[j] += std::min(1e30F, std::abs(shape.couplings[next * n + j]));
+    ties[next] = -no_limit;
+  }
+}
+
+struct AlignmentTarget::Pairing {
+  std::vector<Place> order;
+  float cost = 0;
+};
+
+AlignmentTarget::Pairing AlignmentTarget::pair_from(const Shape &patch, std::size_t start, float limit) const
+{
+  const std::size_t n = patch.n;
+  Pairing pairing{std::vector<Place>(n)};
+  std::vector<Place> free(n);
+  std::iota(free.begin(), free.end(), 0);
+  std::vector<float> seen(n * n), gaps(n); // seen(i, k) couples the k-th paired unknown to unknown i.
+  const float *wanted = couplings_.data();
+  for (std::size_t step = 0; step < n && pairing.cost < limit; wanted += step++) {
+    for (std::size_t f = 0; f < free.size(); ++f) gaps[f] = gap(patch.features[free[f]], features_[step]);
+    auto best = static_cast<std::size_t>(std::min_element(gaps.data(), gaps.data() + free.size()) - gaps.data());
+    if (step == 0) best = start;
+    float cost = add_mismatch(gaps[best], &seen[free[best] * n], wanted, step, no_limit);
+    for (std::size_t f = 0; f < free.size() && step > 0; ++f)
+      if (const float other = add_mismatch(gaps[f], &seen[free[f] * n], wanted, step, cost); other < cost) {
+        cost = other;
+        best = f;
+      }
+
+    const Place partner = free[best];
+    free.erase(free.begin() + static_cast<std::ptrdiff_t>(best));
+    for (const Place i : free) seen[i * n + step] = patch.couplings[partner * n + i];
+    pairing.order[visits_[step]] = partner;
+    pairing.cost += cost;
+  }
+  return pairing;
+}
+
+std::vector<Place> AlignmentTarget::align(const Shape &patch) const
+{
+  std::vector<std::pair<float, std::size_t>> starts;
+  for (std::size_t i = 0; i < patch.n; ++i)
+    if (const float size = gap(patch.features[i], features_[0]); std::isfinite(size)) starts.emplace_back(size, i);
+  std::ranges::sort(starts);
+  starts.resize(std::min(starts.size(), most_starts));
+
+  Pairing best{std::vector<Place>(patch.n), no_limit};
+  std::iota(best.order.begin(), best.order.end(), 0);
+  for (const auto &[size, start] : starts) {
+    // A later start must be clearly better, so that it can be given up early.
+    const float limit = 0.9F * best.cost;
+    if (size >= limit || best.cost < 1e-8F) break;
+    if (Pairing pairing = pair_from(patch, start, limit); pairing.cost < limit) best = std::move(pairing);
+  }
+  return best.order;
+}
+
+} // namespace dbpatch

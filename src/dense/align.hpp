@@ -1,0 +1,42 @@
+// Finds the order of a patch's unknowns in which it is most like an entry.
+#pragma once
+
+#include "dense/square.hpp"
+
+#include <array>
+
+namespace dbpatch
+{
+
+/// What alignment compares: a matrix scaled to a unit diagonal, and a description of each row that no order changes.
+struct Shape {
+  using Features = std::array<float, 6>;
+
+  explicit Shape(SquareView a);
+
+  std::size_t n;
+  std::vector<float> couplings; ///< By rows.
+  std::vector<Features> features;
+};
+
+/// An entry, prepared for any number of alignments.
+class AlignmentTarget
+{
+public:
+  explicit AlignmentTarget(SquareView entry);
+
+  /// Pairs the unknowns one at a time, by their features and by their couplings to the pairs already fixed. This is
+  /// a heuristic: the caller checks the result. O(n^2) for a reordered copy of the entry, and at most O(n^3).
+  std::vector<Place> align(const Shape &patch) const;
+
+private:
+  struct Pairing;
+  /// Completes the pairing that starts with the given unknown, unless its cost reaches limit.
+  Pairing pair_from(const Shape &patch, std::size_t start, float limit) const;
+
+  std::vector<Place> visits_;             ///< The entry's unknowns, in the order in which they are paired.
+  std::vector<float> couplings_;          ///< Of each visit to the earlier ones: a lower triangle, by rows.
+  std::vector<Shape::Features> features_; ///< Of each visit.
+};
+
+} // namespace dbpatch

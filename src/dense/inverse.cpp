@@ -1,0 +1,115 @@
+#include "dense/inverse.hpp"
+
+#include <petscblaslapack.h>
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+namespace dbpatch
+{
+namespace
+{
+
+constexpr std::size_t lapack_block = 64;
+
+PetscReal infinity_norm(SquareView a)
+{
+  PetscReal largest = 0;
+  for (std::size_t i = 0; i < a.n; ++i) {
+    PetscReal sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (std::size_t j = 0; j < a.n; ++j) sum += std::abs(a(i, j));
+    if (std::isnan(sum)) return sum;
+    largest = std::max(largest, sum);
+  }
+  return largest;
+}
+
+PetscReal reciprocal(PetscReal size) { return size >= least_normal ? 1 / size : 1; }
+
+/// out = diag(left) a diag(right)
+void scale(const std::vector<PetscReal> &left, SquareView a, const std::vector<PetscReal> &right, PetscScalar *out)
+{
+  for (std::size_t i = 0; i < a.n; ++i)
+#pragma omp simd
+    for (std::size_t j = 0; j < a.n; ++j) out[i * a.n + j] = left[i] * a(i, j) * right[j];
+}
+
+/// With u and vt, a = vt diag(values) u, all stored by rows.
+std::vector<PetscReal> singular_values(SquareView a, Square *u = nullptr, Square *vt = nullptr)
+{
+  Square copy(a);
+  auto n = static_cast<PetscBLASInt>(a.n), length = static_cast<PetscBLASInt>(lapack_block * a.n);
+  PetscBLASInt info = 0;
+  std::vector<PetscReal> values(a.n);
+  std::vector<PetscScalar> work(length);
+  const char *job = u ? "A" : "N";
+  PetscScalar *left = u ? u->values.data() : nullptr, *right = vt ? vt->values.data() : nullptr;
+  check(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
+#if defined(PETSC_USE_COMPLEX)
+  std::vector<PetscReal> real_work(5 * a.n);
+  LAPACKgesvd_(job, job, &n, &n, copy.values.data(), &n, values.data(), left, &n, right, &n, work.data(), &length,
+               real_work.data(), &info);
+#else
+  LAPACKgesvd_(job, job, &n, &n, copy.values.data(), &n, values.data(), left, &n, right, &n, work.data(), &length,
+               &info);
+#endif
+  check(PetscFPTrapPop());
+  if (info != 0)
+    fail_numerically(PC_FACTOR_OTHER, "The SVD of a patch did not converge. Check the matrix for extreme values");
+  return values;
+}
+
+} // namespace
+
+Inversion Inverter::invert(SquareView a, PetscScalar *inverse)
+{
+  rows_.resize(a.n);
+  columns_.assign(a.n, 0);
+  for (std::size_t i = 0; i < a.n; ++i) {
+    PetscReal sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (std::size_t j = 0; j < a.n; ++j) sum += std::abs(a(i, j));
+    const PetscReal factor = rows_[i] = reciprocal(sum);
+#pragma omp simd
+    for (std::size_t j = 0; j < a.n; ++j) columns_[j] += factor * std::abs(a(i, j));
+  }
+  std::ranges::transform(columns_, columns_.begin(), reciprocal);
+  scale(rows_, a, columns_, inverse);
+  const SquareView result{a.n, inverse};
+  const PetscReal size = infinity_norm(result);
+
+  auto n = static_cast<PetscBLASInt>(a.n), length = static_cast<PetscBLASInt>(lapack_block * a.n);
+  PetscBLASInt info = 0;
+  pivots_.resize(a.n);
+  work_.resize(length);
+  LAPACKgetrf_(&n, &n, inverse, &n, pivots_.data(), &info);
+  // LAPACK factors the transpose and never swaps its columns, so a small pivot marks a row of a.
+  Inversion inversion{std::numeric_limits<PetscReal>::infinity()};
+  for (std::size_t i = 1; i < a.n; ++i)
+    if (std::abs(result(i, i)) < std::abs(result(inversion.row, inversion.row))) inversion.row = i;
+  if (info != 0) return inversion;
+
+  LAPACKgetri_(&n, inverse, &n, pivots_.data(), work_.data(), &length, &info);
+  inversion.condition = size * infinity_norm(result);
+  if (!inversion.singular()) scale(columns_, result, rows_, inverse);
+  return inversion;
+}
+
+void pseudo_invert(SquareView a, PetscScalar *inverse)
+{
+  Square u(a.n), vt(a.n), product;
+  const std::vector<PetscReal> values = singular_values(a, &u, &vt);
+  for (std::size_t k = 0; k < a.n; ++k) {
+    const PetscReal factor = values[k] > 1e-10 * values[0] ? 1 / values[k] : 0;
+    for (std::size_t j = 0; j < a.n; ++j) u(k, j) *= factor;
+  }
+  multiply(vt, u, product);
+  for (std::size_t i = 0; i < a.n; ++i)
+    for (std::size_t j = 0; j < a.n; ++j) inverse[i * a.n + j] = PetscConj(product(j, i));
+}
+
+PetscReal spectral_norm(SquareView a) { return singular_values(a).front(); }
+
+} // namespace dbpatch

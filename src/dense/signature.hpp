@@ -1,0 +1,40 @@
+// O(n) summaries that rule most pairs out before their matrices are touched.
+//
+// For any vector w, ||(A - B) w|| <= d ||B w|| if d is the spectral distance, and ||(A - B) w|| <= d max|w_i| if it is
+// the l1 distance. A sketch uses one fixed w. A profile uses the columns of the identity, and is sorted, so it also
+// bounds the distance between any reorderings of A and B.
+#pragma once
+
+#include "dense/square.hpp"
+
+#include <pcdbpatch.h>
+
+namespace dbpatch
+{
+
+/// A w, for w = probe_vector().
+struct Sketch {
+  void compute(SquareView a);
+
+  std::vector<PetscScalar> values;
+  PetscReal norm = 0;
+};
+
+/// Equal for copies of a matrix, but for the rare one that rounding tips over, and otherwise as good as random.
+std::uint64_t fingerprint(const Sketch &sketch);
+
+/// The norms of the columns, in increasing order.
+struct Profile {
+  void compute(SquareView a);
+
+  std::vector<PetscReal> values;
+  PetscReal norm = 0; ///< The Frobenius norm of the matrix.
+};
+
+/// Lower bounds on the distance from A to B, but for rounding. The first compares the norms of two sketches or of
+/// two profiles.
+PetscReal least_distance(PCDBPatchMetric metric, PetscReal a, PetscReal b);
+PetscReal least_distance(PCDBPatchMetric metric, const Sketch &a, const Sketch &b);
+PetscReal least_distance(PCDBPatchMetric metric, const Profile &a, const Profile &b);
+
+} // namespace dbpatch

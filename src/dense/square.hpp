@@ -1,0 +1,72 @@
+// Small square matrices, stored by rows.
+#pragma once
+
+#include "base/error.hpp"
+
+#include <cstdint>
+#include <limits>
+#include <span>
+#include <vector>
+
+namespace dbpatch
+{
+
+/// Below this a value has no reliable reciprocal.
+constexpr PetscReal least_normal = std::numeric_limits<PetscReal>::min();
+
+/// A position within a patch.
+using Place = std::uint16_t;
+/// A reordering of a patch: place i takes the unknown that was at order[i]. Empty means no change.
+using Order = std::span<const Place>;
+
+struct SquareView {
+  std::size_t n = 0;
+  const PetscScalar *data = nullptr;
+
+  const PetscScalar *row(std::size_t i) const { return data + i * n; }
+  PetscScalar operator()(std::size_t i, std::size_t j) const { return data[i * n + j]; }
+  std::span<const PetscScalar> values() const { return {data, n * n}; }
+};
+
+struct Square {
+  Square() = default;
+  explicit Square(std::size_t size) : n(size), values(size * size) {}
+  explicit Square(SquareView view) : n(view.n), values(view.data, view.data + view.n * view.n) {}
+
+  /// Leaves the values undefined.
+  void resize(std::size_t size)
+  {
+    n = size;
+    values.resize(size * size);
+  }
+  PetscScalar *row(std::size_t i) { return values.data() + i * n; }
+  PetscScalar &operator()(std::size_t i, std::size_t j) { return values[i * n + j]; }
+  PetscScalar operator()(std::size_t i, std::size_t j) const { return values[i * n + j]; }
+  operator SquareView() const { return {n, values.data()}; }
+
+  std::size_t n = 0;
+  std::vector<PetscScalar> values;
+};
+
+inline PetscReal abs_squared(PetscScalar value) { return PetscRealPart(value * PetscConj(value)); }
+
+/// y = A x
+void multiply(SquareView a, const PetscScalar *x, PetscScalar *y);
+/// y = A^H x. Conjugates x.
+void multiply_adjoint(SquareView a, PetscScalar *x, PetscScalar *y);
+/// C = A B
+void multiply(SquareView a, SquareView b, Square &c);
+
+/// out(i, j) = a(order[i], order[j])
+void reorder(SquareView a, Order order, Square &out);
+
+/// The 2-norm of unit * values. A good unit keeps the squares within range.
+PetscReal norm(std::span<const PetscScalar> values, PetscReal unit = 1);
+
+/// An upper bound on the 2-norm, in O(n^2).
+PetscReal norm_bound(SquareView a);
+
+/// Fixed pseudo-random values whose moduli lie between 1/2 and 1. n is at most 2^17.
+std::span<const PetscScalar> probe_vector(std::size_t n);
+
+} // namespace dbpatch

@@ -1,0 +1,29 @@
+// This rank's patches in local numbering. It depends on the pattern alone, and so serves many setups.
+#pragma once
+
+#include "patches/find.hpp"
+#include "patches/halo.hpp"
+
+namespace dbpatch
+{
+
+struct Layout {
+  /// Collective. Appends a 1x1 patch for every owned unknown that no rank's patches hold.
+  Layout(Mat matrix, Patches given);
+
+  /// Collective. For each local unknown, the number of patches that hold it over all ranks.
+  std::vector<PetscInt> multiplicity() const;
+  /// The first count patches, in global indices.
+  Ragged<PetscInt> global_patches(std::size_t count) const;
+  /// Collective. Each size that occurs, with its number of patches over all ranks.
+  std::map<PetscInt, PetscInt> sizes() const;
+  std::size_t bytes() const { return halo.bytes() + patches.bytes() + bytes_of(points); }
+
+  Halo halo;
+  Ragged<PetscInt> patches;
+  std::size_t found; ///< The number of patches before the 1x1 ones.
+  PCDBPatchConstructType type;
+  std::vector<PetscInt> points; ///< As in Patches.
+};
+
+} // namespace dbpatch

@@ -1,0 +1,116 @@
+#include "patches/matrix_rows.hpp"
+
+#include "base/comm.hpp"
+
+#include <algorithm>
+
+namespace dbpatch
+{
+namespace
+{
+
+bool has_base_type(Mat matrix, const char *type)
+{
+  PetscBool same = PETSC_FALSE;
+  check(PetscObjectBaseTypeCompare(object(matrix), type, &same));
+  return same;
+}
+
+struct Blocks {
+  Mat diagonal = nullptr, off_diagonal = nullptr;
+  const PetscInt *outside = nullptr;
+};
+
+Blocks blocks_of(Mat aij)
+{
+  Blocks blocks{aij};
+  if (has_base_type(aij, MATMPIAIJ))
+    check(MatMPIAIJGetSeqAIJ(aij, &blocks.diagonal, &blocks.off_diagonal, &blocks.outside));
+  return blocks;
+}
+
+} // namespace
+
+void require_square(Mat matrix)
+{
+  PetscInt rows = 0, columns = 0, my_rows = 0, my_columns = 0;
+  PetscBool assembled = PETSC_FALSE;
+  check(MatGetSize(matrix, &rows, &columns));
+  check(MatGetLocalSize(matrix, &my_rows, &my_columns));
+  check(MatAssembled(matrix, &assembled));
+  together(comm_of(matrix), [&] {
+    if (!assembled)
+      fail(PETSC_ERR_ARG_WRONGSTATE, "The matrix is not assembled. Call MatAssemblyBegin() and MatAssemblyEnd() first");
+    if (rows != columns)
+      fail(PETSC_ERR_ARG_SIZ, "The matrix is ", rows, " x ", columns,
+           ", and patches need a square one. For least "
+           "squares, give the normal equations as the preconditioning matrix");
+    if (my_rows != my_columns)
+      fail(PETSC_ERR_ARG_SIZ, "The matrix has ", my_rows, " local rows but ", my_columns,
+           " local columns. Give MatSetSizes() the same local size for both");
+  });
+}
+
+Handle<Mat> as_aij(Mat matrix)
+{
+  if (has_base_type(matrix, MATSEQAIJ) || has_base_type(matrix, MATMPIAIJ)) return Handle<Mat>(matrix);
+  if (has_type(matrix, MATSHELL) || has_type(matrix, MATPYTHON) || has_type(matrix, MATMFFD))
+    fail(PETSC_ERR_ARG_WRONG, "The matrix is matrix-free, so its entries cannot be read. Give an assembled "
+                              "preconditioning matrix, or call PCDBPatchSetPatches() and PCDBPatchSetComputeMatrix(), "
+                              "and for a coarse space PCDBCoarseSetInterpolation() and PCDBCoarseSetOperator()");
+  Handle<Mat> copy;
+  check(MatConvert(matrix, MATAIJ, MAT_INITIAL_MATRIX, copy.out()));
+  return copy;
+}
+
+Pattern pattern_of(Mat matrix)
+{
+  Pattern pattern;
+  check(PetscObjectGetId(object(matrix), &pattern.id));
+  check(MatGetNonzeroState(matrix, &pattern.state));
+  return pattern;
+}
+
+CompressedRows::CompressedRows(Mat matrix) : matrix_(matrix)
+{
+  if (!matrix) return;
+  PetscInt rows = 0;
+  PetscBool done = PETSC_FALSE;
+  check(MatGetRowIJ(matrix, 0, PETSC_FALSE, PETSC_FALSE, &rows, &starts_, &columns_, &done));
+  if (!done) fail(PETSC_ERR_SUP, "This kind of AIJ matrix does not show its rows. Convert it to MATAIJ");
+  check(MatSeqAIJGetArrayRead(matrix, &values_));
+}
+
+CompressedRows::~CompressedRows()
+{
+  if (!matrix_) return;
+  PetscInt rows = 0;
+  PetscBool done = PETSC_FALSE;
+  (void)MatSeqAIJRestoreArrayRead(matrix_, &values_);
+  (void)MatRestoreRowIJ(matrix_, 0, PETSC_FALSE, PETSC_FALSE, &rows, &starts_, &columns_, &done);
+}
+
+OwnedRows::OwnedRows(Mat aij)
+    : matrix(aij), diagonal(blocks_of(aij).diagonal), off_diagonal(blocks_of(aij).off_diagonal)
+{
+  check(MatGetOwnershipRange(aij, &first, nullptr));
+  check(MatGetLocalSize(aij, &count, nullptr));
+  if (const Blocks blocks = blocks_of(aij); blocks.off_diagonal) {
+    PetscInt columns = 0;
+    check(MatGetLocalSize(blocks.off_diagonal, nullptr, &columns));
+    outside = {blocks.outside, static_cast<std::size_t>(columns)};
+  }
+}
+
+void OwnedRows::global_columns(PetscInt row, std::vector<PetscInt> &columns) const
+{
+  const auto near = diagonal.columns(row), far = off_diagonal.columns(row);
+  const auto split = std::ranges::partition_point(far, [&](PetscInt j) { return outside[j] < first; });
+  const auto from_outside = [&](PetscInt j) { return outside[j]; };
+  columns.resize(length(row));
+  auto next = std::transform(far.begin(), split, columns.begin(), from_outside);
+  next = std::transform(near.begin(), near.end(), next, [&](PetscInt j) { return first + j; });
+  std::transform(split, far.end(), next, from_outside);
+}
+
+} // namespace dbpatch

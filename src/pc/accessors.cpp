@@ -1,0 +1,198 @@
+// The Set and Get functions of dbpatch.
+#include "pc/dbpatch.hpp"
+
+using namespace dbpatch;
+
+namespace
+{
+
+/// Calls act with the smoother, if the PC has one.
+template <class Act>
+PetscErrorCode try_smoother(PC pc, Act &&act)
+{
+  return guarded([&] {
+    if (find_part(pc, Part::smoother)) act(smoother_of(pc));
+  });
+}
+
+template <class Member, class Value>
+PetscErrorCode set(PC pc, Member member, const Value &value)
+{
+  return try_smoother(pc, [&](DBPatch &self) {
+    Settings wanted = self.settings;
+    wanted.*member = value;
+    self.change(wanted);
+  });
+}
+
+template <class Member, class Value>
+PetscErrorCode get(PC pc, Member member, Value *value)
+{
+  return guarded([&] { output(value, smoother_of(pc).settings.*member); });
+}
+
+using List = std::vector<PetscInt> PatchSettings::*;
+
+PetscErrorCode set_list(PC pc, List member, PetscInt n, const PetscInt values[])
+{
+  return guarded([&] {
+    if (n < 0 || (n > 0 && !values))
+      fail(PETSC_ERR_ARG_WRONG, "The list has ", n, " values, or is NULL. Give n >= 0 values");
+    check(set(pc, member, std::vector<PetscInt>(values, values + n)));
+  });
+}
+
+PetscErrorCode get_list(PC pc, List member, PetscInt *n, const PetscInt *values[])
+{
+  return guarded([&] {
+    const std::vector<PetscInt> &list = smoother_of(pc).settings.*member;
+    output(n, list.size());
+    output(values, list.data());
+  });
+}
+
+} // namespace
+
+#define DBPATCH_SETTING(Name, member)                                                                                  \
+  PetscErrorCode PCDBPatchSet##Name(PC pc, decltype(Settings::member) value)                                           \
+  {                                                                                                                    \
+    return set(pc, &Settings::member, value);                                                                          \
+  }                                                                                                                    \
+  PetscErrorCode PCDBPatchGet##Name(PC pc, decltype(Settings::member) *value)                                          \
+  {                                                                                                                    \
+    return get(pc, &Settings::member, value);                                                                          \
+  }
+
+DBPATCH_SETTING(ConstructType, construct_type)
+DBPATCH_SETTING(ConstructDim, construct_dim)
+DBPATCH_SETTING(ConstructCodim, construct_codim)
+DBPATCH_SETTING(DatabaseType, database_type)
+DBPATCH_SETTING(Metric, metric)
+DBPATCH_SETTING(Match, match)
+DBPATCH_SETTING(DatabaseSize, database_size)
+DBPATCH_SETTING(Bootstrap, bootstrap)
+DBPATCH_SETTING(Seed, seed)
+DBPATCH_SETTING(MaxIterations, max_it)
+DBPATCH_SETTING(BatchSize, batch_size)
+DBPATCH_SETTING(Scale, scale)
+DBPATCH_SETTING(Align, align)
+DBPATCH_SETTING(Reuse, reuse)
+DBPATCH_SETTING(Pseudoinverse, pseudoinverse)
+DBPATCH_SETTING(Monitor, monitor)
+DBPATCH_SETTING(MaxPatchSize, max_patch_size)
+DBPATCH_SETTING(MaxMemory, max_memory)
+DBPATCH_SETTING(ExchangeMemory, exchange_memory)
+DBPATCH_SETTING(Weights, weights)
+DBPATCH_SETTING(Sweep, sweep)
+DBPATCH_SETTING(AutoDamping, auto_damping)
+DBPATCH_SETTING(Precision, precision)
+DBPATCH_SETTING(Kernel, kernel)
+DBPATCH_SETTING(Beta, beta)
+
+PetscErrorCode PCDBPatchSetTolerance(PC pc, PetscReal tol) { return set(pc, &Settings::tol, tol); }
+
+PetscErrorCode PCDBPatchGetTolerance(PC pc, PetscReal *tol)
+{
+  return guarded([&] { output(tol, smoother_of(pc).settings.tolerance()); });
+}
+
+PetscErrorCode PCDBPatchSetDamping(PC pc, PetscReal omega) { return set(pc, &Settings::damping, omega); }
+
+PetscErrorCode PCDBPatchGetDamping(PC pc, PetscReal *omega)
+{
+  return guarded([&] {
+    const DBPatch &self = smoother_of(pc);
+    output(omega, self.settings.auto_damping && self.smoother ? self.smoother->damping : self.settings.damping);
+  });
+}
+
+PetscErrorCode PCDBPatchSetExcludeSubspaces(PC pc, PetscInt n, const PetscInt fields[])
+{
+  return set_list(pc, &Settings::exclude_subspaces, n, fields);
+}
+
+PetscErrorCode PCDBPatchGetExcludeSubspaces(PC pc, PetscInt *n, const PetscInt *fields[])
+{
+  return get_list(pc, &Settings::exclude_subspaces, n, fields);
+}
+
+PetscErrorCode PCDBPatchSetPatchSize(PC pc, PetscInt n, const PetscInt sizes[])
+{
+  return set_list(pc, &Settings::patch_size, n, sizes);
+}
+
+PetscErrorCode PCDBPatchGetPatchSize(PC pc, PetscInt *n, const PetscInt *sizes[])
+{
+  return get_list(pc, &Settings::patch_size, n, sizes);
+}
+
+PetscErrorCode PCDBPatchSetPatches(PC pc, PetscInt n, const PetscInt offsets[], const PetscInt dofs[])
+{
+  return try_smoother(pc, [&](DBPatch &self) {
+    Ragged<PetscInt> patches;
+    together(comm_of(pc), [&] { patches = copy_user_patches(n, offsets, dofs); });
+    self.forget();
+    self.user_patches = std::move(patches);
+  });
+}
+
+PetscErrorCode PCDBPatchGetPatches(PC pc, IS *offsets, IS *dofs)
+{
+  return guarded([&] {
+    const Layout &layout = *ready_smoother_of(pc).layout;
+    const Ragged<PetscInt> patches = layout.global_patches(layout.patches.size());
+    output_indices(PETSC_COMM_SELF, {patches.offsets.begin(), patches.offsets.end()}, offsets);
+    output_indices(PETSC_COMM_SELF, patches.data, dofs);
+  });
+}
+
+PetscErrorCode PCDBPatchSetComputeMatrix(PC pc, PCDBPatchComputeMatrixFn *compute, void *ctx)
+{
+  return try_smoother(pc, [&](DBPatch &self) {
+    self.compute = compute;
+    self.context = ctx;
+    self.invalidate();
+  });
+}
+
+PetscErrorCode PCDBPatchGetComputeMatrix(PC pc, PCDBPatchComputeMatrixFn **compute, void **ctx)
+{
+  return guarded([&] {
+    output(compute, smoother_of(pc).compute);
+    output(ctx, smoother_of(pc).context);
+  });
+}
+
+PetscErrorCode PCDBPatchGetCounts(PC pc, PetscInt *patches, PetscInt *entries)
+{
+  return guarded([&] {
+    const DBPatch &self = ready_smoother_of(pc);
+    output(patches, self.patch_count());
+    output(entries, self.database->count);
+  });
+}
+
+PetscErrorCode PCDBPatchGetMemoryUsage(PC pc, PetscLogDouble *bytes)
+{
+  return guarded([&] { output(bytes, ready_smoother_of(pc).bytes()); });
+}
+
+PetscErrorCode PCDBPatchGetUncompressedMemory(PC pc, PetscLogDouble *bytes)
+{
+  return guarded([&] { output(bytes, ready_smoother_of(pc).uncompressed_bytes()); });
+}
+
+PetscErrorCode PCDBPatchGetExchangedBytes(PC pc, PetscLogDouble *bytes)
+{
+  return guarded([&] { output(bytes, ready_smoother_of(pc).database->exchanged); });
+}
+
+PetscErrorCode PCDBPatchGetAssignment(PC pc, IS *phi)
+{
+  return guarded([&] {
+    const Database &database = *ready_smoother_of(pc).database;
+    std::vector<PetscInt> numbers(database.phi);
+    for (PetscInt &j : numbers) j = database.numbers[j];
+    output_indices(comm_of(pc), numbers, phi);
+  });
+}

@@ -1,0 +1,175 @@
+// The PC type dbcombo. A PCCOMPOSITE applies the two parts; this class keeps them in step with the PC that users see.
+#include "pc/dbcoarse.hpp"
+#include "pc/dbpatch.hpp"
+#include "pc/reports.hpp"
+
+namespace dbpatch
+{
+namespace
+{
+
+class DBCombo final : public Implementation
+{
+public:
+  explicit DBCombo(PC owner) : Implementation(owner)
+  {
+    check(PCDBPatchInitializePackage());
+    for (const auto &[part, type] :
+         {std::pair(&composite, PCCOMPOSITE), {&smoother, PCDBPATCH}, {&coarse, PCDBCOARSE}}) {
+      check(PCCreate(comm_of(pc), part->out()));
+      check(PCSetType(*part, type));
+    }
+    for (PC part : parts()) {
+      check(PCCompositeAddPC(composite, part));
+      implementation_of(part).whole = pc;
+    }
+    coarse_of(coarse).known_cells = [this]() -> std::optional<Ragged<PetscInt>> {
+      const Layout &layout = smoother_of(smoother).layout.value();
+      if (layout.type == PC_DBPATCH_CONSTRUCT_STAR || layout.type == PC_DBPATCH_CONSTRUCT_VANKA) return std::nullopt;
+      return layout.global_patches(layout.found);
+    };
+  }
+  DBCombo(const DBCombo &) = delete;
+  DBCombo &operator=(const DBCombo &) = delete;
+  ~DBCombo() override
+  {
+    for (PC part : parts()) implementation_of(part).whole = part; // The user may hold a reference to it.
+    (void)guarded([&] {
+      coarse_of(coarse).known_cells = nullptr;
+      compose(false);
+    });
+  }
+
+  void set_from_options(OptionItems PetscOptionsObject) override
+  {
+    PCCompositeType type = PC_COMPOSITE_ADDITIVE;
+    check(PCCompositeGetType(composite, &type));
+    PetscInt index = type;
+    check(options_heading(PetscOptionsObject, "Smoother and coarse correction options"));
+    check(PetscOptionsEList("-pc_composite_type", "How the two combine", "PCCompositeSetType", compositions.data(),
+                            compositions.size(), compositions[type], &index, nullptr));
+    check(PCCompositeSetType(pc, static_cast<PCCompositeType>(index)));
+    share_options();
+    for (PC part : parts()) implementation_of(part).set_from_options(PetscOptionsObject);
+  }
+
+  void set_up() override
+  {
+    PetscBool use_amat = PETSC_FALSE;
+    share_options();
+    check(PCGetUseAmat(pc, &use_amat));
+    check(PCSetUseAmat(composite, use_amat));
+    coarse_of(coarse).reuse = smoother_of(smoother).settings.reuse;
+    for (PC part : {composite.get(), smoother.get(), coarse.get()}) {
+      check(PCSetDM(part, dm()));
+      check(PCSetOperators(part, system_matrix(), matrix()));
+      check(PCSetErrorIfFailure(part, errors_on_failure(pc) ? PETSC_TRUE : PETSC_FALSE));
+      check(PCSetReusePreconditioner(part, PETSC_FALSE));
+    }
+    for (PC part : parts()) implementation_of(part).require_setup();
+    check(PCSetUp(composite));
+    // Only this PC decides when to set up again. The composite hands its flag on at each apply.
+    for (PC part : {composite.get(), smoother.get(), coarse.get()}) check(PCSetReusePreconditioner(part, PETSC_TRUE));
+    report_from_options(smoother_of(smoother));
+  }
+
+  void apply(Vec x, Vec y, bool transpose) override
+  {
+    check(transpose ? PCApplyTranspose(composite, x, y) : PCApply(composite, x, y));
+  }
+
+  void apply_block(Mat x, Mat y) override
+  {
+    PCCompositeType type = PC_COMPOSITE_ADDITIVE;
+    check(PCCompositeGetType(composite, &type));
+    if (type != PC_COMPOSITE_ADDITIVE) {
+      Implementation::apply_block(x, y);
+      return;
+    }
+    Handle<Mat> correction;
+    check(MatDuplicate(y, MAT_DO_NOT_COPY_VALUES, correction.out()));
+    check(PCMatApply(smoother, x, y));
+    check(PCMatApply(coarse, x, correction));
+    check(MatAXPY(y, 1, correction, SAME_NONZERO_PATTERN));
+  }
+
+  void view(PetscViewer viewer) override
+  {
+    PCCompositeType type = PC_COMPOSITE_ADDITIVE;
+    check(PCCompositeGetType(composite, &type));
+    print_line(viewer, "  ", compositions[type], " composition of a smoother and a coarse correction");
+    for (PC part : parts()) implementation_of(part).view(viewer);
+  }
+
+  void reset() override { check(PCReset(composite)); }
+
+  /// The parts read their options under this PC's prefix.
+  void share_options()
+  {
+    const char *prefix = nullptr;
+    PetscOptions options = nullptr;
+    check(PCGetOptionsPrefix(pc, &prefix));
+    check(PetscObjectGetOptions(object(pc), &options));
+    for (PC part : parts()) {
+      check(PCSetOptionsPrefix(part, prefix));
+      check(PetscObjectSetOptions(object(part), options));
+    }
+  }
+
+  /// Offers or withdraws the functions of PCCOMPOSITE that make sense for two fixed parts.
+  void compose(bool offer) const;
+
+  Handle<PC> composite, smoother, coarse;
+
+private:
+  static constexpr std::array compositions{"additive", "multiplicative", "symmetric_multiplicative"};
+
+  std::array<PC, 2> parts() const { return {smoother, coarse}; }
+};
+
+DBCombo &combo_of(PC pc) { return static_cast<DBCombo &>(implementation_of(pc)); }
+
+template <Handle<PC> DBCombo::*member>
+PetscErrorCode get_part(PC pc, PC *part)
+{
+  return guarded([&] {
+    combo_of(pc).share_options();
+    *part = combo_of(pc).*member;
+  });
+}
+
+PetscErrorCode set_type(PC pc, PCCompositeType type)
+{
+  return guarded([&] {
+    if (type > PC_COMPOSITE_SYMMETRIC_MULTIPLICATIVE)
+      fail(PETSC_ERR_SUP, "dbcombo has no such composition. Use additive, multiplicative or symmetric_multiplicative");
+    check(PCCompositeSetType(combo_of(pc).composite, type));
+  });
+}
+
+PetscErrorCode get_type(PC pc, PCCompositeType *type) { return PCCompositeGetType(combo_of(pc).composite, type); }
+PetscErrorCode get_number(PC pc, PetscInt *count) { return PCCompositeGetNumberPC(combo_of(pc).composite, count); }
+PetscErrorCode get_pc(PC pc, PetscInt n, PC *part) { return PCCompositeGetPC(combo_of(pc).composite, n, part); }
+
+void DBCombo::compose(bool offer) const
+{
+  check(PetscObjectComposeFunction(object(pc), "PCCompositeSetType_C", (offer ? set_type : nullptr)));
+  check(PetscObjectComposeFunction(object(pc), "PCCompositeGetType_C", (offer ? get_type : nullptr)));
+  check(PetscObjectComposeFunction(object(pc), "PCCompositeGetNumberPC_C", (offer ? get_number : nullptr)));
+  check(PetscObjectComposeFunction(object(pc), "PCCompositeGetPC_C", (offer ? get_pc : nullptr)));
+  accept_coordinates(pc, offer);
+}
+
+} // namespace
+} // namespace dbpatch
+
+PetscErrorCode PCCreate_DBCombo(PC pc)
+{
+  using namespace dbpatch;
+  return guarded([&] {
+    install(std::make_unique<DBCombo>(pc));
+    compose_part(pc, Part::smoother, get_part<&DBCombo::smoother>);
+    compose_part(pc, Part::coarse, get_part<&DBCombo::coarse>);
+    combo_of(pc).compose(true);
+  });
+}

@@ -1,0 +1,209 @@
+#include "pc/dbpatch.hpp"
+
+#include "analysis/quality.hpp"
+#include "analysis/spectrum.hpp"
+#include "base/log.hpp"
+#include "pc/reports.hpp"
+
+namespace dbpatch
+{
+
+void DBPatch::change(const Settings &wanted)
+{
+  check_ranges(wanted);
+  if (wanted == settings) return;
+  settings = wanted;
+  invalidate();
+}
+
+void DBPatch::forget()
+{
+  smoother.reset();
+  database.reset();
+  layout.reset();
+  invalidate();
+}
+
+void DBPatch::reset()
+{
+  forget();
+  user_patches.reset();
+}
+
+void DBPatch::set_from_options(OptionItems PetscOptionsObject)
+{
+  check(options_heading(PetscOptionsObject, "Database patch smoother options"));
+  change(read_options(settings, PetscOptionsObject));
+  list_report_options(PetscOptionsObject);
+}
+
+void DBPatch::refuse_contradictions() const
+{
+  MPI_Comm comm = comm_of(pc);
+  check_same_everywhere(comm, settings);
+  check_consistent(settings);
+  if (on_any_rank(comm, compute != nullptr) && on_any_rank(comm, !compute))
+    fail(PETSC_ERR_ARG_WRONGSTATE, "Only some ranks have a callback. Call PCDBPatchSetComputeMatrix() on all");
+  const bool takes_users =
+      settings.construct_type == PC_DBPATCH_CONSTRUCT_AUTO || settings.construct_type == PC_DBPATCH_CONSTRUCT_USER;
+  if (compute && !(user_patches && takes_users))
+    fail(PETSC_ERR_ARG_WRONGSTATE,
+         "A callback for patch matrices needs the user's patches. Call PCDBPatchSetPatches(), "
+         "and leave -pc_dbpatch_construct_type at auto");
+  if (settings.sweep != PC_DBPATCH_SWEEP_ADDITIVE && compute)
+    fail(PETSC_ERR_ARG_INCOMP, "A multiplicative sweep reads rows of the matrix, which a callback does not give. Use "
+                               "-pc_dbpatch_sweep additive");
+  if (settings.auto_damping && (settings.sweep != PC_DBPATCH_SWEEP_ADDITIVE || settings.damping != 1))
+    fail(PETSC_ERR_ARG_INCOMP,
+         "-pc_dbpatch_auto_damping chooses the damping of an additive sweep. Remove it, or remove "
+         "-pc_dbpatch_damping and -pc_dbpatch_sweep");
+}
+
+Handle<Mat> DBPatch::readable_matrix() const { return compute ? Handle<Mat>(matrix()) : as_aij(matrix()); }
+
+PatchReader DBPatch::make_reader() const { return make_reader(readable_matrix()); }
+
+PatchReader DBPatch::make_reader(Mat readable) const
+{
+  const auto bound = [this](PetscInt patch, std::span<const PetscInt> dofs, PetscScalar *values) {
+    if (const PetscErrorCode code =
+            compute(whole, patch, static_cast<PetscInt>(dofs.size()), dofs.data(), values, context))
+      fail(code, "The callback of PCDBPatchSetComputeMatrix() returned error ", static_cast<int>(code), " for patch ",
+           patch, ". Correct the callback, and set the PC up again");
+  };
+  return {layout.value(), readable, compute ? ComputeMatrix(bound) : ComputeMatrix(), settings.scale == PETSC_TRUE};
+}
+
+void DBPatch::set_up()
+{
+  smoother.reset();
+  std::optional<Database> previous = std::exchange(database, {});
+  refuse_contradictions();
+  require_square(matrix());
+  const Handle<Mat> readable = readable_matrix();
+
+  PetscObjectId dm_id = 0;
+  if (dm()) check(PetscObjectGetId(object(dm()), &dm_id));
+  const bool same_patches = layout && settings.reuse && pattern_of(matrix()) == pattern_ && dm_id == dm_id_ &&
+                            settings.PatchSettings::operator==(built_with_);
+  if (!settings.DatabaseSettings::operator==(built_with_)) previous.reset();
+  if (on_any_rank(comm_of(pc), !same_patches)) {
+    previous.reset();
+    layout.reset();
+    layout.emplace(readable, find_patches({readable, dm(), user_patches ? &*user_patches : nullptr}, settings));
+  }
+  built_with_ = settings;
+  pattern_ = pattern_of(matrix());
+  dm_id_ = dm_id;
+
+  {
+    const PatchReader reader = make_reader(readable);
+    database = compress(reader, settings, std::move(previous));
+    smoother = make_smoother(reader, *database, settings);
+  }
+  smoother->damping = settings.damping;
+  if (settings.auto_damping)
+    smoother->damping = choose_damping(system_matrix(), [&](Vec x, Vec y) { apply(x, y, false); });
+  if (whole == pc) report_from_options(*this);
+}
+
+void DBPatch::apply(Vec x, Vec y, bool transpose)
+{
+  const Logged logged(Event::apply);
+  smoother->apply(x, y, transpose);
+}
+
+void DBPatch::apply_block(Mat x, Mat y)
+{
+  const Logged logged(Event::apply);
+  PetscInt count = 0, x_stride = 0, y_stride = 0;
+  const PetscScalar *from = nullptr;
+  PetscScalar *to = nullptr;
+  check(MatGetSize(x, nullptr, &count));
+  check(MatDenseGetLDA(x, &x_stride));
+  check(MatDenseGetLDA(y, &y_stride));
+  check(MatDenseGetArrayRead(x, &from));
+  const Finally restore_x([&] { return MatDenseRestoreArrayRead(x, &from); });
+  check(MatDenseGetArrayWrite(y, &to));
+  const Finally restore_y([&] { return MatDenseRestoreArrayWrite(y, &to); });
+  smoother->apply({from, static_cast<std::size_t>(x_stride)}, {to, static_cast<std::size_t>(y_stride)}, count, false);
+}
+
+PetscInt DBPatch::patch_count() const
+{
+  return all_reduce(comm_of(pc), static_cast<PetscInt>(layout->patches.size()), MPI_SUM);
+}
+
+double DBPatch::bytes() const
+{
+  const std::size_t mine = sizeof(*this) + layout->bytes() + database->bytes() + smoother->bytes() +
+                           (user_patches ? user_patches->bytes() : 0);
+  return all_reduce(comm_of(pc), static_cast<double>(mine), MPI_SUM);
+}
+
+double DBPatch::uncompressed_bytes() const
+{
+  double values = 0;
+  for (const auto &[size, count] : layout->sizes())
+    values += static_cast<double>(count) * static_cast<double>(size) * static_cast<double>(size);
+  return values * sizeof(PetscScalar);
+}
+
+void DBPatch::view(PetscViewer viewer)
+{
+  std::string method = database_names[settings.database_type];
+  if (settings.database_type != PC_DBPATCH_DATABASE_NONE)
+    method += concat(settings.bootstrap ? " from greedy" : "", ", ", metric_names[settings.metric], " metric",
+                     settings.clusters() ? "" : concat(", ", match_names[settings.match], " match"),
+                     settings.scale ? ", scaled" : "", settings.align ? ", aligned" : "");
+  print_line(viewer, "  database: ", method);
+  print_line(viewer, "  ", sweep_names[settings.sweep], " sweep, ", weights_names[settings.weights],
+             " weights, damping ", smoother ? smoother->damping : settings.damping);
+  if (!smoother) {
+    print_line(viewer, "  not set up");
+    return;
+  }
+
+  std::string sizes;
+  const std::map<PetscInt, PetscInt> counts = layout->sizes();
+  if (counts.size() > 8)
+    sizes = concat(" ", counts.size(), " from ", counts.begin()->first, " to ", counts.rbegin()->first);
+  else
+    for (const auto &[size, count] : counts) sizes += concat(sizes.empty() ? " " : ", ", size, " (", count, ")");
+  std::size_t singles = 0;
+  for (std::size_t j = 0; j < database->inverses.size(); ++j) singles += database->inverses[j].single;
+  const auto total = [&](std::size_t mine) { return all_reduce(comm_of(pc), mine, MPI_SUM); };
+  const std::size_t alone = total(layout->patches.size() - layout->found), stored = total(database->inverses.size());
+  singles = total(singles);
+  const double held = bytes(), uncompressed = uncompressed_bytes();
+
+  print_line(viewer, "  patches: ", patch_count(), " (", construct_names[layout->type], "), sizes", sizes);
+  print_line(viewer, "  unknowns in no patch, given a 1x1 patch: ", alone);
+  print_line(viewer, "  entries: ", database->count,
+             database->tolerance > 0 ? concat(" at tolerance ", database->tolerance) : "");
+  print_line(viewer, "  inverses on all ranks: ", stored, ", of which ", singles, " in single precision");
+  print_line(viewer, "  bytes: ", std::llround(held), " held, ", std::llround(uncompressed), " uncompressed");
+  print_line(viewer, "  kernel: ", smoother->kernel.name);
+  if (settings.beta < 0) return;
+  const PatchErrors errors = patch_errors(make_reader(), *database);
+  print_line(viewer, "  objective: ", errors.objective(settings.beta, database->count), " for beta ", settings.beta,
+             ", patch error at most ", errors.largest, ", mean ", errors.mean);
+}
+
+DBPatch &ready_smoother_of(PC pc)
+{
+  DBPatch &self = smoother_of(pc);
+  implementation_of(pc).require_setup();
+  return self;
+}
+
+} // namespace dbpatch
+
+PetscErrorCode PCCreate_DBPatch(PC pc)
+{
+  using namespace dbpatch;
+  return guarded([&] {
+    install(std::make_unique<DBPatch>(pc));
+    compose_part(pc, Part::smoother, get_self);
+  });
+}

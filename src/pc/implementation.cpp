@@ -1,0 +1,150 @@
+#include "pc/implementation.hpp"
+
+#include "pc/parts.hpp"
+
+#include <petsc/private/pcimpl.h>
+
+#include <algorithm>
+#include <limits>
+
+namespace dbpatch
+{
+namespace
+{
+
+constexpr PetscReal infinity = std::numeric_limits<PetscReal>::infinity();
+
+PetscErrorCode set_up(PC pc)
+{
+  return guarded([&] {
+    Implementation &self = implementation_of(pc);
+    self.failure.reset();
+    pc->failedreason = PC_NOERROR;
+    try {
+      self.set_up();
+    } catch (...) {
+      const Error error = current_error();
+      if (error.reason == PC_NOERROR || pc->erroriffailure) {
+        self.invalidate();
+        throw;
+      }
+      self.failure = error;
+      pc->failedreason = error.reason;
+      check(PetscInfo(pc, "%s\n", error.what()));
+    }
+  });
+}
+
+/// After a failed setup the result is Inf, which is how a KSP learns of it.
+template <bool transpose>
+PetscErrorCode apply(PC pc, Vec x, Vec y)
+{
+  return guarded([&] {
+    if (Implementation &self = implementation_of(pc); !self.failure) self.apply(x, y, transpose);
+    else std::ranges::fill(VecValues<PetscScalar>(y), infinity);
+  });
+}
+
+template <class Function>
+void for_columns(Mat x, Mat y, Function &&function)
+{
+  PetscInt count = 0;
+  check(MatGetSize(x, nullptr, &count));
+  for (PetscInt c = 0; c < count; ++c) {
+    Vec from = nullptr, to = nullptr;
+    check(MatDenseGetColumnVecRead(x, c, &from));
+    const Finally restore_from([&] { return MatDenseRestoreColumnVecRead(x, c, &from); });
+    check(MatDenseGetColumnVecWrite(y, c, &to));
+    const Finally restore_to([&] { return MatDenseRestoreColumnVecWrite(y, c, &to); });
+    function(from, to);
+  }
+}
+
+PetscErrorCode apply_block(PC pc, Mat x, Mat y)
+{
+  return guarded([&] {
+    if (Implementation &self = implementation_of(pc); !self.failure) self.apply_block(x, y);
+    else self.Implementation::apply_block(x, y);
+  });
+}
+
+PetscErrorCode set_from_options(PC pc, OptionItems items)
+{
+  return guarded([&] { implementation_of(pc).set_from_options(items); });
+}
+
+PetscErrorCode view(PC pc, PetscViewer viewer)
+{
+  return guarded([&] {
+    if (!has_type(viewer, PETSCVIEWERASCII)) return;
+    Implementation &self = implementation_of(pc);
+    if (self.failure) print_line(viewer, "  setup failed: ", self.failure->what());
+    self.view(viewer);
+  });
+}
+
+PetscErrorCode reset(PC pc)
+{
+  return guarded([&] {
+    implementation_of(pc).failure.reset();
+    implementation_of(pc).reset();
+  });
+}
+
+PetscErrorCode destroy(PC pc)
+{
+  return guarded([&] {
+    const std::unique_ptr<Implementation> self(static_cast<Implementation *>(std::exchange(pc->data, nullptr)));
+    compose_part(pc, Part::smoother, nullptr);
+    compose_part(pc, Part::coarse, nullptr);
+  });
+}
+
+} // namespace
+
+void Implementation::apply_block(Mat x, Mat y)
+{
+  for_columns(x, y, [&](Vec from, Vec to) { check(dbpatch::apply<false>(pc, from, to)); });
+}
+
+Mat Implementation::matrix() const { return pc->pmat; }
+Mat Implementation::system_matrix() const { return pc->mat; }
+DM Implementation::dm() const { return pc->dm; }
+
+void Implementation::require_setup() const
+{
+  if (!pc->pmat)
+    fail(PETSC_ERR_ARG_WRONGSTATE, "The PC has no matrix. Call KSPSetOperators() or PCSetOperators() first");
+  check(PCSetUp(pc));
+  if (failure) throw Error(*failure);
+}
+
+void install(std::unique_ptr<Implementation> implementation)
+{
+  PC pc = implementation->pc;
+  check(PCDBPatchInitializePackage());
+  pc->data = implementation.release();
+  pc->ops->setup = set_up;
+  pc->ops->apply = apply<false>;
+  pc->ops->applytranspose = apply<true>;
+  pc->ops->matapply = apply_block;
+  pc->ops->setfromoptions = set_from_options;
+  pc->ops->view = view;
+  pc->ops->reset = reset;
+  pc->ops->destroy = destroy;
+}
+
+Implementation &implementation_of(PC pc) { return *static_cast<Implementation *>(pc->data); }
+
+void Implementation::invalidate() const { pc->setupcalled = whole->setupcalled = PETSC_FALSE; }
+
+PetscErrorCode options_heading(OptionItems PetscOptionsObject, const char *title)
+{
+  PetscFunctionBegin;
+  PetscOptionsHeadBegin(PetscOptionsObject, title);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+bool errors_on_failure(PC pc) { return pc->erroriffailure; }
+
+} // namespace dbpatch

@@ -1,0 +1,166 @@
+#include "pc/settings.hpp"
+
+#include <algorithm>
+#include <limits>
+
+namespace dbpatch
+{
+namespace
+{
+
+struct Option {
+  const char *name, *function, *help;
+};
+
+using Names = std::span<const char *const>;
+struct Flag {
+};
+struct Range {
+  double least, most;
+  bool optional; ///< PETSC_DECIDE and PETSC_DEFAULT are allowed too.
+  const char *words;
+};
+
+constexpr double huge = std::numeric_limits<double>::max();
+constexpr Range positive{least_normal, huge, false, "a positive number"};
+constexpr Range positive_if_given{least_normal, huge, true, "a positive number"};
+constexpr Range from_zero{0, huge, false, "0 or more"}, from_zero_if_given{0, huge, true, "0 or more"};
+constexpr Range patch_sizes{1, std::numeric_limits<Place>::max(), false, "a size from 1 to 65535"};
+
+/// Calls visit(option, value, what it may be) for each setting.
+template <class Visit>
+void for_each_setting(Settings &s, Visit &&visit)
+{
+  // clang-format off
+  visit({"construct_type", "SetConstructType", "Which unknowns form a patch"}, s.construct_type, Names(construct_names));
+  visit({"construct_dim", "SetConstructDim", "Dimension of the points that patches surround"}, s.construct_dim, from_zero_if_given);
+  visit({"construct_codim", "SetConstructCodim", "Codimension of those points"}, s.construct_codim, from_zero_if_given);
+  visit({"exclude_subspaces", "SetExcludeSubspaces", "Fields taken from the central point alone"}, s.exclude_subspaces, from_zero);
+  visit({"patch_size", "SetPatchSize", "Row lengths that mark a patch"}, s.patch_size, patch_sizes);
+  visit({"database_type", "SetDatabaseType", "How entries are chosen"}, s.database_type, Names(database_names));
+  visit({"metric", "SetMetric", "Distance from a patch to an entry"}, s.metric, Names(metric_names));
+  visit({"tol", "SetTolerance", "Largest distance; by default 0.25 for spectral, 1e-7 for l1"}, s.tol, positive_if_given);
+  visit({"match", "SetMatch", "Which entry within the tolerance a patch takes"}, s.match, Names(match_names));
+  visit({"database_size", "SetDatabaseSize", "Most entries over all ranks"}, s.database_size, positive_if_given);
+  visit({"bootstrap", "SetBootstrap", "Start clustering from the greedy database"}, s.bootstrap, Flag());
+  visit({"seed", "SetSeed", "Random seed of clustering"}, s.seed, from_zero);
+  visit({"max_it", "SetMaxIterations", "Most iterations of clustering"}, s.max_it, from_zero);
+  visit({"batch_size", "SetBatchSize", "Patches in an iteration of clustering"}, s.batch_size, positive_if_given);
+  visit({"scale", "SetScale", "Compare patches after diagonal scaling"}, s.scale, Flag());
+  visit({"align", "SetAlign", "Reorder the unknowns of a patch to fit an entry"}, s.align, Flag());
+  visit({"reuse", "SetReuse", "Start from the last setup if the pattern is the same"}, s.reuse, Flag());
+  visit({"pseudoinverse", "SetPseudoinverse", "Give a singular patch its pseudo-inverse"}, s.pseudoinverse, Flag());
+  visit({"monitor", "SetMonitor", "Print the progress of setup"}, s.monitor, Flag());
+  visit({"max_patch_size", "SetMaxPatchSize", "Refuse a larger patch"}, s.max_patch_size, patch_sizes);
+  visit({"max_memory", "SetMaxMemory", "Most megabytes of inverses on a rank"}, s.max_memory, positive);
+  visit({"exchange_memory", "SetExchangeMemory", "Most megabytes that a greedy pass gathers"}, s.exchange_memory, from_zero);
+  visit({"weights", "SetWeights", "Weights where patches overlap"}, s.weights, Names(weights_names));
+  visit({"sweep", "SetSweep", "How the patches of a rank combine"}, s.sweep, Names(sweep_names));
+  visit({"damping", "SetDamping", "Factor of the corrections"}, s.damping, positive);
+  visit({"auto_damping", "SetAutoDamping", "Choose that factor from the spectrum"}, s.auto_damping, Flag());
+  visit({"precision", "SetPrecision", "Precision of the stored entries"}, s.precision, Names(precision_names));
+  visit({"kernel", "SetKernel", "Code that applies the entries"}, s.kernel, Names(kernel_names));
+  visit({"beta", "SetBeta", "Show the objective for this cost of an entry in the view"}, s.beta, from_zero_if_given);
+  // clang-format on
+}
+
+struct OptionReader {
+  template <class Value, class Allowed>
+  void operator()(const Option &option, Value &value, const Allowed &allowed) const
+  {
+    const std::string option_name = concat("-pc_dbpatch_", option.name),
+                      function = concat("PCDBPatch", option.function);
+    const char *name = option_name.c_str(), *page = function.c_str();
+    PetscBool set = PETSC_FALSE;
+    if constexpr (std::is_same_v<Allowed, Flag>)
+      check(PetscOptionsBool(name, option.help, page, value, &value, nullptr));
+    else if constexpr (std::is_same_v<Allowed, Names>) {
+      PetscInt index = value;
+      check(PetscOptionsEList(name, option.help, page, allowed.data(), static_cast<PetscInt>(allowed.size()),
+                              allowed[value], &index, &set));
+      value = static_cast<Value>(index);
+    } else if constexpr (std::is_same_v<Value, PetscInt>)
+      check(PetscOptionsInt(name, option.help, page, value, &value, &set));
+    else if constexpr (std::is_same_v<Value, PetscReal>)
+      check(PetscOptionsReal(name, option.help, page, value, &value, &set));
+    else {
+      std::array<PetscInt, 256> list{};
+      PetscInt count = PetscOptionsObject->printhelp ? 1 : list.size();
+      check(PetscOptionsIntArray(name, option.help, page, list.data(), &count, nullptr));
+      count = list.size();
+      check(PetscOptionsGetIntArray(PetscOptionsObject->options, PetscOptionsObject->prefix, name, list.data(), &count,
+                                    &set));
+      if (set) value.assign(list.begin(), list.begin() + count);
+    }
+
+    PetscBool named = PETSC_FALSE;
+    check(PetscOptionsHasName(PetscOptionsObject->options, PetscOptionsObject->prefix, name, &named));
+    if (named && !set && !std::is_same_v<Allowed, Flag>)
+      fail(PETSC_ERR_ARG_WRONG, name, " has no value. Give it one; -help lists them");
+  }
+
+  OptionItems PetscOptionsObject; ///< PETSc's macros use this name.
+};
+
+/// Calls a function with each number in the settings.
+template <class Function>
+struct Numbers {
+  template <class Value, class Allowed>
+  void operator()(const Option &option, const Value &value, const Allowed &allowed) const
+  {
+    if constexpr (std::is_same_v<Allowed, Flag>)
+      function(option, value, Range{0, 1, false, "PETSC_TRUE or PETSC_FALSE"});
+    else if constexpr (std::is_same_v<Allowed, Names>)
+      function(option, value, Range{0, static_cast<double>(allowed.size() - 1), false, "one of its enumeration"});
+    else if constexpr (std::is_arithmetic_v<Value>) function(option, static_cast<double>(value), allowed);
+    else
+      for (const PetscInt item : value) function(option, static_cast<double>(item), allowed);
+  }
+
+  Function function;
+};
+
+template <class Function>
+void for_each_number(Settings &settings, Function function)
+{
+  for_each_setting(settings, Numbers<Function>{function});
+}
+
+} // namespace
+
+Settings read_options(Settings settings, OptionItems PetscOptionsObject)
+{
+  for_each_setting(settings, OptionReader{PetscOptionsObject});
+  return settings;
+}
+
+void check_ranges(Settings settings)
+{
+  for_each_number(settings, [](const Option &option, double value, const Range &range) {
+    const bool unset = range.optional && (value == PETSC_DECIDE || value == PETSC_DEFAULT);
+    if (!unset && !(range.least <= value && value <= range.most))
+      fail(PETSC_ERR_ARG_OUTOFRANGE, "-pc_dbpatch_", option.name, " (PCDBPatch", option.function, "()) cannot be ",
+           value, ". Give ", range.words);
+  });
+}
+
+void check_same_everywhere(MPI_Comm comm, Settings settings)
+{
+  std::vector<double> mine;
+  for_each_number(settings, [&](const Option &, double value, const Range &) { mine.push_back(value); });
+  std::vector<double> first = mine;
+  std::size_t count = first.size(), next = 0;
+  check_mpi(MPI_Bcast(&count, 1, mpi_type<std::size_t>(), 0, comm));
+  first.resize(count);
+  check_mpi(MPI_Bcast(first.data(), mpi_count(count), MPI_DOUBLE, 0, comm));
+  together(comm, [&] {
+    for_each_number(settings, [&](const Option &option, double value, const Range &) {
+      if (count != mine.size() || value != first[next++])
+        fail(PETSC_ERR_ARG_WRONG,
+             count == mine.size() ? concat("-pc_dbpatch_", option.name) : "The length of a list option",
+             " differs between ranks. Give every rank the same settings");
+    });
+  });
+}
+
+} // namespace dbpatch

@@ -1,0 +1,38 @@
+// Every setting of dbpatch, with its option and its range.
+#pragma once
+
+#include "apply/smoother.hpp"
+#include "patches/find.hpp"
+
+#include <array>
+
+namespace dbpatch
+{
+
+struct Settings : PatchSettings, DatabaseSettings, ApplySettings {
+  PetscReal damping = 1, beta = PETSC_DECIDE;
+  PetscBool auto_damping = PETSC_FALSE, reuse = PETSC_TRUE;
+
+  bool operator==(const Settings &) const = default;
+};
+
+// The names of the values of each enumeration, in order.
+inline constexpr std::array construct_names{"auto", "rows", "cell", "star", "vanka", "user"};
+inline constexpr std::array database_names{"greedy", "kmeans", "varmin", "none"};
+inline constexpr std::array metric_names{"spectral", "l1"};
+inline constexpr std::array match_names{"best", "first"};
+inline constexpr std::array weights_names{"symmetric", "left", "none"};
+inline constexpr std::array sweep_names{"additive", "multiplicative", "symmetric"};
+inline constexpr std::array precision_names{"double", "single"};
+inline constexpr std::array kernel_names{"auto", "blas"};
+
+/// The settings, with those that the options database names replaced.
+Settings read_options(Settings settings, OptionItems PetscOptionsObject);
+
+/// Refuses a value that is out of range.
+void check_ranges(Settings settings);
+
+/// Collective. Refuses settings that differ between ranks, on which the setup would hang.
+void check_same_everywhere(MPI_Comm comm, Settings settings);
+
+} // namespace dbpatch

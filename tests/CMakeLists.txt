@@ -1,0 +1,21 @@
+find_package(GTest REQUIRED)
+
+file(GLOB support_sources CONFIGURE_DEPENDS support/*.cpp)
+add_library(pcdbpatch_test_support STATIC ${support_sources})
+target_include_directories(pcdbpatch_test_support PUBLIC .)
+target_link_libraries(pcdbpatch_test_support PUBLIC pcdbpatch_models GTest::gtest)
+
+# Each folder of *_test.cpp files is one program, run on 1, 2 and 3 ranks.
+foreach(suite patches database apply coarse analysis pc solvers)
+  file(GLOB suite_sources CONFIGURE_DEPENDS ${suite}/*.cpp)
+  if(NOT suite_sources)
+    continue()
+  endif()
+  add_executable(test_${suite} ${suite_sources})
+  target_link_libraries(test_${suite} PRIVATE pcdbpatch_test_support pcdbpatch_objects)
+  target_compile_options(test_${suite} PRIVATE -O1)
+  foreach(ranks 1 2 3)
+    add_test(NAME ${suite}_np${ranks} COMMAND ${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG} ${ranks} $<TARGET_FILE:test_${suite}>)
+    set_tests_properties(${suite}_np${ranks} PROPERTIES TIMEOUT 300 PROCESSORS ${ranks})
+  endforeach()
+endforeach()

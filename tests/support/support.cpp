@@ -1,0 +1,171 @@
+#include "support/support.hpp"
+
+#include <algorithm>
+#include <cstdio>
+#include <numeric>
+#include <random>
+
+namespace dbpatch::test
+{
+
+ScopedOptions::ScopedOptions(const std::string &text)
+{
+  check(PetscOptionsCreate(&options_));
+  check(PetscOptionsInsertString(options_, text.c_str()));
+  check(PetscOptionsPush(options_));
+}
+
+ScopedOptions::~ScopedOptions()
+{
+  (void)PetscOptionsPop();
+  (void)PetscOptionsDestroy(&options_);
+}
+
+Handle<PC> make_pc(Mat matrix, const std::string &options)
+{
+  const ScopedOptions scope("-pc_type dbpatch " + options);
+  Handle<PC> pc;
+  check(PCCreate(comm_of(matrix), pc.out()));
+  check(PCSetOperators(pc, matrix, matrix));
+  check(PCSetFromOptions(pc));
+  return pc;
+}
+
+PetscInt iterations(PC pc, Vec rhs, const std::string &ksp_options)
+{
+  const ScopedOptions scope(ksp_options);
+  Handle<KSP> ksp;
+  check(KSPCreate(comm_of(pc), ksp.out()));
+  check(KSPSetPC(ksp, pc));
+  check(KSPSetSkipPCSetFromOptions(ksp, PETSC_TRUE));
+  check(KSPSetType(ksp, KSPGMRES));
+  check(KSPGMRESSetRestart(ksp, 20));
+  check(KSPSetTolerances(ksp, 1e-8, 0, PETSC_DEFAULT, 1000));
+  check(KSPSetFromOptions(ksp));
+  if (has_type(ksp, KSPGMRES)) check(KSPSetPCSide(ksp, PC_RIGHT));
+
+  Handle<Vec> solution;
+  check(VecDuplicate(rhs, solution.out()));
+  check(KSPSolve(ksp, rhs, solution));
+  KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
+  PetscInt count = 0;
+  check(KSPGetConvergedReason(ksp, &reason));
+  check(KSPGetIterationNumber(ksp, &count));
+  EXPECT_GT(reason, 0) << KSPConvergedReasons[reason];
+  return count;
+}
+
+PetscInt patch_count(PC pc)
+{
+  PetscInt count = 0;
+  check(PCDBPatchGetCounts(pc, &count, nullptr));
+  return count;
+}
+
+PetscInt entry_count(PC pc)
+{
+  PetscInt count = 0;
+  check(PCDBPatchGetCounts(pc, nullptr, &count));
+  return count;
+}
+
+Handle<Vec> random_vector(Mat matrix, unsigned seed)
+{
+  Handle<Vec> vector;
+  PetscInt first = 0;
+  check(MatCreateVecs(matrix, vector.out(), nullptr));
+  check(VecGetOwnershipRange(vector, &first, nullptr));
+  std::mt19937_64 random(seed);
+  random.discard(2 * static_cast<std::size_t>(first));
+  std::uniform_real_distribution<double> uniform(-1, 1);
+  for (PetscScalar &value : VecValues<PetscScalar>(vector)) {
+    value = uniform(random);
+    [[maybe_unused]] const double imaginary = uniform(random);
+#if defined(PETSC_USE_COMPLEX)
+    value += imaginary * PETSC_i;
+#endif
+  }
+  return vector;
+}
+
+std::vector<PetscScalar> gather(Vec vector)
+{
+  const VecValues<const PetscScalar> values(vector);
+  return all_gather(comm_of(vector), std::vector<PetscScalar>(values.begin(), values.end()));
+}
+
+std::vector<PetscScalar> gather(Mat matrix)
+{
+  PetscInt first = 0, end = 0, width = 0;
+  check(MatGetOwnershipRange(matrix, &first, &end));
+  check(MatGetSize(matrix, nullptr, &width));
+  std::vector<PetscInt> columns(width);
+  std::iota(columns.begin(), columns.end(), 0);
+  std::vector<PetscScalar> mine(static_cast<std::size_t>(end - first) * width);
+  for (PetscInt row = first; row < end && width > 0; ++row)
+    check(MatGetValues(matrix, 1, &row, width, columns.data(), &mine[static_cast<std::size_t>(row - first) * width]));
+  return all_gather(comm_of(matrix), mine);
+}
+
+Ragged<PetscInt> gather(const Ragged<PetscInt> &lists)
+{
+  std::vector<std::size_t> sizes;
+  for (std::size_t k = 0; k < lists.size(); ++k) sizes.push_back(lists[k].size());
+  Ragged<PetscInt> all{all_gather(PETSC_COMM_WORLD, lists.data)};
+  for (const std::size_t size : all_gather(PETSC_COMM_WORLD, sizes)) all.offsets.push_back(all.offsets.back() + size);
+  return all;
+}
+
+PetscReal difference(const std::vector<PetscScalar> &a, const std::vector<PetscScalar> &b)
+{
+  if (a.size() != b.size()) return PETSC_INFINITY;
+  PetscReal gap = 0, size = 0;
+  for (std::size_t i = 0; i < a.size(); ++i) {
+    const PetscReal here = PetscAbsScalar(a[i] - b[i]);
+    if (PetscIsNanReal(here)) return here;
+    gap = std::max(gap, here);
+    size = std::max(size, PetscAbsScalar(b[i]));
+  }
+  return gap == 0 ? 0 : gap / size;
+}
+
+std::string error_of(const std::function<PetscErrorCode()> &call)
+{
+  std::string message;
+  const auto record = [](MPI_Comm, int, const char *, const char *, PetscErrorCode code, PetscErrorType type,
+                         const char *text, void *context) {
+    if (type == PETSC_ERROR_INITIAL) *static_cast<std::string *>(context) += text ? text : "";
+    return code;
+  };
+  check(PetscPushErrorHandler(record, &message));
+  const PetscErrorCode code = guarded([&] { check(call()); });
+  check(PetscPopErrorHandler());
+  return code == PETSC_SUCCESS ? "" : concat("error ", static_cast<int>(code), ": ", message);
+}
+
+std::string output_of(const std::function<PetscErrorCode(PetscViewer)> &write)
+{
+  FILE *file = std::tmpfile();
+  const Finally close([&] { return std::fclose(file); });
+  {
+    Handle<PetscViewer> viewer;
+    check(PetscViewerASCIIOpenWithFILE(PETSC_COMM_WORLD, file, viewer.out()));
+    check(write(viewer));
+    check(PetscViewerFlush(viewer));
+  }
+  std::rewind(file);
+  std::vector<char> text;
+  for (int c = std::fgetc(file); c != EOF; c = std::fgetc(file)) text.push_back(static_cast<char>(c));
+  text = all_gather(PETSC_COMM_WORLD, text);
+  return {text.begin(), text.end()};
+}
+
+testing::AssertionResult mentions(const std::string &text, std::initializer_list<std::string> words)
+{
+  for (const std::string &word : words)
+    if (text.find(word) == std::string::npos)
+      return testing::AssertionFailure() << '"' << word << "\" is not in \"" << text << '"';
+  return testing::AssertionSuccess();
+}
+
+} // namespace dbpatch::test

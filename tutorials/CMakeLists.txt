@@ -1,0 +1,11 @@
+file(GLOB model_sources CONFIGURE_DEPENDS models/*.cpp)
+add_library(pcdbpatch_models STATIC ${model_sources})
+target_include_directories(pcdbpatch_models PUBLIC . ../include ../src)
+target_link_libraries(pcdbpatch_models PUBLIC PkgConfig::PETSC MPI::MPI_CXX LAPACK::LAPACK)
+
+file(GLOB programs CONFIGURE_DEPENDS *.c *.cpp)
+foreach(program IN LISTS programs)
+  get_filename_component(name ${program} NAME_WE)
+  add_executable(${name} ${program})
+  target_link_libraries(${name} PRIVATE pcdbpatch_models pcdbpatch)
+endforeach()

@@ -1,0 +1,328 @@
+#include "models/poisson.hpp"
+
+#include <pcdbpatch.h>
+#include <petscblaslapack.h>
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+#include <numbers>
+#include <numeric>
+#include <random>
+
+namespace models
+{
+namespace
+{
+
+using dbpatch::check;
+using Index = std::array<int, 3>;
+constexpr double pi = std::numbers::pi;
+
+/// The points of a box, numbered with the last direction fastest.
+struct Box {
+  int dim, side;
+
+  int count() const { return dim == 2 ? side * side : side * side * side; }
+  Index at(int number) const
+  {
+    Index index{};
+    for (int d = dim - 1; d >= 0; --d, number /= side) index[d] = number % side;
+    return index;
+  }
+  int number(const Index &index) const
+  {
+    return dim == 2 ? index[0] * side + index[1] : (index[0] * side + index[1]) * side + index[2];
+  }
+  bool on_boundary(const Index &index) const
+  {
+    return std::any_of(index.begin(), index.begin() + dim, [&](int i) { return i == 0 || i == side - 1; });
+  }
+};
+
+/// The nodes of the mesh and the unknown at each.
+struct Grid {
+  Grid(MPI_Comm comm, const PoissonSettings &given)
+      : settings(given), basis(given.degree, given.nodes), cells{given.dim, given.cells},
+        nodes{given.dim, given.cells * given.degree + 1}, element{given.dim, given.degree + 1},
+        unknown(nodes.count(), -1)
+  {
+    for (int i = 0; i < nodes.count(); ++i)
+      if (settings.boundary != Boundary::eliminated || !fixed(i)) node.push_back(i);
+    std::mt19937 random(settings.shuffle);
+    if (settings.shuffle) std::ranges::shuffle(node, random);
+    total = static_cast<PetscInt>(node.size());
+    for (PetscInt i = 0; i < total; ++i) unknown[node[i]] = i;
+    check(PetscSplitOwnership(comm, &count, &total));
+    dbpatch::check_mpi(MPI_Scan(&count, &first, 1, MPIU_INT, MPI_SUM, comm));
+    first -= count;
+  }
+
+  bool fixed(int at) const { return settings.boundary != Boundary::neumann && nodes.on_boundary(nodes.at(at)); }
+  bool owns(PetscInt row) const { return first <= row && row < first + count; }
+  int node_of(const Index &cell, int local) const
+  {
+    Index index = element.at(local);
+    for (int d = 0; d < settings.dim; ++d) index[d] += cell[d] * settings.degree;
+    return nodes.number(index);
+  }
+  /// The position of a node, in cells.
+  double position(int i) const
+  {
+    const int cell = i / settings.degree;
+    return cell + basis.nodes[i % settings.degree];
+  }
+
+  PoissonSettings settings;
+  Basis basis;
+  Box cells, nodes, element;
+  std::vector<PetscInt> unknown; ///< By node; -1 if eliminated.
+  std::vector<int> node;         ///< By unknown.
+  PetscInt total = 0, count = PETSC_DECIDE, first = 0;
+};
+
+/// The stiffness matrix and load of one cell at a time.
+class Element
+{
+public:
+  explicit Element(const Grid &grid)
+      : stiffness(static_cast<std::size_t>(grid.element.count()) * grid.element.count()), load(grid.element.count()),
+        grid_(grid), points_{grid.settings.dim, grid.settings.degree + 2}
+  {
+    const int dim = points_.dim;
+    for (int q = 0; q < points_.count(); ++q)
+      for (int d = 0; d < dim; ++d)
+        for (int i = 0; i < grid.element.count(); ++i) {
+          const Index point = points_.at(q), function = grid.element.at(i);
+          double product = grid.settings.cells;
+          for (int a = 0; a < dim; ++a)
+            product *= (a == d ? grid.basis.slopes : grid.basis.values)[point[a] * grid.element.side + function[a]];
+          gradients_.emplace_back(product);
+        }
+  }
+
+  void compute(const Index &cell)
+  {
+    const int dim = points_.dim;
+    std::vector<double> weights;
+    std::ranges::fill(load, 0);
+    for (int q = 0; q < points_.count(); ++q) {
+      Point x{0.5, 0.5, 0.5};
+      double weight = 1;
+      const Index point = points_.at(q);
+      for (int d = 0; d < dim; ++d) {
+        x[d] = (cell[d] + grid_.basis.points[point[d]]) / grid_.settings.cells;
+        weight *= grid_.basis.weights[point[d]] / grid_.settings.cells;
+      }
+      weight *= grid_.settings.rho(x);
+      for (int d = 0; d < dim; ++d) {
+        double flux = weight * pi;
+        for (int a = 0; a < dim; ++a) flux *= a == d ? std::cos(pi * x[a]) : std::sin(pi * x[a]);
+        const PetscScalar *gradient = &gradients_[weights.size() * load.size()];
+        for (std::size_t i = 0; i < load.size(); ++i) load[i] += flux * gradient[i];
+        weights.push_back(weight);
+      }
+    }
+    if (weights != weights_) integrate(weights);
+  }
+
+  std::vector<PetscScalar> stiffness, load;
+
+private:
+  void integrate(const std::vector<double> &weights)
+  {
+    weights_ = weights;
+    std::vector<PetscScalar> weighted(gradients_);
+    for (std::size_t q = 0; q < weights.size(); ++q)
+      for (std::size_t i = 0; i < load.size(); ++i) weighted[q * load.size() + i] *= weights[q];
+    const auto n = static_cast<PetscBLASInt>(load.size()), k = static_cast<PetscBLASInt>(weights.size());
+    const PetscScalar one = 1, zero = 0;
+    BLASgemm_("N", "T", &n, &n, &k, &one, weighted.data(), &n, gradients_.data(), &n, &zero, stiffness.data(), &n);
+  }
+
+  const Grid &grid_;
+  Box points_;
+  std::vector<PetscScalar> gradients_; ///< By point, then direction, then function.
+  std::vector<double> weights_;
+};
+
+Handle<Mat> preallocate(MPI_Comm comm, const Grid &grid)
+{
+  const int p = grid.settings.degree;
+  std::vector<PetscInt> near(grid.count), far(grid.count);
+  for (PetscInt row = 0; row < grid.count; ++row) {
+    const Index index = grid.nodes.at(grid.node[grid.first + row]);
+    Index low{}, high{}, j{};
+    for (int d = 0; d < grid.nodes.dim; ++d) {
+      low[d] = std::max(index[d] - 1, 0) / p * p;
+      high[d] = std::min((index[d] / p + 1) * p, grid.nodes.side - 1);
+    }
+    for (j[0] = low[0]; j[0] <= high[0]; ++j[0])
+      for (j[1] = low[1]; j[1] <= high[1]; ++j[1])
+        for (j[2] = low[2]; j[2] <= high[2]; ++j[2])
+          if (const PetscInt column = grid.unknown[grid.nodes.number(j)]; column >= 0)
+            ++(grid.owns(column) ? near : far)[row];
+  }
+  Handle<Mat> matrix;
+  check(
+      MatCreateAIJ(comm, grid.count, grid.count, grid.total, grid.total, 0, near.data(), 0, far.data(), matrix.out()));
+  return matrix;
+}
+
+/// Every rank integrates all the cells that touch its rows, so that nothing is sent.
+void assemble(const Grid &grid, Problem &problem)
+{
+  const int size = grid.element.count();
+  Element element(grid);
+  std::vector<PetscInt> rows(size), columns(size);
+  std::vector<PetscScalar> values;
+  const dbpatch::VecValues<PetscScalar> rhs(problem.rhs);
+  for (int c = 0; c < grid.cells.count(); ++c) {
+    const Index cell = grid.cells.at(c);
+    for (int i = 0; i < size; ++i) {
+      columns[i] = grid.unknown[grid.node_of(cell, i)];
+      rows[i] = grid.owns(columns[i]) ? columns[i] : -1;
+    }
+    if (std::ranges::max(rows) < 0) continue;
+    std::vector<PetscInt> patch(columns);
+    std::erase(patch, -1);
+    if (grid.owns(patch[patch.size() / 2])) problem.patches.push_back(patch);
+
+    element.compute(cell);
+    values = element.stiffness;
+    for (int i = 0; i < size; ++i) {
+      if (grid.fixed(grid.node_of(cell, i)))
+        for (int j = 0; j < size; ++j) {
+          values[i * size + j] = 0;
+          if (grid.settings.boundary == Boundary::kept) values[j * size + i] = 0;
+        }
+      else if (rows[i] >= 0) rhs[rows[i] - grid.first] += element.load[i];
+    }
+    check(MatSetValues(problem.matrix, size, rows.data(), size, columns.data(), values.data(), ADD_VALUES));
+  }
+  for (PetscInt row = grid.first; row < grid.first + grid.count; ++row)
+    if (grid.fixed(grid.node[row])) check(MatSetValue(problem.matrix, row, row, 1, ADD_VALUES));
+  check(MatAssemblyBegin(problem.matrix, MAT_FINAL_ASSEMBLY));
+  check(MatAssemblyEnd(problem.matrix, MAT_FINAL_ASSEMBLY));
+}
+
+Handle<Mat> multilinear(MPI_Comm comm, const Grid &grid)
+{
+  const int dim = grid.settings.dim, skip = grid.settings.boundary == Boundary::neumann ? 0 : 1;
+  const Box vertices{dim, grid.settings.cells + 1 - 2 * skip}, corners{dim, 2};
+  Handle<Mat> matrix;
+  check(MatCreateAIJ(comm, grid.count, PETSC_DECIDE, grid.total, vertices.count(), corners.count(), nullptr,
+                     corners.count(), nullptr, matrix.out()));
+  for (PetscInt row = grid.first; row < grid.first + grid.count; ++row)
+    for (int corner = 0; corner < corners.count(); ++corner) {
+      const Index index = grid.nodes.at(grid.node[row]);
+      Index vertex = corners.at(corner);
+      double weight = 1;
+      for (int d = 0; d < dim; ++d) {
+        vertex[d] += index[d] / grid.settings.degree;
+        weight *= 1 - std::abs(grid.position(index[d]) - vertex[d]);
+        vertex[d] -= skip;
+        if (vertex[d] < 0 || vertex[d] >= vertices.side) weight = 0;
+      }
+      if (weight > 1e-12) check(MatSetValue(matrix, row, vertices.number(vertex), weight, INSERT_VALUES));
+    }
+  check(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
+  check(MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY));
+  return matrix;
+}
+
+/// The position in names of an option's value, or -1 if the option is not given.
+template <std::size_t count>
+PetscInt choice(const char *option, const std::array<const char *, count> &names)
+{
+  PetscInt chosen = -1;
+  check(PetscOptionsGetEList(nullptr, nullptr, option, names.data(), count, &chosen, nullptr));
+  return chosen;
+}
+
+int number(const char *option, int fallback, int least, int most)
+{
+  PetscInt value = fallback;
+  check(PetscOptionsGetInt(nullptr, nullptr, option, &value, nullptr));
+  if (value < least || value > most)
+    dbpatch::fail(PETSC_ERR_ARG_OUTOFRANGE, option, " is ", value, ". Give a value from ", least, " to ", most);
+  return static_cast<int>(value);
+}
+
+} // namespace
+
+double constant(const Point &) { return 1; }
+
+double smooth(const Point &x)
+{
+  return std::pow(std::sin(pi * x[0]) * std::sin(pi * x[1]) * std::sin(pi * x[2]), 2) + 0.1;
+}
+
+double materials(const Point &x)
+{
+  const auto inside = [&](double left, double right, double bottom, double top) {
+    return left < x[0] && x[0] < right && bottom < x[1] && x[1] < top;
+  };
+  if (inside(0.4, 0.8, 0.6, 0.9)) return 0.01;
+  if (inside(0.6, 0.9, 0.1, 0.4)) return 10;
+  return inside(0.2, 0.5, 0.2, 0.8) ? 100 : 1;
+}
+
+double noise(const Point &x)
+{
+  std::uint64_t hash = 0;
+  for (const double coordinate : x) {
+    hash = (hash ^ std::bit_cast<std::uint64_t>(coordinate)) * 0x9e3779b97f4a7c15U;
+    hash = (hash ^ (hash >> 29U)) * 0x9e3779b97f4a7c15U;
+    hash ^= hash >> 32U;
+  }
+  return std::pow(10.0, std::ldexp(static_cast<double>(hash), -63) - 1);
+}
+
+Problem poisson(MPI_Comm comm, const PoissonSettings &settings)
+{
+  const Grid grid(comm, settings);
+  Problem problem;
+  problem.matrix = preallocate(comm, grid);
+  check(MatCreateVecs(problem.matrix, problem.exact.out(), problem.rhs.out()));
+  assemble(grid, problem);
+  if (settings.boundary != Boundary::rows_only) check(MatSetOption(problem.matrix, MAT_SYMMETRIC, PETSC_TRUE));
+  if (settings.boundary == Boundary::neumann) {
+    Handle<MatNullSpace> constants;
+    check(MatNullSpaceCreate(comm, PETSC_TRUE, 0, nullptr, constants.out()));
+    check(MatSetNullSpace(problem.matrix, constants));
+  }
+  problem.interpolation = multilinear(comm, grid);
+
+  const dbpatch::VecValues<PetscScalar> exact(problem.exact);
+  for (PetscInt row = 0; row < grid.count; ++row) {
+    const Index index = grid.nodes.at(grid.node[grid.first + row]);
+    exact[row] = 1;
+    for (int d = 0; d < settings.dim; ++d)
+      exact[row] *= std::sin(pi * problem.coordinates.emplace_back(grid.position(index[d]) / settings.cells));
+  }
+  return problem;
+}
+
+PoissonSettings from_options(PoissonSettings settings)
+{
+  settings.dim = number("-dim", settings.dim, 2, 3);
+  settings.degree = number("-degree", settings.degree, 1, 40);
+  settings.cells = number("-cells", settings.cells, 1, (settings.dim == 2 ? 46000 : 1280) / settings.degree);
+  settings.shuffle = number("-shuffle", static_cast<int>(settings.shuffle), 0, 1 << 30);
+  if (const PetscInt i = choice("-coefficient", std::array{"constant", "smooth", "materials", "noise"}); i >= 0)
+    settings.rho = std::array{constant, smooth, materials, noise}[i];
+  if (const PetscInt i = choice("-nodes", std::array{"equispaced", "lobatto"}); i >= 0)
+    settings.nodes = static_cast<Nodes>(i);
+  if (const PetscInt i = choice("-boundary", std::array{"kept", "rows_only", "eliminated", "neumann"}); i >= 0)
+    settings.boundary = static_cast<Boundary>(i);
+  return settings;
+}
+
+void set_patches(PC pc, const Ragged<PetscInt> &patches)
+{
+  const std::vector<PetscInt> offsets(patches.offsets.begin(), patches.offsets.end());
+  check(PCDBPatchSetPatches(pc, static_cast<PetscInt>(patches.size()), offsets.data(), patches.data.data()));
+}
+
+} // namespace models

@@ -1,0 +1,60 @@
+// -div(rho grad u) = f with Q_p elements on the unit square or cube, assembled as a code without a DMPlex would.
+#pragma once
+
+#include "base/handle.hpp"
+#include "base/ragged.hpp"
+#include "models/basis.hpp"
+
+#include <array>
+#include <functional>
+
+namespace models
+{
+
+using dbpatch::Handle;
+using dbpatch::Ragged;
+
+using Point = std::array<double, 3>; ///< In two dimensions the last coordinate is 1/2.
+using Coefficient = std::function<double(const Point &)>;
+
+double constant(const Point &x);
+/// The coefficient of the paper's Experiment 1.
+double smooth(const Point &x);
+/// Four materials between 0.01 and 100, standing in for Experiment 2, whose layout the paper only draws.
+double materials(const Point &x);
+/// Unrelated values between 0.1 and 10 at every point, so that no two patches are alike.
+double noise(const Point &x);
+
+enum class Boundary {
+  kept,       ///< Dirichlet rows and columns are zeroed, and stay in the pattern.
+  rows_only,  ///< Only the rows are zeroed.
+  eliminated, ///< Dirichlet unknowns are removed.
+  neumann     ///< No condition is imposed, and the matrix carries its null space.
+};
+
+struct PoissonSettings {
+  int dim = 2, cells = 8, degree = 2; ///< cells is the number along one side.
+  Coefficient rho = constant;
+  Nodes nodes = Nodes::equispaced;
+  Boundary boundary = Boundary::kept;
+  unsigned shuffle = 0; ///< If not 0, the seed of a random numbering of the unknowns.
+};
+
+struct Problem {
+  Handle<Mat> matrix;
+  Handle<Mat> interpolation;          ///< Multilinear, from the vertices that are not Dirichlet.
+  Handle<Vec> rhs, exact;             ///< For u = prod sin(pi x_i).
+  Ragged<PetscInt> patches;           ///< This rank's cells, in lexicographic order within a cell.
+  std::vector<PetscReal> coordinates; ///< dim values for each unknown of this rank.
+};
+
+/// Collective.
+Problem poisson(MPI_Comm comm, const PoissonSettings &settings);
+
+/// The settings, overridden by -dim, -cells, -degree, -coefficient, -nodes, -boundary and -shuffle.
+PoissonSettings from_options(PoissonSettings settings);
+
+/// Collective. Gives the problem's cells to a PC as its patches.
+void set_patches(PC pc, const Ragged<PetscInt> &patches);
+
+} // namespace models
