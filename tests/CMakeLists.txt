@@ -1,21 +1,20 @@
-find_package(GTest REQUIRED)
+find_package(GTest QUIET)
+if(NOT GTest_FOUND)
+  message(NOTICE "Building without GoogleTest: no C++ tests")
+  return()
+endif()
 
-file(GLOB support_sources CONFIGURE_DEPENDS support/*.cpp)
-add_library(pcdbpatch_test_support STATIC ${support_sources})
-target_include_directories(pcdbpatch_test_support PUBLIC .)
-target_link_libraries(pcdbpatch_test_support PUBLIC pcdbpatch_models GTest::gtest)
+file(GLOB test_sources CONFIGURE_DEPENDS cpp/*.cpp support/*.cpp)
+add_executable(unit_tests ${test_sources})
+target_include_directories(unit_tests PRIVATE .)
+target_link_libraries(unit_tests PRIVATE pcdbpatch_objects pcdbpatch_models GTest::gtest)
+target_compile_options(unit_tests PRIVATE -O0) # They take longer to optimize than to run.
+set_target_properties(unit_tests PROPERTIES UNITY_BUILD_BATCH_SIZE 10)
 
-# Each folder of *_test.cpp files is one program, run on 1, 2 and 3 ranks.
-foreach(suite patches database apply coarse analysis pc solvers)
-  file(GLOB suite_sources CONFIGURE_DEPENDS ${suite}/*.cpp)
-  if(NOT suite_sources)
-    continue()
-  endif()
-  add_executable(test_${suite} ${suite_sources})
-  target_link_libraries(test_${suite} PRIVATE pcdbpatch_test_support pcdbpatch_objects)
-  target_compile_options(test_${suite} PRIVATE -O1)
-  foreach(ranks 1 2 3)
-    add_test(NAME ${suite}_np${ranks} COMMAND ${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG} ${ranks} $<TARGET_FILE:test_${suite}>)
-    set_tests_properties(${suite}_np${ranks} PROPERTIES TIMEOUT 300 PROCESSORS ${ranks})
-  endforeach()
+# -malloc_dump prints a line with "bytes" for each block that is left at the end. The time limit turns a hang into a
+# failure.
+foreach(ranks 1 2 3)
+  add_test(NAME unit_tests_on_${ranks} COMMAND ${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG} ${ranks} $<TARGET_FILE:unit_tests>)
+  set_tests_properties(unit_tests_on_${ranks} PROPERTIES TIMEOUT 400 PROCESSORS ${ranks}
+    ENVIRONMENT "PETSC_OPTIONS=-malloc_dump" FAIL_REGULAR_EXPRESSION "\\[ *[0-9]+\\] *[0-9]+ bytes")
 endforeach()

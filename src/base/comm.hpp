@@ -158,7 +158,9 @@ inline void agree(MPI_Comm comm, const std::optional<Error> &mine)
   check_mpi(MPI_Bcast(head, 3, MPI_INT, first, comm));
   text.resize(head[2]);
   check_mpi(MPI_Bcast(text.data(), head[2], MPI_CHAR, first, comm));
-  Error error(static_cast<PetscErrorCode>(head[0]), text, static_cast<PCFailedReason>(head[1]));
+  // A negative code tells petsc4py that a Python exception is waiting, which is true only where it was raised.
+  const PetscErrorCode code = head[0] > 0 ? static_cast<PetscErrorCode>(head[0]) : PETSC_ERR_USER;
+  Error error(mine && static_cast<int>(mine->code) < 0 ? mine->code : code, text, static_cast<PCFailedReason>(head[1]));
   error.reported = rank == first && mine->reported;
   throw Error(error);
 }

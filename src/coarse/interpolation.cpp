@@ -27,6 +27,7 @@ Handle<Vec> fit(Mat interpolation, Vec fine, PetscReal tolerance)
   PetscReal misfit = 0;
   check(MatCreateVecs(interpolation, coarse.out(), residual.out()));
   check(KSPCreate(comm_of(interpolation), ksp.out()));
+  check(KSPSetOptionsPrefix(ksp, "dbcoarse_fit_")); // Or it would answer to the user's -ksp_converged_reason.
   check(KSPSetType(ksp, KSPLSQR));
   check(KSPGetPC(ksp, &pc));
   check(PCSetType(pc, PCNONE));

@@ -15,9 +15,9 @@ namespace dbpatch
 namespace
 {
 
-constexpr std::size_t most_probes = 8; ///< The clusters, nearest by their sketches, whose distance is computed.
-constexpr int most_candidates = 8;     ///< The members that try to represent a cluster in one iteration of varmin.
-constexpr int power_steps = 4;
+constexpr std::size_t probed_clusters = 8; ///< The clusters, nearest by their sketches, whose distance is computed.
+constexpr int challengers = 8;             ///< The members that try to represent a cluster in one iteration of varmin.
+constexpr int estimate_steps = 4;
 constexpr PetscReal negligible = 1e-10; ///< A spectral or relative distance that is rounding.
 
 struct Cluster {
@@ -186,7 +186,7 @@ private:
     if (Inversion{cluster.condition}.singular())
       return frobenius_distance(patch_, cluster.matrix,
                                 std::max(norm_bound(cluster.inverse), PETSC_SQRT_MACHINE_EPSILON));
-    return metric_.estimate(patch_, cluster.inverse, power_steps, limit);
+    return metric_.estimate(patch_, cluster.inverse, estimate_steps, limit);
   }
 
   void consider(Sample &sample, PetscInt c)
@@ -204,7 +204,7 @@ private:
     for (const PetscInt c : of_group_[member(sample).group])
       if (clusters_[c].matrix.n > 0 && c != sample.cluster)
         ranked_.emplace_back(least_distance(settings_.metric, sketch_, clusters_[c].sketch), c);
-    const auto probed = ranked_.begin() + static_cast<std::ptrdiff_t>(std::min(ranked_.size(), most_probes));
+    const auto probed = ranked_.begin() + static_cast<std::ptrdiff_t>(std::min(ranked_.size(), probed_clusters));
     std::ranges::partial_sort(ranked_, probed);
     if (sample.cluster >= 0) sample.distance = distance(clusters_[sample.cluster]);
     for (auto at = ranked_.begin(); at != probed && !(at->first > sample.distance); ++at) consider(sample, at->second);
@@ -330,7 +330,7 @@ private:
     std::vector<double> turns(batch_.size());
     std::ranges::generate(turns, [&] { return uniform(); });
 
-    for (int round = 0; round <= most_candidates; ++round) {
+    for (int round = 0; round <= challengers; ++round) {
       std::vector<Nominee> nominees(clusters_.size());
       for (std::size_t s = 0; s < batch_.size(); ++s) nominees[batch_[s].cluster].consider(turns[s], s);
       std::vector<Square> matrices = round == 0 ? nearest_members(means) : elect_members(sizes_, nominees);

@@ -6,6 +6,7 @@
 #include "coarse/from_mesh.hpp"
 #include "coarse/interpolation.hpp"
 #include "patches/find.hpp"
+#include "pc/options.hpp"
 
 namespace dbpatch
 {
@@ -108,7 +109,7 @@ void DBCoarse::set_up()
   pattern_ = pattern;
   interpolation_pattern_ = given;
   if (user_interpolation) {
-    if (!interpolation) check_interpolation(user_interpolation, matrix());
+    check_interpolation(user_interpolation, matrix());
     interpolation = user_interpolation;
     source_ = "user";
   } else if (!interpolation) find_interpolation();

@@ -1,6 +1,7 @@
 // The PC type dbcombo. A PCCOMPOSITE applies the two parts; this class keeps them in step with the PC that users see.
 #include "pc/dbcoarse.hpp"
 #include "pc/dbpatch.hpp"
+#include "pc/options.hpp"
 #include "pc/reports.hpp"
 
 namespace dbpatch
@@ -14,8 +15,10 @@ public:
   explicit DBCombo(PC owner) : Implementation(owner)
   {
     check(PCDBPatchInitializePackage());
-    for (const auto &[part, type] :
-         {std::pair(&composite, PCCOMPOSITE), {&smoother, PCDBPATCH}, {&coarse, PCDBCOARSE}}) {
+    for (const auto &[part, type] : {std::pair(&composite, PCCOMPOSITE),
+                                     {&there_and_back, PCCOMPOSITE},
+                                     {&smoother, PCDBPATCH},
+                                     {&coarse, PCDBCOARSE}}) {
       check(PCCreate(comm_of(pc), part->out()));
       check(PCSetType(*part, type));
     }
@@ -23,6 +26,8 @@ public:
       check(PCCompositeAddPC(composite, part));
       implementation_of(part).whole = pc;
     }
+    check(PCCompositeSetType(there_and_back, PC_COMPOSITE_MULTIPLICATIVE));
+    for (PC part : {smoother.get(), coarse.get(), smoother.get()}) check(PCCompositeAddPC(there_and_back, part));
     coarse_of(coarse).known_cells = [this]() -> std::optional<Ragged<PetscInt>> {
       const Layout &layout = smoother_of(smoother).layout.value();
       if (layout.type == PC_DBPATCH_CONSTRUCT_STAR || layout.type == PC_DBPATCH_CONSTRUCT_VANKA) return std::nullopt;
@@ -42,12 +47,10 @@ public:
 
   void set_from_options(OptionItems PetscOptionsObject) override
   {
-    PCCompositeType type = PC_COMPOSITE_ADDITIVE;
-    check(PCCompositeGetType(composite, &type));
-    PetscInt index = type;
+
     check(options_heading(PetscOptionsObject, "Smoother and coarse correction options"));
-    check(PetscOptionsEList("-pc_composite_type", "How the two combine", "PCCompositeSetType", compositions.data(),
-                            compositions.size(), compositions[type], &index, nullptr));
+    const PetscInt index = read_choice(PetscOptionsObject, "-pc_composite_type", "How the two combine",
+                                       "PCCompositeSetType", compositions, composition());
     check(PCCompositeSetType(pc, static_cast<PCCompositeType>(index)));
     share_options();
     for (PC part : parts()) implementation_of(part).set_from_options(PetscOptionsObject);
@@ -58,31 +61,31 @@ public:
     PetscBool use_amat = PETSC_FALSE;
     share_options();
     check(PCGetUseAmat(pc, &use_amat));
-    check(PCSetUseAmat(composite, use_amat));
+
     coarse_of(coarse).reuse = smoother_of(smoother).settings.reuse;
-    for (PC part : {composite.get(), smoother.get(), coarse.get()}) {
+    for (PC part : all()) {
+      check(PCSetUseAmat(part, use_amat));
       check(PCSetDM(part, dm()));
       check(PCSetOperators(part, system_matrix(), matrix()));
       check(PCSetErrorIfFailure(part, errors_on_failure(pc) ? PETSC_TRUE : PETSC_FALSE));
       check(PCSetReusePreconditioner(part, PETSC_FALSE));
     }
     for (PC part : parts()) implementation_of(part).require_setup();
-    check(PCSetUp(composite));
+    for (PC sum : {composite.get(), there_and_back.get()}) check(PCSetUp(sum));
     // Only this PC decides when to set up again. The composite hands its flag on at each apply.
-    for (PC part : {composite.get(), smoother.get(), coarse.get()}) check(PCSetReusePreconditioner(part, PETSC_TRUE));
+    for (PC part : all()) check(PCSetReusePreconditioner(part, PETSC_TRUE));
     report_from_options(smoother_of(smoother));
   }
 
   void apply(Vec x, Vec y, bool transpose) override
   {
-    check(transpose ? PCApplyTranspose(composite, x, y) : PCApply(composite, x, y));
+    PC sum = composition() == PC_COMPOSITE_SYMMETRIC_MULTIPLICATIVE ? there_and_back : composite;
+    check(transpose ? PCApplyTranspose(sum, x, y) : PCApply(sum, x, y));
   }
 
   void apply_block(Mat x, Mat y) override
   {
-    PCCompositeType type = PC_COMPOSITE_ADDITIVE;
-    check(PCCompositeGetType(composite, &type));
-    if (type != PC_COMPOSITE_ADDITIVE) {
+    if (composition() != PC_COMPOSITE_ADDITIVE) {
       Implementation::apply_block(x, y);
       return;
     }
@@ -95,13 +98,14 @@ public:
 
   void view(PetscViewer viewer) override
   {
-    PCCompositeType type = PC_COMPOSITE_ADDITIVE;
-    check(PCCompositeGetType(composite, &type));
-    print_line(viewer, "  ", compositions[type], " composition of a smoother and a coarse correction");
+    print_line(viewer, "  ", compositions[composition()], " composition of a smoother and a coarse correction");
     for (PC part : parts()) implementation_of(part).view(viewer);
   }
 
-  void reset() override { check(PCReset(composite)); }
+  void reset() override
+  {
+    for (PC part : all()) check(PCReset(part));
+  }
 
   /// The parts read their options under this PC's prefix.
   void share_options()
@@ -120,11 +124,20 @@ public:
   void compose(bool offer) const;
 
   Handle<PC> composite, smoother, coarse;
+  /// The symmetric composition, spelt out, because PCCOMPOSITE transposes its own in the wrong order.
+  Handle<PC> there_and_back;
 
 private:
   static constexpr std::array compositions{"additive", "multiplicative", "symmetric_multiplicative"};
 
   std::array<PC, 2> parts() const { return {smoother, coarse}; }
+  std::array<PC, 4> all() const { return {composite, there_and_back, smoother, coarse}; }
+  PCCompositeType composition() const
+  {
+    PCCompositeType type = PC_COMPOSITE_ADDITIVE;
+    check(PCCompositeGetType(composite, &type));
+    return type;
+  }
 };
 
 DBCombo &combo_of(PC pc) { return static_cast<DBCombo &>(implementation_of(pc)); }

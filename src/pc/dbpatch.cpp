@@ -3,6 +3,7 @@
 #include "analysis/quality.hpp"
 #include "analysis/spectrum.hpp"
 #include "base/log.hpp"
+#include "pc/options.hpp"
 #include "pc/reports.hpp"
 
 namespace dbpatch

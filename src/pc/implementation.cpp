@@ -138,13 +138,6 @@ Implementation &implementation_of(PC pc) { return *static_cast<Implementation *>
 
 void Implementation::invalidate() const { pc->setupcalled = whole->setupcalled = PETSC_FALSE; }
 
-PetscErrorCode options_heading(OptionItems PetscOptionsObject, const char *title)
-{
-  PetscFunctionBegin;
-  PetscOptionsHeadBegin(PetscOptionsObject, title);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 bool errors_on_failure(PC pc) { return pc->erroriffailure; }
 
 } // namespace dbpatch

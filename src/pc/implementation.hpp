@@ -51,9 +51,6 @@ Implementation &implementation_of(PC pc);
 
 bool errors_on_failure(PC pc);
 
-/// Starts a section of -help.
-PetscErrorCode options_heading(OptionItems PetscOptionsObject, const char *title);
-
 template <class... Parts>
 void print_line(PetscViewer viewer, const Parts &...parts)
 {

@@ -1,5 +1,7 @@
 #include "pc/settings.hpp"
 
+#include "pc/options.hpp"
+
 #include <algorithm>
 #include <limits>
 
@@ -75,10 +77,8 @@ struct OptionReader {
     if constexpr (std::is_same_v<Allowed, Flag>)
       check(PetscOptionsBool(name, option.help, page, value, &value, nullptr));
     else if constexpr (std::is_same_v<Allowed, Names>) {
-      PetscInt index = value;
-      check(PetscOptionsEList(name, option.help, page, allowed.data(), static_cast<PetscInt>(allowed.size()),
-                              allowed[value], &index, &set));
-      value = static_cast<Value>(index);
+      value = static_cast<Value>(read_choice(PetscOptionsObject, name, option.help, page, allowed, value));
+      return;
     } else if constexpr (std::is_same_v<Value, PetscInt>)
       check(PetscOptionsInt(name, option.help, page, value, &value, &set));
     else if constexpr (std::is_same_v<Value, PetscReal>)

@@ -8,64 +8,10 @@
 namespace dbpatch::test
 {
 
-ScopedOptions::ScopedOptions(const std::string &text)
+PetscInt iterations(PC pc, Vec rhs, const std::string &options)
 {
-  check(PetscOptionsCreate(&options_));
-  check(PetscOptionsInsertString(options_, text.c_str()));
-  check(PetscOptionsPush(options_));
-}
-
-ScopedOptions::~ScopedOptions()
-{
-  (void)PetscOptionsPop();
-  (void)PetscOptionsDestroy(&options_);
-}
-
-Handle<PC> make_pc(Mat matrix, const std::string &options)
-{
-  const ScopedOptions scope("-pc_type dbpatch " + options);
-  Handle<PC> pc;
-  check(PCCreate(comm_of(matrix), pc.out()));
-  check(PCSetOperators(pc, matrix, matrix));
-  check(PCSetFromOptions(pc));
-  return pc;
-}
-
-PetscInt iterations(PC pc, Vec rhs, const std::string &ksp_options)
-{
-  const ScopedOptions scope(ksp_options);
-  Handle<KSP> ksp;
-  check(KSPCreate(comm_of(pc), ksp.out()));
-  check(KSPSetPC(ksp, pc));
-  check(KSPSetSkipPCSetFromOptions(ksp, PETSC_TRUE));
-  check(KSPSetType(ksp, KSPGMRES));
-  check(KSPGMRESSetRestart(ksp, 20));
-  check(KSPSetTolerances(ksp, 1e-8, 0, PETSC_DEFAULT, 1000));
-  check(KSPSetFromOptions(ksp));
-  if (has_type(ksp, KSPGMRES)) check(KSPSetPCSide(ksp, PC_RIGHT));
-
-  Handle<Vec> solution;
-  check(VecDuplicate(rhs, solution.out()));
-  check(KSPSolve(ksp, rhs, solution));
-  KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
-  PetscInt count = 0;
-  check(KSPGetConvergedReason(ksp, &reason));
-  check(KSPGetIterationNumber(ksp, &count));
-  EXPECT_GT(reason, 0) << KSPConvergedReasons[reason];
-  return count;
-}
-
-PetscInt patch_count(PC pc)
-{
-  PetscInt count = 0;
-  check(PCDBPatchGetCounts(pc, &count, nullptr));
-  return count;
-}
-
-PetscInt entry_count(PC pc)
-{
-  PetscInt count = 0;
-  check(PCDBPatchGetCounts(pc, nullptr, &count));
+  const PetscInt count = models::iterations(pc, rhs, "-ksp_max_it 1000 " + options);
+  EXPECT_GE(count, 0) << "The solve did not converge";
   return count;
 }
 
@@ -116,6 +62,29 @@ Ragged<PetscInt> gather(const Ragged<PetscInt> &lists)
   return all;
 }
 
+std::vector<PetscInt> indices_of(IS is)
+{
+  PetscInt count = 0;
+  const PetscInt *values = nullptr;
+  check(ISGetLocalSize(is, &count));
+  check(ISGetIndices(is, &values));
+  std::vector<PetscInt> copy(values, values + count);
+  check(ISRestoreIndices(is, &values));
+  return copy;
+}
+
+std::vector<PetscInt> assignment_of(PC pc)
+{
+  Handle<IS> phi;
+  check(PCDBPatchGetAssignment(pc, phi.out()));
+  return all_gather(comm_of(pc), indices_of(phi));
+}
+
+std::string view_of(PC pc)
+{
+  return output_of([&](PetscViewer viewer) { return PCView(pc, viewer); });
+}
+
 PetscReal difference(const std::vector<PetscScalar> &a, const std::vector<PetscScalar> &b)
 {
   if (a.size() != b.size()) return PETSC_INFINITY;
@@ -141,6 +110,12 @@ std::string error_of(const std::function<PetscErrorCode()> &call)
   const PetscErrorCode code = guarded([&] { check(call()); });
   check(PetscPopErrorHandler());
   return code == PETSC_SUCCESS ? "" : concat("error ", static_cast<int>(code), ": ", message);
+}
+
+std::string setup_error(PC pc)
+{
+  check(PCSetErrorIfFailure(pc, PETSC_TRUE));
+  return error_of([&] { return PCSetUp(pc); });
 }
 
 std::string output_of(const std::function<PetscErrorCode(PetscViewer)> &write)

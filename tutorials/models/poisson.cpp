@@ -1,6 +1,7 @@
 #include "models/poisson.hpp"
 
-#include <pcdbpatch.h>
+#include "models/solver.hpp"
+
 #include <petscblaslapack.h>
 
 #include <algorithm>
@@ -87,14 +88,15 @@ class Element
 public:
   explicit Element(const Grid &grid)
       : stiffness(static_cast<std::size_t>(grid.element.count()) * grid.element.count()), load(grid.element.count()),
-        grid_(grid), points_{grid.settings.dim, grid.settings.degree + 2}
+        grid_(grid), points_{grid.settings.dim, grid.settings.degree + 2},
+        mass_(grid.settings.assembled == Operator::mass)
   {
     const int dim = points_.dim;
     for (int q = 0; q < points_.count(); ++q)
-      for (int d = 0; d < dim; ++d)
+      for (int d = mass_ ? -1 : 0; d < (mass_ ? 0 : dim); ++d)
         for (int i = 0; i < grid.element.count(); ++i) {
           const Index point = points_.at(q), function = grid.element.at(i);
-          double product = grid.settings.cells;
+          double product = mass_ ? 1 : grid.settings.cells;
           for (int a = 0; a < dim; ++a)
             product *= (a == d ? grid.basis.slopes : grid.basis.values)[point[a] * grid.element.side + function[a]];
           gradients_.emplace_back(product);
@@ -115,7 +117,8 @@ public:
         weight *= grid_.basis.weights[point[d]] / grid_.settings.cells;
       }
       weight *= grid_.settings.rho(x);
-      for (int d = 0; d < dim; ++d) {
+      if (mass_) weights.push_back(weight);
+      for (int d = 0; d < dim && !mass_; ++d) {
         double flux = weight * pi;
         for (int a = 0; a < dim; ++a) flux *= a == d ? std::cos(pi * x[a]) : std::sin(pi * x[a]);
         const PetscScalar *gradient = &gradients_[weights.size() * load.size()];
@@ -142,7 +145,8 @@ private:
 
   const Grid &grid_;
   Box points_;
-  std::vector<PetscScalar> gradients_; ///< By point, then direction, then function.
+  bool mass_;
+  std::vector<PetscScalar> gradients_; ///< By point, then direction, then function. For a mass matrix, the values.
   std::vector<double> weights_;
 };
 
@@ -198,12 +202,20 @@ void assemble(const Grid &grid, Problem &problem)
         }
       else if (rows[i] >= 0) rhs[rows[i] - grid.first] += element.load[i];
     }
-    check(MatSetValues(problem.matrix, size, rows.data(), size, columns.data(), values.data(), ADD_VALUES));
+    if (problem.matrix)
+      check(MatSetValues(problem.matrix, size, rows.data(), size, columns.data(), values.data(), ADD_VALUES));
   }
+  if (!problem.matrix) return;
   for (PetscInt row = grid.first; row < grid.first + grid.count; ++row)
     if (grid.fixed(grid.node[row])) check(MatSetValue(problem.matrix, row, row, 1, ADD_VALUES));
   check(MatAssemblyBegin(problem.matrix, MAT_FINAL_ASSEMBLY));
   check(MatAssemblyEnd(problem.matrix, MAT_FINAL_ASSEMBLY));
+  if (grid.settings.boundary != Boundary::rows_only) check(MatSetOption(problem.matrix, MAT_SYMMETRIC, PETSC_TRUE));
+  if (grid.settings.boundary == Boundary::neumann && grid.settings.assembled == Operator::stiffness) {
+    Handle<MatNullSpace> constants;
+    check(MatNullSpaceCreate(dbpatch::comm_of(problem.matrix), PETSC_TRUE, 0, nullptr, constants.out()));
+    check(MatSetNullSpace(problem.matrix, constants));
+  }
 }
 
 Handle<Mat> multilinear(MPI_Comm comm, const Grid &grid)
@@ -240,15 +252,6 @@ PetscInt choice(const char *option, const std::array<const char *, count> &names
   return chosen;
 }
 
-int number(const char *option, int fallback, int least, int most)
-{
-  PetscInt value = fallback;
-  check(PetscOptionsGetInt(nullptr, nullptr, option, &value, nullptr));
-  if (value < least || value > most)
-    dbpatch::fail(PETSC_ERR_ARG_OUTOFRANGE, option, " is ", value, ". Give a value from ", least, " to ", most);
-  return static_cast<int>(value);
-}
-
 } // namespace
 
 double constant(const Point &) { return 1; }
@@ -283,15 +286,12 @@ Problem poisson(MPI_Comm comm, const PoissonSettings &settings)
 {
   const Grid grid(comm, settings);
   Problem problem;
-  problem.matrix = preallocate(comm, grid);
-  check(MatCreateVecs(problem.matrix, problem.exact.out(), problem.rhs.out()));
+  if (settings.assembled != Operator::none) problem.matrix = preallocate(comm, grid);
+  check(VecCreate(comm, problem.exact.out()));
+  check(VecSetSizes(problem.exact, grid.count, grid.total));
+  check(VecSetType(problem.exact, VECSTANDARD));
+  check(VecDuplicate(problem.exact, problem.rhs.out()));
   assemble(grid, problem);
-  if (settings.boundary != Boundary::rows_only) check(MatSetOption(problem.matrix, MAT_SYMMETRIC, PETSC_TRUE));
-  if (settings.boundary == Boundary::neumann) {
-    Handle<MatNullSpace> constants;
-    check(MatNullSpaceCreate(comm, PETSC_TRUE, 0, nullptr, constants.out()));
-    check(MatSetNullSpace(problem.matrix, constants));
-  }
   problem.interpolation = multilinear(comm, grid);
 
   const dbpatch::VecValues<PetscScalar> exact(problem.exact);

@@ -32,12 +32,19 @@ enum class Boundary {
   neumann     ///< No condition is imposed, and the matrix carries its null space.
 };
 
+enum class Operator {
+  stiffness,
+  mass, ///< Weighted by rho. The right-hand side is then zero.
+  none  ///< Nothing is assembled, and the matrix is NULL.
+};
+
 struct PoissonSettings {
   int dim = 2, cells = 8, degree = 2; ///< cells is the number along one side.
   Coefficient rho = constant;
   Nodes nodes = Nodes::equispaced;
   Boundary boundary = Boundary::kept;
   unsigned shuffle = 0; ///< If not 0, the seed of a random numbering of the unknowns.
+  Operator assembled = Operator::stiffness;
 };
 
 struct Problem {

@@ -7,12 +7,16 @@
 namespace models
 {
 
+using dbpatch::check;
+using dbpatch::concat;
+
 /// A whole main(): starts PETSc, registers the plugin, runs the program, and ends PETSc once its objects are gone.
-inline int run(int argc, char **argv, const char *help, PetscErrorCode (*program)())
+/// The program reports a failure by throwing, as check() does.
+inline int run(int argc, char **argv, const char *help, void (*program)())
 {
   PetscCall(PetscInitialize(&argc, &argv, nullptr, help));
   PetscCall(PCDBPatchInitializePackage());
-  PetscCall(dbpatch::guarded([&] { dbpatch::check(program()); }));
+  PetscCallAbort(PETSC_COMM_WORLD, dbpatch::guarded(program));
   PetscCall(PetscFinalize());
   return 0;
 }

@@ -1,0 +1,5 @@
+file(GLOB benchmark_sources CONFIGURE_DEPENDS *.cpp)
+add_executable(benchmark ${benchmark_sources})
+target_include_directories(benchmark PRIVATE .)
+target_link_libraries(benchmark PRIVATE pcdbpatch_models pcdbpatch pcdbpatch_optional)
+set_source_files_properties(peak.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

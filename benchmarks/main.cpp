@@ -1,0 +1,28 @@
+// Prints Markdown tables of ratios, each measured side by side in this process. ./dev benchmark runs every section.
+#include "measure.hpp"
+#include "models/program.hpp"
+
+#include <map>
+
+static const char help[] = "Benchmarks. Options: -section <name>, -size <patch size>, -quick\n";
+
+static void run_section()
+{
+  using namespace benchmark;
+  const std::map<std::string, Action> sections{
+      {"apply", compare_applies},     {"sizes", compare_sizes},
+      {"setup", compare_setups},      {"incompressible", compare_incompressible},
+      {"solve", compare_solves},      {"growth", compare_growth},
+      {"features", compare_features}, {"experiment3", run_experiment3},
+      {"ranks", compare_ranks},       {"exchange", measure_exchange}};
+  const std::string wanted = models::text("-section", "apply");
+  std::string names;
+  for (const auto &[name, section] : sections) names += " " + name;
+  if (!sections.contains(wanted))
+    dbpatch::fail(PETSC_ERR_ARG_WRONG, "There is no section ", wanted, ". Give one of", names);
+  if ((wanted == "ranks" || wanted == "exchange") != (dbpatch::size_of(PETSC_COMM_WORLD) > 1))
+    dbpatch::fail(PETSC_ERR_ARG_WRONG, "Run the sections ranks and exchange under mpiexec, and the others on one rank");
+  sections.at(wanted)();
+}
+
+int main(int argc, char **argv) { return models::run(argc, argv, help, run_section); }

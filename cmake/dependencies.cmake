@@ -1,0 +1,53 @@
+# Defines pcdbpatch_petsc (PETSc with its MPI and LAPACK) and pcdbpatch_optional (SLEPc and Highway, where found).
+find_package(PkgConfig REQUIRED)
+
+foreach(variable PETSC_DIR PETSC_ARCH SLEPC_DIR)
+  set(${variable} "$ENV{${variable}}" CACHE STRING "As in PETSc's makefiles. Empty for the system's own")
+endforeach()
+foreach(root IN ITEMS ${SLEPC_DIR} ${PETSC_DIR})
+  set(ENV{PKG_CONFIG_PATH} "${root}/${PETSC_ARCH}/lib/pkgconfig:${root}/lib/pkgconfig:$ENV{PKG_CONFIG_PATH}")
+endforeach()
+if(PETSC_DIR AND NOT EXISTS "${PETSC_DIR}/${PETSC_ARCH}/lib/pkgconfig/PETSc.pc" AND NOT EXISTS "${PETSC_DIR}/lib/pkgconfig/PETSc.pc")
+  message(FATAL_ERROR "There is no built PETSc at PETSC_DIR='${PETSC_DIR}' and PETSC_ARCH='${PETSC_ARCH}'. Correct them.")
+endif()
+pkg_check_modules(PETSC IMPORTED_TARGET PETSc>=3.18)
+if(NOT PETSC_FOUND)
+  message(FATAL_ERROR "PETSc 3.18 or later was not found. Set PETSC_DIR and PETSC_ARCH, or run ./dev setup.")
+endif()
+
+pkg_get_variable(petsc_compiler PETSc ccompiler)
+find_program(MPI_C_COMPILER NAMES ${petsc_compiler} mpicc)
+find_package(MPI REQUIRED COMPONENTS C)
+
+# The LAPACK must be PETSc's own, whose integers are PetscBLASInt.
+set(lapack_flags ${PETSC_STATIC_LDFLAGS})
+list(FILTER lapack_flags INCLUDE REGEX "^-L|^-Wl,-rpath|lapack|blas|mkl|blis|sci_|armpl")
+list(FILTER lapack_flags EXCLUDE REGEX "^-l(scalapack|cublas|hipblas|rocblas)")
+
+add_library(pcdbpatch_petsc INTERFACE)
+target_link_libraries(pcdbpatch_petsc INTERFACE PkgConfig::PETSC MPI::MPI_C ${lapack_flags} m)
+target_compile_definitions(pcdbpatch_petsc INTERFACE OMPI_SKIP_MPICXX=1 MPICH_SKIP_MPICXX=1)
+
+# The system's SLEPc fits only the system's PETSc. PETSc may also have installed one beside itself.
+if(PCDBPATCH_USE_SLEPC AND (NOT PETSC_DIR OR SLEPC_DIR OR EXISTS "${PETSC_LIBDIR}/pkgconfig/slepc.pc"))
+  pkg_search_module(SLEPC IMPORTED_TARGET slepc SLEPc)
+else()
+  set(SLEPC_FOUND FALSE)
+endif()
+if(PCDBPATCH_USE_HIGHWAY)
+  pkg_check_modules(HIGHWAY IMPORTED_TARGET libhwy>=1.0)
+else()
+  set(HIGHWAY_FOUND FALSE)
+endif()
+
+add_library(pcdbpatch_optional INTERFACE)
+set(without_SLEPC "SLEPc (set SLEPC_DIR): no spectrum and no automatic damping")
+set(without_HIGHWAY "Highway (libhwy): the apply uses BLAS, which is slower")
+foreach(package SLEPC HIGHWAY)
+  if(${package}_FOUND)
+    target_link_libraries(pcdbpatch_optional INTERFACE PkgConfig::${package})
+    target_compile_definitions(pcdbpatch_optional INTERFACE PCDBPATCH_HAVE_${package})
+  else()
+    message(NOTICE "Building without ${without_${package}}")
+  endif()
+endforeach()

@@ -1,0 +1,38 @@
+// What the three types share in reading options.
+#pragma once
+
+#include "base/error.hpp"
+
+#include <span>
+
+namespace dbpatch
+{
+
+/// Starts a section of -help.
+inline PetscErrorCode options_heading(OptionItems PetscOptionsObject, const char *title)
+{
+  PetscFunctionBegin;
+  PetscOptionsHeadBegin(PetscOptionsObject, title);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/// The position of an option's value among the choices, or current if the option is not given.
+inline PetscInt read_choice(OptionItems PetscOptionsObject, const char *name, const char *help, const char *page,
+                            std::span<const char *const> choices, PetscInt current)
+{
+  // PetscOptionsEList() takes a missing value quietly, and leaks when it refuses a wrong one.
+  const auto count = static_cast<PetscInt>(choices.size());
+  const char *value = nullptr;
+  PetscBool given = PETSC_FALSE, known = PETSC_FALSE;
+  check(PetscOptionsFindPair(PetscOptionsObject->options, PetscOptionsObject->prefix, name, &value, &given));
+  if (given && value && *value) check(PetscEListFind(count, choices.data(), value, nullptr, &known));
+  if (given && !known) {
+    std::string all;
+    for (const char *choice : choices) all += concat(all.empty() ? "" : ", ", choice);
+    fail(PETSC_ERR_ARG_UNKNOWN_TYPE, name, " cannot be '", value ? value : "", "'. Give one of ", all);
+  }
+  check(PetscOptionsEList(name, help, page, choices.data(), count, choices[current], &current, nullptr));
+  return current;
+}
+
+} // namespace dbpatch

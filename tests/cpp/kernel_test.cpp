@@ -1,0 +1,82 @@
+#include "apply/kernel.hpp"
+#include "support/problems.hpp"
+
+#if defined(PCDBPATCH_HAVE_HIGHWAY)
+  #include <hwy/targets.h>
+#endif
+
+namespace dbpatch::test
+{
+
+namespace
+{
+
+/// BLAS, and each SIMD target that this processor has.
+std::vector<Kernel> all_kernels()
+{
+  std::vector<Kernel> kernels{blas_kernel()};
+#if defined(PCDBPATCH_HAVE_HIGHWAY)
+  for (std::int64_t targets = hwy::SupportedTargets(); targets != 0; targets &= targets - 1) {
+    hwy::SetSupportedTargetsForTest(targets & -targets);
+    if (const Kernel kernel = simd_kernel(); kernel.run != kernels.back().run) kernels.push_back(kernel);
+  }
+  hwy::SetSupportedTargetsForTest(0);
+#endif
+  return kernels;
+}
+
+void expect_plain_result(const Kernel &kernel, std::size_t n, std::size_t width, bool single, bool transpose)
+{
+  std::mt19937 random(n * width);
+  const auto draw = [&] { return static_cast<double>(random() % 2001) / 1024 - 1; }; // Exact in single precision.
+  // What follows an inverse may be read but must not count.
+  Values doubles(n * n + 16, std::nan(""));
+  std::generate_n(doubles.begin(), n * n, draw);
+  std::vector<SingleScalar> singles(doubles.begin(), doubles.end());
+  Values x(2 * n), y(x.size());
+  std::ranges::generate(x, draw);
+  std::ranges::generate(y, draw);
+  std::vector<Index> indices(2 * n * width);
+  std::ranges::generate(indices, [&] { return random() % x.size(); });
+
+  Values expected = y;
+  for (std::size_t start = 0; start < indices.size(); start += n * width)
+    for (std::size_t p = start; p < start + width; ++p)
+      for (std::size_t i = 0; i < n; ++i)
+        for (std::size_t j = 0; j < n; ++j)
+          expected[indices[p + i * width]] += doubles[transpose ? j * n + i : i * n + j] * x[indices[p + j * width]];
+
+  const Batch batch{single ? static_cast<void *>(singles.data()) : doubles.data(), static_cast<Place>(n),
+                    static_cast<std::uint8_t>(width), single};
+  Scratch scratch(n * width, n);
+  kernel.run(std::array{batch, batch}, indices.data(), x.data(), y.data(), transpose, scratch);
+  EXPECT_LT(difference(y, expected), 1e-14)
+      << kernel.name << ", size " << n << ", width " << width << ", single " << single << ", transpose " << transpose;
+}
+
+} // namespace
+
+TEST(Kernels, EveryTargetAgreesWithPlainLoopsForAllSizesAndWidths)
+{
+  if (size_of(PETSC_COMM_WORLD) > 1) GTEST_SKIP() << "The kernels do not communicate";
+  for (const Kernel &kernel : all_kernels())
+    for (std::size_t n = 1; n < 140; n += n < 50 ? 1 : 43)
+      for (const std::size_t width : {std::size_t{1}, kernel.lanes, 2 * kernel.lanes, 3 * kernel.lanes})
+        for (const bool single : {false, true})
+          for (const bool transpose : {false, true}) expect_plain_result(kernel, n, width, single, transpose);
+}
+
+TEST(Kernels, EveryNumberOfPatchesOfAnEntryIsBatchedRight)
+{
+  for (PetscInt count = 1; count <= 50; ++count) {
+    Ragged<PetscInt> cells;
+    for (PetscInt k = 0; k < count; ++k) cells.push_back(std::array{3 * k, 3 * k + 1, 3 * k + 2});
+    const Handle<Mat> matrix = assemble_cells(cells);
+    const Handle<PC> pc = make_pc(matrix);
+    const Handle<Vec> x = random_vector(matrix);
+    EXPECT_LT(difference(Dense(matrix.get()) * applied(pc, x), gather(x.get())), 1e-13) << count;
+    EXPECT_EQ(entry_count(pc), 1);
+  }
+}
+
+} // namespace dbpatch::test

@@ -1,0 +1,142 @@
+#include "support/problems.hpp"
+
+#include <numeric>
+#include <petscdmplex.h>
+
+namespace dbpatch::test
+{
+
+namespace
+{
+
+std::map<std::size_t, int> sizes_of(PC pc)
+{
+  std::map<std::size_t, int> sizes;
+  for (const auto &patch : as_sets(patches_of(pc))) ++sizes[patch.size()];
+  return sizes;
+}
+
+using Sizes = std::map<std::size_t, int>;
+
+} // namespace
+
+TEST(Mesh, CellsAreTheClosuresWithoutConstrainedUnknowns)
+{
+  const MeshProblem problem(2, 4, {{3}}, true);
+  EXPECT_EQ(sizes_of(problem.make_pc()), (Sizes{{9, 4}, {12, 8}, {16, 4}}));
+  EXPECT_EQ(as_sets(patches_of(problem.make_pc())), as_sets(patches_of(make_pc(problem.matrix))));
+  EXPECT_EQ(sizes_of(MeshProblem(2, 3, {{2, 2}, {1}}, true).make_pc()), (Sizes{{12, 4}, {16, 4}, {22, 1}}));
+  EXPECT_EQ(sizes_of(MeshProblem(3, 2, {{2}}, false).make_pc()), (Sizes{{27, 8}}));
+}
+
+TEST(Mesh, StarsAreWholeAcrossRanks)
+{
+  const MeshProblem problem(2, 4, {{3}}, false);
+  const std::string star = "-pc_dbpatch_construct_type star ";
+  EXPECT_EQ(sizes_of(problem.make_pc(star)), (Sizes{{9, 4}, {15, 12}, {25, 9}}));
+  // Stars of edges and of cells hold no vertex, so the 25 vertices are left over.
+  EXPECT_EQ(sizes_of(problem.make_pc(star + "-pc_dbpatch_construct_dim 1")), (Sizes{{1, 25}, {6, 16}, {10, 24}}));
+  EXPECT_EQ(sizes_of(problem.make_pc(star + "-pc_dbpatch_construct_codim 1")), (Sizes{{1, 25}, {6, 16}, {10, 24}}));
+  EXPECT_EQ(sizes_of(MeshProblem(3, 2, {{2}}, false).make_pc(star)), (Sizes{{8, 8}, {12, 12}, {18, 6}, {27, 1}}));
+}
+
+TEST(Mesh, VankaTakesOnePressureAndTheVelocitiesAround)
+{
+  const MeshProblem problem(2, 3, {{2, 2}, {1}}, false);
+  const std::string vanka = "-pc_dbpatch_construct_type vanka ";
+  const Sizes around_vertices{{19, 4}, {31, 8}, {51, 4}};
+  EXPECT_EQ(sizes_of(problem.make_pc(vanka)), around_vertices);
+  EXPECT_EQ(sizes_of(problem.make_pc(vanka + "-pc_dbpatch_construct_dim 0 -pc_dbpatch_exclude_subspaces 1")),
+            around_vertices);
+  // The velocities of the vertex, and every pressure around it.
+  EXPECT_EQ(sizes_of(problem.make_pc(vanka + "-pc_dbpatch_construct_dim 0 -pc_dbpatch_exclude_subspaces 0")),
+            (Sizes{{1, 66}, {6, 4}, {8, 8}, {11, 4}}));
+}
+
+TEST(Mesh, VankaNeedsNoMesh)
+{
+  const MeshProblem problem(2, 3, {{2, 2}, {1}}, true);
+  const Handle<PC> with_mesh = problem.make_pc("-pc_dbpatch_construct_type vanka");
+  const auto expected = as_sets(patches_of(with_mesh));
+  Handle<IS> pressures;
+  const PetscInt field = 1;
+  check(DMCreateSubDM(problem.dm, 1, &field, pressures.out(), nullptr));
+  const Dense pattern(problem.matrix.get());
+  Dense saddle = pattern;
+  const std::vector<PetscInt> rows = all_gather(PETSC_COMM_WORLD, indices_of(pressures));
+  for (const PetscInt i : rows)
+    for (const PetscInt j : rows) saddle(i, j) = 0;
+  const Handle<Mat> matrix = sparse(saddle, pattern);
+  const Handle<PC> pc = make_pc(matrix, "-pc_dbpatch_construct_type vanka -pc_dbpatch_tol 1e-11");
+  EXPECT_EQ(as_sets(patches_of(pc)), expected);
+  const Handle<Vec> x = random_vector(matrix);
+  EXPECT_LT(difference(applied(pc, x), additive_formula(saddle, patches_of(pc), gather(x.get()))), 1e-10);
+}
+
+TEST(Mesh, EveryKindOfPatchGivesTheDenseFormula)
+{
+  const MeshProblem problem(2, 3, {{3, 2}, {2}}, true);
+  const Handle<Vec> x = random_vector(problem.matrix);
+  for (const std::string type : {"cell", "star", "vanka"}) {
+    const Handle<PC> pc = problem.make_pc("-pc_dbpatch_tol 1e-11 -pc_dbpatch_construct_type " + type);
+    EXPECT_LT(
+        difference(applied(pc, x), additive_formula(Dense(problem.matrix.get()), patches_of(pc), gather(x.get()))),
+        1e-10)
+        << type;
+  }
+}
+
+TEST(Mesh, TheCoarseSpaceIsTheLinearOne)
+{
+  for (const PetscInt components : {1, 2}) {
+    const MeshProblem problem(2, 4, {{3, components}}, false);
+    const Handle<PC> pc = problem.make_pc("-pc_type dbcombo");
+    Mat interpolation = nullptr, coarse = nullptr;
+    PetscInt block = 0;
+    MatInfo info;
+    check(PCSetUp(pc));
+    check(PCDBCoarseGetInterpolation(pc, &interpolation));
+    check(PCDBCoarseGetOperator(pc, &coarse));
+    check(MatGetBlockSize(coarse, &block));
+    check(MatGetInfo(interpolation, MAT_GLOBAL_SUM, &info));
+    EXPECT_EQ(block, components);
+    EXPECT_EQ(info.nz_used, components * (25 + 40 * 2 * 2 + 16 * 4 * 4));
+
+    // Each column is a hat, whose values at the nodes add up to (1 + 2 * 1)^2 in the interior.
+    const Values p = gather(interpolation);
+    const std::size_t width = 25 * static_cast<std::size_t>(components);
+    std::map<long, int> sums;
+    for (std::size_t j = 0; j < width; ++j) {
+      PetscReal sum = 0;
+      for (std::size_t i = j; i < p.size(); i += width) sum += PetscRealPart(p[i]);
+      ++sums[std::lround(1e6 * sum)];
+    }
+    const int c = static_cast<int>(components);
+    EXPECT_EQ(sums, (std::map<long, int>{{4'000'000, 4 * c}, {6'000'000, 12 * c}, {9'000'000, 9 * c}}));
+  }
+}
+
+TEST(Mesh, OneCellOnSeveralRanks)
+{
+  const MeshProblem problem(2, 1, {{3}}, true);
+  EXPECT_EQ(iterations(problem.make_pc("-pc_type dbcombo"), random_vector(problem.matrix)), 1);
+}
+
+TEST(Mesh, RefusesWhatDoesNotFit)
+{
+  const MeshProblem problem(2, 3, {{2}}, true), other(2, 3, {{3}}, true);
+  for (const std::string type : {"dbpatch", "dbcoarse"}) {
+    const Handle<PC> pc = problem.make_pc("-pc_type " + type);
+    check(PCSetDM(pc, other.dm));
+    EXPECT_TRUE(mentions(setup_error(pc), {"does not match the matrix", "Set the DM"}));
+    check(PCSetDM(pc, problem.dm));
+    EXPECT_EQ(setup_error(pc), "");
+  }
+  const std::string star = "-pc_dbpatch_construct_type star ";
+  EXPECT_TRUE(mentions(setup_error(problem.make_pc(star + "-pc_dbpatch_construct_dim 3")), {"dimension 2"}));
+  EXPECT_TRUE(
+      mentions(setup_error(problem.make_pc(star + "-pc_dbpatch_exclude_subspaces 1")), {"field 1", "1 fields"}));
+  EXPECT_TRUE(mentions(setup_error(make_pc(problem.matrix, star)), {"need a DMPlex", "KSPSetDM"}));
+}
+
+} // namespace dbpatch::test
