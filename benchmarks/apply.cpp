@@ -15,9 +15,14 @@ using models::print_row;
 
 constexpr int rounds = 15;
 
-double flops_of(const models::Problem &problem)
+/// Those that are done, which are fewer than 2 n^2 for each patch where an entry is folded.
+double flops_of(const Action &apply)
 {
-  return 2.0 * static_cast<double>(problem.patches.data.size() * problem.patches[0].size());
+  PetscLogDouble before = 0, after = 0;
+  check(PetscGetFlops(&before));
+  apply();
+  check(PetscGetFlops(&after));
+  return after - before;
 }
 
 void compare(const std::string &title, std::initializer_list<PoissonSettings> cases)
@@ -36,7 +41,7 @@ void compare(const std::string &title, std::initializer_list<PoissonSettings> ca
     const double peak = fma_peak();
     print_row({concat(problem.patches[0].size()), concat(problem.patches.size()), milliseconds(times[0]),
                milliseconds(times[1]), milliseconds(times[2]), ratio(times[1] / times[0]), ratio(times[2] / times[0]),
-               peak > 0 ? concat(std::lround(100 * flops_of(problem) / times[0] / peak), "% of ",
+               peak > 0 ? concat(std::lround(100 * flops_of(applying(pc)) / times[0] / peak), "% of ",
                                  std::lround(peak / 1e9), " Gflop/s")
                         : "-"});
   }

@@ -11,6 +11,9 @@ namespace
 /// A patch waits no longer than this many patches for others of its entry, so that its values are still in cache.
 constexpr std::size_t longest_wait = 8192;
 
+/// Below these, a fold saves less than the search for it costs.
+constexpr std::size_t least_folded_size = 16, least_folded_patches = 64;
+
 class Batcher
 {
 public:
@@ -19,6 +22,15 @@ public:
         earlier_(database.phi.size())
   {
     batches.indices.reserve(layout.patches.data.size() + layout.patches.data.size() / 16);
+    std::vector<std::size_t> members(queues_.size());
+    for (const PetscInt j : database.phi) ++members[j];
+    for (std::size_t j = 0; j < members.size(); ++j) {
+      const Entry &entry = database.inverses[j];
+      if (!kernel.tuned || entry.n < least_folded_size || members[j] < least_folded_patches) continue;
+      Square inverse(entry.n);
+      entry.copy_to(inverse.values.data());
+      if (auto fold = find_fold(inverse, entry.single ? 2e-7 : 1e-11)) batches.folds.emplace(j, std::move(*fold));
+    }
   }
 
   void append(std::span<const PetscInt> patches)
@@ -58,15 +70,27 @@ private:
   void add(std::span<const PetscInt> patches, std::size_t width)
   {
     const Entry &entry = database_.inverses[database_.phi[patches.front()]];
-    batches.list.push_back({entry.values, entry.n, static_cast<std::uint8_t>(width), entry.single});
-    batches.flops += 2.0 * entry.n * entry.n * static_cast<double>(patches.size());
+    Batch &batch =
+        batches.list.emplace_back(Batch{entry.values, entry.n, static_cast<std::uint8_t>(width), entry.single});
+    Order folded;
+    if (const auto found = batches.folds.find(database_.phi[patches.front()]);
+        found != batches.folds.end() && width > 1) {
+      Fold &fold = found->second;
+      batch = {fold.values.data(), entry.n, batch.width, false, static_cast<Place>(fold.pairs)};
+      folded = fold.order;
+    }
+    const double even = batch.n - batch.pairs, odd = batch.pairs;
+    batches.flops += 2 * (even * even + odd * odd + 2 * odd) * static_cast<double>(patches.size());
+
     const std::size_t start = batches.indices.size();
     batches.indices.resize(start + entry.n * width, static_cast<Index>(layout_.halo.size()));
     for (std::size_t p = 0; p < patches.size(); ++p) {
       const auto unknowns = layout_.patches[patches[p]];
       const Order order = database_.orders[patches[p]];
-      for (std::size_t i = 0; i < entry.n; ++i)
-        batches.indices[start + i * width + p] = static_cast<Index>(unknowns[order.empty() ? i : order[i]]);
+      for (std::size_t i = 0; i < entry.n; ++i) {
+        const std::size_t place = folded.empty() ? i : folded[i];
+        batches.indices[start + i * width + p] = static_cast<Index>(unknowns[order.empty() ? place : order[place]]);
+      }
     }
   }
 
@@ -79,13 +103,20 @@ private:
 
 } // namespace
 
+std::size_t Batches::bytes() const
+{
+  std::size_t sum = bytes_of(list, indices);
+  for (const auto &[entry, fold] : folds) sum += bytes_of(fold.order, fold.values);
+  return sum;
+}
+
 Scratch Batches::make_scratch(const Kernel &kernel, std::size_t least_width) const
 {
   std::size_t values = 0, widened = 0;
   for (const Batch &batch : list) {
     const std::size_t n = batch.n, width = std::max<std::size_t>(batch.width, least_width);
     values = std::max(values, n * width);
-    if (batch.single && (width > 1 || !kernel.reads_single)) widened = std::max(widened, n);
+    if (batch.single && (width > 1 || !kernel.tuned)) widened = std::max(widened, n);
   }
   return {values, widened};
 }

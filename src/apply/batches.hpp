@@ -3,6 +3,7 @@
 
 #include "apply/kernel.hpp"
 #include "database/database.hpp"
+#include "dense/fold.hpp"
 
 namespace dbpatch
 {
@@ -10,11 +11,12 @@ namespace dbpatch
 struct Batches {
   /// Big enough for these batches, and for each of them at the given width.
   Scratch make_scratch(const Kernel &kernel, std::size_t least_width = 1) const;
-  std::size_t bytes() const { return bytes_of(list, indices); }
+  std::size_t bytes() const;
 
   std::vector<Batch> list;
   /// Local unknowns, in each patch's aligned order. A lane without a patch has the index halo.size().
   std::vector<Index> indices;
+  std::map<std::size_t, Fold> folds; ///< By entry. Batches point into them.
   double flops = 0;
 };
 

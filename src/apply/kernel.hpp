@@ -22,6 +22,7 @@ struct Batch {
   Place n;
   std::uint8_t width;
   bool single;
+  Place pairs = 0; ///< If not 0, the values and the order of the indices are those of a Fold.
 };
 
 /// The work arrays of a kernel.
@@ -63,7 +64,7 @@ struct Kernel {
 
   const char *name;
   std::size_t lanes, widest;
-  bool reads_single; ///< A batch of width 1 is not widened.
+  bool tuned; ///< It takes folds in batches wider than 1, and does not widen a batch of width 1.
   Run *run;
 };
 

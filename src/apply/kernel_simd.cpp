@@ -71,16 +71,38 @@ HWY_INLINE void multiply_from(const Strided &inverse, std::size_t first, std::si
 }
 
 template <std::size_t vectors>
-HWY_NOINLINE void apply_many(const Strided inverse, const Index *HWY_RESTRICT indices, const double *HWY_RESTRICT x,
-                             double *HWY_RESTRICT y, Scratch &scratch)
+HWY_NOINLINE void multiply(const double *values, std::size_t n, bool transpose, const double *in, double *out)
 {
-  constexpr std::size_t width = vectors * lanes, rows = vectors == 1 ? 8 : most_rows;
+  constexpr std::size_t rows = vectors == 1 ? 8 : most_rows;
+  multiply_from<vectors, rows>({values, n, transpose ? 1 : n, transpose ? n : 1}, 0, (n + rows - 1) / rows, in, out);
+}
+
+/// (a, b) becomes (a + b, a - b), for the count values before middle and the count after.
+HWY_INLINE void butterfly(double *middle, std::size_t count)
+{
+  for (std::size_t i = 0; i < count; i += lanes) {
+    const Vector a = hn::Load(tag, middle - count + i), b = hn::Load(tag, middle + i);
+    hn::Store(a + b, tag, middle - count + i);
+    hn::Store(a - b, tag, middle + i);
+  }
+}
+
+template <std::size_t vectors>
+HWY_NOINLINE void apply_many(const Batch &batch, const Index *HWY_RESTRICT indices, const double *HWY_RESTRICT x,
+                             double *HWY_RESTRICT y, bool transpose, Scratch &scratch)
+{
+  constexpr std::size_t width = vectors * lanes;
+  const std::size_t count = batch.n * width, odd = batch.pairs, even = batch.n - odd;
+  const double *values = scratch.widen(batch);
   double *in = scratch.in(), *out = scratch.out();
-  for (std::size_t i = 0; i < inverse.n * width; i += width)
+  for (std::size_t i = 0; i < count; i += width)
   #pragma GCC unroll 24
     for (std::size_t p = 0; p < width; ++p) in[i + p] = x[indices[i + p]];
-  multiply_from<vectors, rows>(inverse, 0, (inverse.n + rows - 1) / rows, in, out);
-  for (std::size_t i = 0; i < inverse.n * width; i += width)
+  butterfly(in + even * width, odd * width);
+  multiply<vectors>(values, even, transpose, in, out);
+  if (odd > 0) multiply<vectors>(values + even * even, odd, transpose, in + even * width, out + even * width);
+  butterfly(out + even * width, odd * width);
+  for (std::size_t i = 0; i < count; i += width)
   #pragma GCC unroll 24
     for (std::size_t p = 0; p < width; ++p) y[indices[i + p]] += out[i + p];
 }
@@ -163,13 +185,9 @@ void run(std::span<const Batch> batches, const Index *indices, const double *x, 
     if (batch.width == 1) {
       if (batch.single) apply_one<float>(batch, indices, x, y, transpose, scratch);
       else apply_one<double>(batch, indices, x, y, transpose, scratch);
-    } else {
-      const std::size_t n = batch.n;
-      const Strided inverse{scratch.widen(batch), n, transpose ? 1 : n, transpose ? n : 1};
-      if (batch.width == 3 * lanes) apply_many<3>(inverse, indices, x, y, scratch);
-      else if (batch.width == 2 * lanes) apply_many<2>(inverse, indices, x, y, scratch);
-      else apply_many<1>(inverse, indices, x, y, scratch);
-    }
+    } else if (batch.width == 3 * lanes) apply_many<3>(batch, indices, x, y, transpose, scratch);
+    else if (batch.width == 2 * lanes) apply_many<2>(batch, indices, x, y, transpose, scratch);
+    else apply_many<1>(batch, indices, x, y, transpose, scratch);
     indices += batch.index_count();
   }
 }

@@ -18,14 +18,13 @@ constexpr PetscInt colouring_rounds = 4;
 /// The patches of each colour. The matrix couples no two of a colour, so solving them together is still sequential.
 Ragged<PetscInt> colour(const Layout &layout, const LocalMatrix &matrix)
 {
-  Ragged<PetscInt> colour_of{std::vector<PetscInt>(layout.patches.size(), -1)};
-  for (std::size_t k = 1; k <= layout.patches.size(); ++k) colour_of.offsets.push_back(k);
+  std::vector<PetscInt> colour_of(layout.patches.size(), -1);
   PetscInt count = 0;
   for (PetscInt round = 0; round < colouring_rounds && count == 64 * round; ++round) {
     // The colours of the patches that hold each unknown, and of those whose rows read it.
     std::vector<std::uint64_t> holders(layout.halo.size() + 1), readers(holders.size());
     for (std::size_t k = 0; k < layout.patches.size(); ++k) {
-      if (colour_of.data[k] >= 0) continue;
+      if (colour_of[k] >= 0) continue;
       std::uint64_t taken = 0;
       for (const PetscInt i : layout.patches[k]) {
         taken |= holders[i] | readers[i];
@@ -34,17 +33,17 @@ Ragged<PetscInt> colour(const Layout &layout, const LocalMatrix &matrix)
       if (~taken == 0) continue;
       const int free = std::countr_one(taken);
       const std::uint64_t bit = std::uint64_t{1} << static_cast<unsigned>(free);
-      colour_of.data[k] = 64 * round + free;
-      count = std::max(count, colour_of.data[k] + 1);
+      colour_of[k] = 64 * round + free;
+      count = std::max(count, colour_of[k] + 1);
       for (const PetscInt i : layout.patches[k]) {
         holders[i] |= bit;
         matrix.for_columns(i, [&](PetscInt j) { readers[j] |= bit; });
       }
     }
   }
-  for (PetscInt &c : colour_of.data)
+  for (PetscInt &c : colour_of)
     if (c < 0) c = count++;
-  return transpose(colour_of, count);
+  return group_by(colour_of, count);
 }
 
 /// For each local unknown, the number of ranks whose patches hold it.

@@ -58,20 +58,18 @@ void Schedule::place_blocks(const Halo &halo)
 {
   const auto owned = static_cast<Index>(halo.owned);
   const Index count = (owned + block_size - 1) / block_size;
-  Ragged<Index> first_stage{std::vector<Index>(count, static_cast<Index>(stages.size() - 1))};
-  for (Index b = 1; b <= count; ++b) first_stage.offsets.push_back(b);
-  Ragged<Index> last_stage = first_stage;
+  std::vector<Index> first_stage(count, static_cast<Index>(stages.size() - 1)), last_stage = first_stage;
   const auto indices_of = [&](std::size_t s) {
     return std::span(batches.indices).subspan(stages[s - 1].indices, stages[s].indices - stages[s - 1].indices);
   };
   for (Index s = 1; s < stages.size(); ++s)
     for (const Index i : indices_of(s))
       if (const Index b = i / block_size; i < owned) {
-        first_stage.data[b] = std::min(first_stage.data[b], s);
-        last_stage.data[b] = s;
+        first_stage[b] = std::min(first_stage[b], s);
+        last_stage[b] = s;
       }
 
-  const Ragged<Index> opened = transpose(first_stage, stages.size()), closed = transpose(last_stage, stages.size());
+  const Ragged<Index> opened = group_by(first_stage, stages.size()), closed = group_by(last_stage, stages.size());
   std::vector<Index> position(count), free;
   const auto block = [&](Index b) {
     return Block{b * block_size, std::min(block_size, owned - b * block_size), position[b]};

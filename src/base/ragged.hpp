@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <iterator>
 #include <span>
+#include <utility>
 #include <vector>
 
 namespace dbpatch
@@ -53,6 +54,20 @@ Ragged<T> transpose(const Ragged<T> &lists, std::size_t count)
   for (std::size_t k = 0; k < lists.size(); ++k)
     for (const T value : lists[k]) holders.data[next[value]++] = static_cast<T>(k);
   return holders;
+}
+
+/// For each key below count, the positions that have it, in increasing order. A negative key is in no group.
+template <class T>
+Ragged<T> group_by(const std::vector<T> &keys, std::size_t count)
+{
+  Ragged<T> lists;
+  lists.data.reserve(keys.size());
+  lists.offsets.reserve(keys.size() + 1);
+  for (const T key : keys) {
+    if (!std::cmp_less(key, 0)) lists.data.push_back(key);
+    lists.close();
+  }
+  return transpose(lists, count);
 }
 
 } // namespace dbpatch

@@ -58,14 +58,13 @@ CellStars::CellStars(Mat matrix, const Ragged<PetscInt> &given)
   halo.fill(counts);
 }
 
-Classes::Classes(const CellStars &stars, const LocalMatrix &matrix, const std::vector<PetscInt> &component)
+Classes::Classes(const CellStars &stars, const std::vector<PetscReal> &diagonal, const std::vector<PetscInt> &component,
+                 const std::vector<bool> &is_free)
     : is_vertex(stars.halo.size())
 {
   const Halo &halo = stars.halo;
   const Hierarchy order(stars, component);
-  std::vector<PetscReal> diagonal(halo.size());
-  for (PetscInt i = 0; i < halo.owned; ++i) diagonal[i] = std::abs(matrix.at(i, i));
-  halo.fill(diagonal);
+
   // Of several unknowns in the same cells, a vertex has the least support and so the smallest diagonal.
   const auto rank = [&](PetscInt j) { return std::tuple(-stars.counts[j], diagonal[j], halo.global(j)); };
   for (std::size_t c = 0; c < order.above.size(); ++c) {
@@ -73,6 +72,25 @@ Classes::Classes(const CellStars &stars, const LocalMatrix &matrix, const std::v
     if (top < halo.owned && stars.counts[top] == stars.counts[order.members[c].front()]) is_vertex[top] = 1;
   }
   halo.fill(is_vertex);
+
+  // An edge, a face or a cell hides a vertex if it lacks just one, and all but one of the others were hidden too.
+  for (std::ptrdiff_t corners = 2; corners <= 8 && !is_free.empty(); corners *= 2) {
+    std::vector<PetscInt> uncovered, alike;
+    for (std::size_t c = 0; c < order.above.size(); ++c) {
+      const auto count = [&](PetscInt kind) {
+        return std::ranges::count(order.above[c], kind, [&](PetscInt j) { return is_vertex[j]; });
+      };
+      const PetscInt cells = stars.counts[order.members[c].front()];
+      if (count(1) != 1 || count(2) != corners - 2 || (corners == 2 && cells == 1)) continue;
+      alike.clear();
+      std::ranges::copy_if(order.above[c], std::back_inserter(alike),
+                           [&](PetscInt j) { return stars.counts[j] == cells && !is_vertex[j]; });
+      if (!alike.empty() && std::ranges::all_of(alike, [&](PetscInt j) { return is_free[j]; }))
+        uncovered.push_back(std::ranges::min(alike, {}, rank));
+    }
+    for (const PetscInt j : uncovered) is_vertex[j] = 2;
+    halo.fill(is_vertex);
+  }
 
   // An edge with one vertex above it runs to the boundary.
   std::vector<PetscInt> is_loose(halo.size());

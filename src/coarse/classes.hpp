@@ -21,16 +21,20 @@ struct CellStars {
 };
 
 struct Classes {
-  /// Collective. component has a value for each local unknown, which is -1 for one that takes no coarse correction.
-  Classes(const CellStars &stars, const LocalMatrix &matrix, const std::vector<PetscInt> &component);
+  /// Collective. The arrays have a value for each local unknown. The component is -1 for one that takes no coarse
+  /// correction. A vertex on the boundary of a box mesh is in the same cells as the edge that runs to it. Such vertices
+  /// are made where is_free, if it is not empty, marks all the local unknowns of a class as far from a Dirichlet
+  /// boundary.
+  Classes(const CellStars &stars, const std::vector<PetscReal> &diagonal, const std::vector<PetscInt> &component,
+          const std::vector<bool> &is_free = {});
 
   std::size_t size() const { return rows.size(); }
 
-  std::vector<PetscInt> is_vertex; ///< Of each local unknown.
+  std::vector<PetscInt> is_vertex; ///< Of each local unknown: 0, 1, or 2 for one that was hidden.
   // For each class, in local indices:
   Ragged<PetscInt> rows;     ///< Its owned unknowns, but for a vertex. Never empty.
   Ragged<PetscInt> vertices; ///< Those above it.
-  /// Whether its cells touch the boundary. There a vertex is missing, being Dirichlet or hidden in a class of an edge.
+  /// Whether its cells touch the boundary. There a vertex is missing, being Dirichlet or hidden.
   std::vector<bool> at_boundary;
 };
 

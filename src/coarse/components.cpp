@@ -99,7 +99,6 @@ Components::Components(const LocalMatrix &matrix, const CellStars &stars, MatNul
   if (!on_any_rank(halo.comm, !block_is_cell)) count = 1;
   if (count == 1 && coordinates.dim > 0) count = unknowns_per_point(halo, coordinates);
 
-  bool interleaved = true;
   const Functions vectors = count == 1 ? real_parts(near_null) : Functions();
   for (PetscInt k = 2; k <= std::ssize(vectors) && count == 1; ++k)
     if (are_translations(halo, vectors, k, of)) {
@@ -113,6 +112,17 @@ Components::Components(const LocalMatrix &matrix, const CellStars &stars, MatNul
     if (stars.counts[i] == 0 || stars.counts[i] > most_cells || !takes_correction(matrix, i)) of[i] = -1;
     else if (interleaved) of[i] = i % count;
   halo.fill(of);
+}
+
+std::vector<PetscReal> Components::by_node(const Halo &halo, std::vector<PetscReal> values) const
+{
+  values.resize(halo.size());
+  for (PetscInt i = 0; i < halo.owned && interleaved; i += count) {
+    const auto node = std::span(values).subspan(i, count);
+    std::ranges::fill(node, std::ranges::max(node));
+  }
+  halo.fill(values);
+  return values;
 }
 
 } // namespace dbpatch

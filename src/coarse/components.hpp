@@ -17,7 +17,11 @@ struct Components {
   /// that start with the translations, and neighbouring unknowns that are always in the same cells.
   Components(const LocalMatrix &matrix, const CellStars &stars, MatNullSpace near_null, const Coordinates &coordinates);
 
+  /// Gives the components at a node the largest of their values, so that they make the same choices.
+  std::vector<PetscReal> by_node(const Halo &halo, std::vector<PetscReal> values) const;
+
   PetscInt count = 1;
+  bool interleaved = true;  ///< Each run of count unknowns is a node.
   std::vector<PetscInt> of; ///< -1 for a Dirichlet row, a zero diagonal, or an unknown in no cell or in very many.
 };
 

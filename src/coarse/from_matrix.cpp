@@ -36,13 +36,15 @@ std::vector<PetscReal> row_sums(const LocalMatrix &matrix, const CellStars &star
 
   std::vector<PetscReal> result(stars.halo.owned);
   for (std::size_t i = 0; i < result.size(); ++i) result[i] = sums.values[i].empty() ? 0 : sums.values[i].front();
+
   return result;
 }
 
 /// A vertex takes its own value, and the rest of a class those of the vertices above it. The values are all 1.
 Weights pattern(const Halo &halo, const Classes &classes)
 {
-  std::vector<PetscInt> lengths(classes.is_vertex);
+  std::vector<PetscInt> lengths(halo.size(), 0);
+  std::ranges::transform(classes.is_vertex, lengths.begin(), [](PetscInt kind) { return kind > 0 ? 1 : 0; });
   for (std::size_t c = 0; c < classes.size(); ++c)
     for (const PetscInt i : classes.rows[c]) lengths[i] = static_cast<PetscInt>(classes.vertices[c].size());
   halo.fill(lengths);
@@ -148,9 +150,19 @@ Handle<Mat> interpolation_from_matrix(Mat matrix, const Ragged<PetscInt> &cells,
   const GhostRows names(rows, stars.halo, GhostRows::Content::nothing);
   const LocalMatrix local{rows, names, stars.halo};
   const Components components(local, stars, near_null, coordinates);
-  const Classes classes(stars, local, components.of);
+
   const Functions functions = smooth_functions(stars.halo, near_null, coordinates);
-  const std::vector<PetscReal> sums = row_sums(local, stars, classes, components);
+  std::vector<PetscReal> diagonal(rows.count);
+  for (PetscInt i = 0; i < rows.count; ++i) diagonal[i] = std::abs(local.at(i, i));
+  diagonal = components.by_node(stars.halo, std::move(diagonal));
+
+  Classes classes(stars, diagonal, components.of);
+  std::vector<PetscReal> sums = row_sums(local, stars, classes, components);
+  std::vector<bool> is_free;
+  for (const PetscReal sum : components.by_node(stars.halo, sums)) is_free.push_back(sum > 0.7);
+  classes = Classes(stars, diagonal, components.of, is_free);
+  if (on_any_rank(stars.halo.comm, std::ranges::count(classes.is_vertex, 2) > 0))
+    sums = row_sums(local, stars, classes, components);
 
   Weights weights = pattern(stars.halo, classes);
   std::vector<Freedom> freedoms;

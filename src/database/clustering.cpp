@@ -3,6 +3,7 @@
 #include "database/greedy.hpp"
 #include "database/monitor.hpp"
 #include "database/population.hpp"
+#include "dense/align.hpp"
 #include "dense/signature.hpp"
 
 #include <algorithm>
@@ -17,6 +18,7 @@ namespace
 
 constexpr std::size_t probed_clusters = 8; ///< The clusters, nearest by their sketches, whose distance is computed.
 constexpr int challengers = 8;             ///< The members that try to represent a cluster in one iteration of varmin.
+constexpr std::size_t realignments = 3;    ///< The clusters to which an outlier is aligned.
 constexpr int estimate_steps = 4;
 constexpr PetscReal negligible = 1e-10; ///< A spectral or relative distance that is rounding.
 
@@ -24,6 +26,8 @@ struct Cluster {
   std::size_t group = 0;
   Square matrix, inverse; ///< Empty until the cluster has a centre.
   Sketch sketch;
+  Profile profile;
+  std::optional<AlignmentTarget> target; ///< Made when it is first needed.
   PetscReal condition = 0;
   PetscReal weight = 0; ///< Of the members whose mean the matrix is.
 };
@@ -97,7 +101,8 @@ public:
   {
     together(comm_, [&] {
       std::vector<PetscInt> cluster_of(population_.members.size());
-      for (std::size_t m = 0; m < cluster_of.size(); ++m) cluster_of[m] = nearest({m}).cluster;
+      for (std::size_t m = 0; m < cluster_of.size(); ++m) cluster_of[m] = realigned(nearest({m})).cluster;
+      population_.copy_orders();
       for (std::size_t k = 0; k < database.phi.size(); ++k) database.phi[k] = cluster_of[population_.member_of[k]];
       for (const Cluster &cluster : clusters_) {
         std::ranges::copy(cluster.inverse.values, database.inverses.add(sizes_[database.numbers.size()]));
@@ -123,7 +128,6 @@ private:
     require_memory(4 * values * sizeof(PetscScalar), settings_.max_memory);
   }
 
-  double uniform() { return std::ldexp(static_cast<double>(random_() >> 12U) + 0.5, -52); }
   const Member &member(const Sample &sample) const { return population_.members[sample.member]; }
 
   /// Takes the same share of every group, but enough of a small one for its clusters.
@@ -155,6 +159,8 @@ private:
     if (inversion.singular()) pseudo_invert(matrix, cluster.inverse.values.data());
     cluster.condition = inversion.condition;
     cluster.sketch.compute(matrix);
+    cluster.profile.compute(matrix);
+    cluster.target.reset();
     cluster.matrix = std::move(matrix);
     return !inversion.singular();
   }
@@ -211,17 +217,51 @@ private:
     return sample;
   }
 
+  /// A member far from every centre may only be in the wrong order. Call it right after nearest().
+  Sample realigned(Sample sample)
+  {
+    if (!settings_.align || !(sample.distance > 1.5 * mean_distance_)) return sample;
+    const std::size_t k = member(sample).patch;
+    Square given;
+    Profile profile;
+    population_.reader.read(k, {}, given);
+    profile.compute(given);
+    std::vector<std::pair<PetscReal, PetscInt>> alike;
+    for (const PetscInt c : of_group_[member(sample).group])
+      if (clusters_[c].matrix.n > 0)
+        alike.emplace_back(least_distance(settings_.metric, profile, clusters_[c].profile), c);
+    std::ranges::sort(alike);
+    alike.resize(std::min(alike.size(), realignments));
+
+    const Shape shape(given);
+    for (const auto &[least, c] : alike) {
+      Cluster &cluster = clusters_[c];
+      if (!cluster.target) cluster.target.emplace(cluster.matrix);
+      const std::vector<Place> order = cluster.target->align(shape);
+      reorder(given, order, patch_);
+      if (const PetscReal found = distance(cluster, sample.distance); found < 0.9 * sample.distance) {
+        sample = {sample.member, c, found};
+        population_.orders.set(k, order);
+      }
+    }
+    return sample;
+  }
+
   /// Collective. Returns the number of members that changed cluster.
   PetscInt assign_batch(bool first)
   {
     PetscInt moved = 0;
+    PetscReal sum = 0;
     together(comm_, [&] {
       for (Sample &sample : batch_) {
         const PetscInt before = sample.cluster;
-        sample = nearest(sample);
+        sample = realigned(nearest(sample));
         moved += first || sample.cluster != before;
+        sum += sample.distance;
       }
     });
+    const std::size_t count = std::max<std::size_t>(all_reduce(comm_, batch_.size(), MPI_SUM), 1);
+    mean_distance_ = std::max(all_reduce(comm_, sum, MPI_SUM) / static_cast<PetscReal>(count), negligible);
     return all_reduce(comm_, moved, MPI_SUM);
   }
 
@@ -235,12 +275,10 @@ private:
       if (cluster.matrix.n > 0) continue;
       const auto in_group = [&](const Sample &sample) { return member(sample).group == cluster.group; };
       const PetscReal least = negligible * (settings_.metric == PC_DBPATCH_METRIC_L1 ? typical_norm(cluster.group) : 1);
-      Nominee nominee; // The first of independent exponential clocks is a draw in proportion to their rates.
+      Nominee nominee;
       for (std::size_t s = 0; s < batch_.size(); ++s)
         if (const Sample &sample = batch_[s]; in_group(sample) && sample.distance > least)
-          nominee.consider(std::log(-std::log(uniform()) / member(sample).weight) -
-                               2 * std::log(std::min(sample.distance, PETSC_MAX_REAL)),
-                           s);
+          nominee.consider(draw_score(random_, member(sample).weight, sample.distance), s);
       Square winner = std::move(elect_members({sizes_[c]}, {nominee}).front());
       if (winner.n == 0) continue;
 
@@ -328,7 +366,7 @@ private:
       least[sample.cluster] += member(sample).weight * sample.distance * sample.distance;
     all_reduce_in_place(comm_, std::span(least), MPI_SUM);
     std::vector<double> turns(batch_.size());
-    std::ranges::generate(turns, [&] { return uniform(); });
+    std::ranges::generate(turns, [&] { return draw_uniform(random_); });
 
     for (int round = 0; round <= challengers; ++round) {
       std::vector<Nominee> nominees(clusters_.size());
@@ -376,7 +414,8 @@ private:
   std::vector<std::size_t> sizes_;              ///< Of each cluster's patches.
   std::vector<std::vector<PetscInt>> of_group_; ///< The clusters of each group.
   std::vector<Sample> batch_;
-  bool whole_ = false; ///< The batch holds every member.
+  bool whole_ = false;                  ///< The batch holds every member.
+  PetscReal mean_distance_ = unbounded; ///< In the last batch.
 
   // Work arrays.
   Square patch_;

@@ -4,6 +4,8 @@
 #include "dense/signature.hpp"
 
 #include <algorithm>
+#include <cmath>
+#include <deque>
 #include <queue>
 #include <unordered_map>
 
@@ -11,6 +13,17 @@ namespace dbpatch
 {
 namespace
 {
+
+constexpr int most_references = 24;
+constexpr PetscReal least_gap = 0.03; ///< Between the profiles of two references.
+
+struct Reference {
+  explicit Reference(const Square &patch) : matrix(patch), target(patch) { profile.compute(patch); }
+
+  Square matrix;
+  AlignmentTarget target;
+  Profile profile;
+};
 
 /// Marks the rows whose diagonal is all that counts, whether the rest is zero or outweighed by a penalty.
 std::vector<bool> dirichlet_rows(SquareView a)
@@ -42,7 +55,7 @@ Population::Population(const PatchReader &patch_reader, Orders &patch_orders, co
     std::unordered_map<std::uint64_t, std::size_t> seen;
     Sketch sketch;
     for (std::size_t k = 0; k < reader.count(); ++k) {
-      reader.read(k, orders[k], patch);
+      reader.read(k, {}, patch);
       sketch.compute(patch);
       const auto [at, added] = seen.emplace(fingerprint(sketch), members.size());
       if (added) {
@@ -84,28 +97,61 @@ void Population::form_groups(const std::vector<Key> &keys)
 
 void Population::align_members()
 {
-  std::vector<std::size_t> sizes;
-  sizes.reserve(groups.size());
-  for (const Group &group : groups) sizes.push_back(group.size);
-  std::vector<Nominee> firsts(groups.size());
-  for (std::size_t m = 0; m < members.size(); ++m) firsts[members[m].group].consider(-members[m].weight, m);
-  const std::vector<Square> references =
-      elect(reader.comm(), sizes, firsts, [&](std::size_t m, Square &matrix) { read(m, matrix); });
-
+  // Alignment is sure only between like matrices. So a group has several references, chosen by their profiles as in
+  // k-means++, and each member follows the nearest. A reference follows the nearest of those before it.
+  std::vector<Profile> profiles(members.size());
+  std::vector<PetscReal> gaps(members.size(), unbounded);
+  std::vector<const Reference *> nearest(members.size());
+  std::deque<Reference> references;
+  Square patch, turned;
+  const auto follow_nearest = [&](std::size_t m) {
+    reader.read(members[m].patch, {}, patch);
+    const std::vector<Place> order = nearest[m]->target.align(Shape(patch));
+    const Square &reference = nearest[m]->matrix;
+    reorder(patch, order, turned);
+    const bool gains = l1_distance(turned, reference) < 0.9 * l1_distance(patch, reference);
+    orders.set(members[m].patch, gains || dirichlet_rows(patch) != dirichlet_rows(reference) ? order : Order());
+  };
   together(reader.comm(), [&] {
-    const std::vector<AlignmentTarget> targets(references.begin(), references.end());
-    Square patch, turned;
     for (std::size_t m = 0; m < members.size(); ++m) {
-      const Square &reference = references[members[m].group];
       read(m, patch);
-      const std::vector<Place> order = targets[members[m].group].align(Shape(patch));
-      reorder(patch, order, turned);
-      if (l1_distance(turned, reference) < 0.9 * l1_distance(patch, reference) ||
-          dirichlet_rows(patch) != dirichlet_rows(reference))
-        orders.set(members[m].patch, order);
+      profiles[m].compute(patch);
     }
-    for (std::size_t k = 0; k < reader.count(); ++k) orders.set(k, orders[members[member_of[k]].patch]);
   });
+
+  std::vector<std::size_t> sizes(groups.size());
+  std::ranges::transform(groups, sizes.begin(), &Group::size);
+  std::mt19937_64 random(rank_of(reader.comm()));
+  for (int round = 0; round < most_references; ++round) {
+    std::vector<Nominee> nominees(groups.size());
+    for (std::size_t m = 0; m < members.size(); ++m)
+      if (gaps[m] > least_gap) nominees[members[m].group].consider(draw_score(random, members[m].weight, gaps[m]), m);
+    const std::vector<Square> winners = elect(reader.comm(), sizes, nominees, [&](std::size_t m, Square &matrix) {
+      if (nearest[m]) follow_nearest(m);
+      read(m, matrix);
+    });
+    std::vector<const Reference *> added(groups.size());
+    for (std::size_t g = 0; g < groups.size(); ++g)
+      if (winners[g].n > 0) added[g] = &references.emplace_back(winners[g]);
+    for (std::size_t m = 0; m < members.size(); ++m) {
+      const Reference *reference = added[members[m].group];
+      if (!reference) continue;
+      if (const PetscReal gap = least_distance(PC_DBPATCH_METRIC_SPECTRAL, profiles[m], reference->profile);
+          gap < gaps[m] || !nearest[m]) {
+        gaps[m] = gap;
+        nearest[m] = reference;
+      }
+    }
+  }
+  together(reader.comm(), [&] {
+    for (std::size_t m = 0; m < members.size(); ++m) follow_nearest(m);
+    copy_orders();
+  });
+}
+
+void Population::copy_orders() const
+{
+  for (std::size_t k = 0; k < reader.count(); ++k) orders.set(k, orders[members[member_of[k]].patch]);
 }
 
 std::vector<PetscInt> Population::share_out(PetscInt clusters) const
@@ -124,6 +170,14 @@ std::vector<PetscInt> Population::share_out(PetscInt clusters) const
       claims.emplace(static_cast<double>(groups[g].patches) / static_cast<double>(shares[g]), g);
   }
   return shares;
+}
+
+double draw_uniform(std::mt19937_64 &random) { return std::ldexp(static_cast<double>(random() >> 12U) + 0.5, -52); }
+
+double draw_score(std::mt19937_64 &random, PetscReal weight, PetscReal distance)
+{
+  // The first of independent exponential clocks is a draw in proportion to their rates.
+  return std::log(-std::log(draw_uniform(random)) / weight) - (distance < unbounded ? 2 * std::log(distance) : 0);
 }
 
 std::vector<Square> elect(MPI_Comm comm, const std::vector<std::size_t> &sizes, const std::vector<Nominee> &nominees,

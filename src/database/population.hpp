@@ -4,10 +4,12 @@
 #include "database/database.hpp"
 #include "dense/metric.hpp"
 
+#include <random>
+
 namespace dbpatch
 {
 
-/// Stands for all of this rank's patches that are identical to one.
+/// Stands for all of this rank's patches that are identical to one in their given order.
 struct Member {
   std::size_t patch;
   PetscReal weight = 0; ///< The number of those patches.
@@ -26,6 +28,8 @@ struct Population {
   Population(const PatchReader &patch_reader, Orders &patch_orders, const DatabaseSettings &settings, bool split);
 
   void read(std::size_t m, Square &patch) const { reader.read(members[m].patch, orders[members[m].patch], patch); }
+  /// Gives every patch the order of its member.
+  void copy_orders() const;
   /// The number of clusters of each group: at least one, at most one for each member, and otherwise in proportion.
   std::vector<PetscInt> share_out(PetscInt clusters) const;
 
@@ -40,7 +44,7 @@ private:
   using Key = std::pair<std::size_t, std::size_t>;
   /// Collective.
   void form_groups(const std::vector<Key> &keys);
-  /// Collective. Turns each member to fit the first of its group, where that is a clear gain.
+  /// Collective. Turns the members of each group to fit one another.
   void align_members();
 };
 
@@ -54,6 +58,12 @@ struct Nominee {
     if (other_score < score) *this = {other_score, other_index};
   }
 };
+
+/// Between 0 and 1, and the same with any standard library.
+double draw_uniform(std::mt19937_64 &random);
+/// A score with which a nominee's chance is in proportion to weight * distance^2, as in k-means++. The distance is
+/// unbounded for all or for none.
+double draw_score(std::mt19937_64 &random, PetscReal weight, PetscReal distance);
 
 /// Collective. Holds one election for each size given, and returns the winners' matrices on every rank. fill writes
 /// the matrix of this rank's winner. An election with no finite score gives an empty matrix.

@@ -1,5 +1,7 @@
 #include "patches/graph.hpp"
 
+#include "patches/twins.hpp"
+
 #include <algorithm>
 #include <numeric>
 
@@ -23,7 +25,8 @@ std::vector<PetscInt> outside_neighbours(const OwnedRows &rows, std::span<const 
 
 Graph::Graph(const OwnedRows &rows, std::vector<PetscInt> lengths, std::span<const PetscInt> centres)
     : halo(rows.matrix, outside_neighbours(rows, centres)), rows_(rows),
-      ghost_rows_(rows, halo, GhostRows::Content::pattern), lengths_(std::move(lengths)), places_(halo.size() + 1)
+      ghost_rows_(rows, halo, GhostRows::Content::pattern), lengths_(std::move(lengths)), twins_(find_twins(rows)),
+      checked_(rows.count, -1), places_(halo.size() + 1)
 {
   lengths_.resize(halo.size());
   halo.fill(lengths_);
@@ -33,6 +36,7 @@ void Graph::focus(PetscInt centre)
 {
   for (const PetscInt member : members) places_[member] = 0;
   members.clear();
+  centre_ = centre;
   LocalMatrix{rows_, ghost_rows_, halo}.for_columns(centre, [&](PetscInt j) {
     members.push_back(j);
     places_[j] = static_cast<PetscInt>(members.size());
@@ -48,10 +52,13 @@ PetscInt Graph::overlap_of(PetscInt member) const
   return count;
 }
 
-bool Graph::is_clique() const
+bool Graph::is_clique()
 {
-  return std::ranges::all_of(members,
-                             [&](PetscInt j) { return overlap_of(j) == static_cast<PetscInt>(members.size()); });
+  return std::ranges::all_of(members, [&](PetscInt j) {
+    const bool known =
+        j < halo.owned && lengths_[j] != wildcard && std::exchange(checked_[twins_[j]], centre_) == centre_;
+    return known || overlap_of(j) == static_cast<PetscInt>(members.size());
+  });
 }
 
 std::vector<PetscInt> Graph::overlaps() const

@@ -19,8 +19,8 @@ public:
 
   /// Makes the row of an owned unknown the set that the other functions refer to.
   void focus(PetscInt centre);
-  /// Whether every member is coupled to every other.
-  bool is_clique() const;
+  /// Whether every member is coupled to every other. Ask once for each centre.
+  bool is_clique();
   /// How many members each member is coupled to; for a wildcard, all of them.
   std::vector<PetscInt> overlaps() const;
   /// The positions of the members that have the same row as the centre.
@@ -41,6 +41,9 @@ private:
   const OwnedRows &rows_;
   GhostRows ghost_rows_;
   std::vector<PetscInt> lengths_;
+  std::vector<PetscInt> twins_;
+  std::vector<PetscInt> checked_; ///< For each twin, the last centre that is_clique() checked it for.
+  PetscInt centre_ = -1;
   std::vector<PetscInt> places_; ///< Of each local unknown: 1 + its position in members, or 0.
 };
 

@@ -23,14 +23,10 @@ std::vector<PetscInt> telling_lengths(const OwnedRows &rows, PetscInt max_size)
   const double mean = all_reduce(comm_of(rows.matrix), entries, MPI_SUM) / std::max<PetscInt>(total, 1);
   const double dense = std::min(16 * mean, 8.0 * max_size);
 
-  Handle<Vec> diagonal;
-  check(MatCreateVecs(rows.matrix, nullptr, diagonal.out()));
-  check(MatGetDiagonal(rows.matrix, diagonal));
-  const VecValues<const PetscScalar> values(diagonal);
   std::vector<PetscInt> lengths(rows.count);
   for (PetscInt row = 0; row < rows.count; ++row) {
     const PetscInt length = rows.length(row);
-    const bool has_diagonal = values[row] != 0.0 || std::ranges::binary_search(rows.diagonal.columns(row), row);
+    const bool has_diagonal = std::ranges::binary_search(rows.diagonal.columns(row), row);
     lengths[row] = length > 1 && length <= dense && has_diagonal ? length : wildcard;
   }
   return lengths;
@@ -45,16 +41,10 @@ std::vector<PetscInt> shortest_rows(const OwnedRows &rows, std::vector<PetscInt>
   halo.fill(lengths);
 
   // Short rows go first, because each winner settles all its neighbours without their rows being read.
-  Ragged<PetscInt> length_of;
-  length_of.offsets.reserve(rows.count + 1);
-  for (PetscInt row = 0; row < rows.count; ++row) {
-    if (lengths[row] != wildcard) length_of.data.push_back(lengths[row]);
-    length_of.close();
-  }
-  const std::size_t longest = length_of.data.empty() ? 0 : std::ranges::max(length_of.data);
+  const std::vector<PetscInt> own(lengths.begin(), lengths.begin() + rows.count);
+  const Ragged<PetscInt> by_length = group_by(own, own.empty() ? 0 : std::ranges::max(own) + 1);
   std::vector<char> beaten(rows.count);
   std::vector<PetscInt> winners;
-  const Ragged<PetscInt> by_length = transpose(length_of, longest + 1);
   for (const PetscInt row : by_length.data) {
     if (beaten[row]) continue;
     const auto beats = [&](PetscInt j) {

@@ -1,6 +1,7 @@
 #include "patches/reader.hpp"
 
 #include "base/log.hpp"
+#include "patches/twins.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -35,6 +36,10 @@ PatchReader::PatchReader(const Layout &patch_layout, Mat matrix, ComputeMatrix c
     rows_.emplace(matrix);
     ghost_rows_.emplace(*rows_, layout.halo, GhostRows::Content::values);
     places_.resize(layout.halo.size() + 1);
+    const std::vector<PetscInt> twins = find_twins(*rows_);
+    twins_.assign(twins.size(), -1);
+    for (PetscInt row = 0; row < rows_->count; ++row)
+      if (twins[row] != row) twins_[row] = twins_[twins[row]] = twins[row];
   }
   if (scale) compute_scaling();
 }
@@ -61,24 +66,64 @@ void PatchReader::read(std::size_t k, Order order, Square &patch) const
     return;
   }
 
-  // Every column is stored without a branch: those outside the patch land in row[0].
-  const LocalMatrix matrix{*rows_, *ghost_rows_, layout.halo};
   row_.resize(n + 1);
-  PetscScalar *row = row_.data();
-  Place *places = places_.data();
-  for (std::size_t i = 0; i < n; ++i) places[unknowns_[i]] = static_cast<Place>(i + 1);
+  selections_.clear();
+  for (std::size_t i = 0; i < n; ++i) places_[unknowns_[i]] = static_cast<Place>(i + 1);
   const Finally clear([&] {
-    for (const PetscInt unknown : unknowns_) places[unknown] = 0;
+    for (const PetscInt unknown : unknowns_) places_[unknown] = 0;
   });
-  for (std::size_t i = 0; i < n; ++i) {
-    if (matrix.length(unknowns_[i]) > long_row * n)
-      for (std::size_t j = 0; j < n; ++j) row[j + 1] = matrix.at(unknowns_[i], unknowns_[j]);
-    else {
-      std::fill_n(row + 1, n, 0);
-      matrix.for_row(unknowns_[i], [=](PetscInt j, PetscScalar value) { row[places[j]] = value; });
-    }
-    finish_row(i, row + 1);
+  for (std::size_t i = 0; i < n; ++i) finish_row(i, read_row(i));
+}
+
+const PetscScalar *PatchReader::read_row(std::size_t i) const
+{
+  const LocalMatrix matrix{*rows_, *ghost_rows_, layout.halo};
+  const std::size_t n = unknowns_.size();
+  const PetscInt unknown = unknowns_[i];
+  PetscScalar *row = row_.data();
+  if (matrix.length(unknown) > long_row * n)
+    for (std::size_t j = 0; j < n; ++j) row[j + 1] = matrix.at(unknown, unknowns_[j]);
+  else if (unknown < rows_->count && twins_[unknown] >= 0 && matrix.length(unknown) > n) return read_like_twin(unknown);
+  else {
+    // Every column is stored without a branch: those outside the patch land in row[0].
+    const Place *places = places_.data();
+    std::fill_n(row + 1, n, 0);
+    matrix.for_row(unknown, [=](PetscInt j, PetscScalar value) { row[places[j]] = value; });
   }
+  return row + 1;
+}
+
+const PetscScalar *PatchReader::read_like_twin(PetscInt unknown) const
+{
+  const auto known = std::find_if(selections_.rbegin(), selections_.rend(),
+                                  [&](const Selection &s) { return s.twin == twins_[unknown]; });
+  Selection selection = known != selections_.rend()
+                            ? *known
+                            : Selection{twins_[unknown], selections_.empty() ? 0 : selections_.back().end};
+  if (known == selections_.rend()) {
+    picks_.resize(std::max(picks_.size(), selection.start + unknowns_.size() + 1));
+    Pick *next = picks_.data() + selection.start;
+    const auto select = [&](std::span<const PetscInt> columns, auto local) {
+      for (std::uint32_t k = 0; k < columns.size(); ++k) {
+        *next = {k, places_[local(columns[k])]};
+        next += next->place != 0;
+      }
+      return static_cast<std::size_t>(next - picks_.data());
+    };
+    selection.split = select(rows_->diagonal.columns(unknown), std::identity());
+    selection.end = select(rows_->off_diagonal.columns(unknown), [&](PetscInt j) { return ghost_rows_->outside[j]; });
+    selections_.push_back(selection);
+  }
+
+  PetscScalar *row = row_.data();
+  if (selection.end - selection.start < unknowns_.size()) std::ranges::fill(row_, 0);
+  const auto copy = [&](const PetscScalar *values, std::size_t begin, std::size_t end) {
+#pragma GCC unroll 4
+    for (const Pick pick : std::span(picks_).subspan(begin, end - begin)) row[pick.place] = values[pick.position];
+  };
+  copy(rows_->diagonal.values(unknown).data(), selection.start, selection.split);
+  copy(rows_->off_diagonal.values(unknown).data(), selection.split, selection.end);
+  return row + 1;
 }
 
 void PatchReader::read_from_callback(std::size_t k, Order order, Square &patch) const
@@ -110,11 +155,8 @@ std::vector<PetscReal> PatchReader::diagonal_sizes() const
   });
   if (compute_) layout.halo.combine(sizes, MPI_MAX);
   else {
-    Handle<Vec> diagonal;
-    check(MatCreateVecs(matrix_, nullptr, diagonal.out()));
-    check(MatGetDiagonal(matrix_, diagonal));
-    const VecValues<const PetscScalar> values(diagonal);
-    std::transform(values.begin(), values.end(), sizes.begin(), [](PetscScalar value) { return std::abs(value); });
+    const LocalMatrix matrix{*rows_, *ghost_rows_, layout.halo};
+    for (PetscInt i = 0; i < rows_->count; ++i) sizes[i] = std::abs(matrix.at(i, i));
     layout.halo.fill(sizes);
   }
   return sizes;

@@ -36,6 +36,9 @@ public:
 
 private:
   void read_from_callback(std::size_t k, Order order, Square &patch) const;
+  /// Row i of the patch being read, unscaled. It is valid until the next call.
+  const PetscScalar *read_row(std::size_t i) const;
+  const PetscScalar *read_like_twin(PetscInt unknown) const;
   std::vector<PetscReal> diagonal_sizes() const;
   void compute_scaling();
 
@@ -43,12 +46,23 @@ private:
   ComputeMatrix compute_;
   std::optional<OwnedRows> rows_;
   std::optional<GhostRows> ghost_rows_;
+  std::vector<PetscInt> twins_; ///< Of each owned row; -1 for one that no other row is like.
 
   // Work arrays.
   mutable std::vector<Place> places_; ///< Of each local unknown: 1 + its place in the patch being read, or 0.
   mutable std::vector<PetscInt> unknowns_;
   mutable std::vector<PetscReal> factors_;
   mutable std::vector<PetscScalar> row_;
+  /// Where the patch's columns lie in the rows of one twin: in the diagonal block, and from split on in the other.
+  struct Selection {
+    PetscInt twin;
+    std::size_t start, split, end;
+  };
+  struct Pick {
+    std::uint32_t position, place;
+  };
+  mutable std::vector<Selection> selections_;
+  mutable std::vector<Pick> picks_;
 };
 
 } // namespace dbpatch

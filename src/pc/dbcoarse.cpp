@@ -4,6 +4,7 @@
 #include "base/log.hpp"
 #include "coarse/amg.hpp"
 #include "coarse/from_mesh.hpp"
+#include "coarse/galerkin.hpp"
 #include "coarse/interpolation.hpp"
 #include "patches/find.hpp"
 #include "pc/options.hpp"
@@ -124,7 +125,7 @@ void DBCoarse::set_up()
     const Logged logged(Event::galerkin);
     const Handle<Mat> aij = as_aij(matrix()), prolongation = as_aij(interpolation);
     if (aij.get() != matrix() || prolongation.get() != interpolation.get()) coarse.reset();
-    check(MatPtAP(aij, prolongation, coarse ? MAT_REUSE_MATRIX : MAT_INITIAL_MATRIX, PETSC_DEFAULT, coarse.address()));
+    galerkin_product(aij, prolongation, coarse);
     restrict_null_spaces(matrix(), interpolation, coarse);
   }
   PetscBool known = PETSC_FALSE, symmetric = PETSC_FALSE;

@@ -25,7 +25,7 @@ inline PetscInt read_choice(OptionItems PetscOptionsObject, const char *name, co
   const char *value = nullptr;
   PetscBool given = PETSC_FALSE, known = PETSC_FALSE;
   check(PetscOptionsFindPair(PetscOptionsObject->options, PetscOptionsObject->prefix, name, &value, &given));
-  if (given && value && *value) check(PetscEListFind(count, choices.data(), value, nullptr, &known));
+  if (given && value && *value) check(PetscEListFind(count, choices.data(), value, &current, &known));
   if (given && !known) {
     std::string all;
     for (const char *choice : choices) all += concat(all.empty() ? "" : ", ", choice);

@@ -1,6 +1,5 @@
 /* Calls a Python function for a patch matrix. ctypes could do so too, but it would swallow the function's exception,
    which has to stay set so that petsc4py raises it. */
-#define Py_LIMITED_API 0x03080000
 #include <Python.h>
 
 #include <pcdbpatch.h>

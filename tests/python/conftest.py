@@ -1,0 +1,18 @@
+from pathlib import Path
+
+import pytest
+from running import petsc_flags, run
+
+
+@pytest.fixture(scope="session")
+def examples(tmp_path_factory):
+    """A folder with PETSc's own SNES tutorials, compiled as they are."""
+    prefix, folder = Path(petsc_flags("--variable=prefix")), tmp_path_factory.mktemp("examples")
+    roots = prefix / "share/petsc/examples", prefix.parent, Path("/usr/share/petsc/3.18/share/petsc/examples")
+    sources = next((path for root in roots if (path := root / "src/snes/tutorials").is_dir()), None)
+    if sources is None:
+        pytest.skip("Missing: the sources of PETSc's tutorials")
+    for name in "ex13", "ex17", "ex62":
+        run("mpicc", sources / f"{name}.c", "-o", folder / name, petsc_flags("--cflags", "--libs"), "-lm",
+            f"-Wl,-rpath,{petsc_flags('--variable=libdir')}")
+    return folder

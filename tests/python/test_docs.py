@@ -1,0 +1,87 @@
+"""The manual agrees with the product."""
+import re
+
+import pytest
+from running import BUILD, ROOT, figure, help_of, python, run
+
+PAGES = [ROOT / "README.md", ROOT / "tutorials/README.md", *(ROOT / "docs").glob("*.md")]
+REFERENCE, README = (ROOT / "docs/reference.md").read_text(), (ROOT / "README.md").read_text()
+HEADER = (ROOT / "include/pcdbpatch.h").read_text()
+
+
+def options_in(text):
+    return set(re.findall(r"(?<![\w-])-pc_db(?:patch|coarse)_\w+", text))
+
+
+def functions_in(text):
+    return set(re.findall(r"\b(?:PCDB(?:Patch|Coarse)[A-Z]\w+(?=\()|PCCreate_DB\w+|PetscDLLibraryRegister_\w+)", text))
+
+
+@pytest.fixture(scope="module")
+def listed():
+    return help_of(BUILD / "tutorials/01_poisson")
+
+
+def test_the_reference_has_the_options_of_help_and_the_header(listed):
+    assert options_in(REFERENCE) == options_in(listed) == options_in(HEADER)
+    for page in PAGES:
+        assert options_in(page.read_text()) <= options_in(listed), page
+
+
+def test_the_reference_has_the_choices_and_defaults_of_help(listed):
+    rows = dict(re.findall(r"^\| `(-pc_db\w+)` \| (.*?) \|", REFERENCE, re.MULTILINE))
+    lines = re.findall(r"^ *(-pc_db\w+) <(?:now )?([^ :>]*).*?(?:\(choose one of\) (.*) )?\(PCDB\w+\)", listed, re.MULTILINE)
+    assert len(lines) >= 28
+    for option, default, choices in lines:
+        if choices:
+            assert re.findall(r"`(\w+)`", rows[option]) == choices.split() and default == choices.split()[0]
+        elif default in ("TRUE", "FALSE"):
+            assert rows[option] == default.lower() or "_view_" in option
+        elif re.fullmatch(r"[0-9.]+", default) and float(default) > 0:
+            assert float(rows[option]) == float(default), option
+
+
+def test_the_reference_has_the_functions_of_the_header():
+    pairs = re.sub(r"(PCDB\w+)\{Set,Get\}(\w+)", r"\1Set\2( \1Get\2(", REFERENCE)
+    assert functions_in(pairs) == functions_in(HEADER) - {"PCDBPatchComputeMatrixFn"}
+
+
+def test_the_reference_has_the_python_functions():
+    names = pytest.importorskip("pcdbpatch").__all__
+    assert [name for name in names if name.islower() and f"`{name}(" not in REFERENCE] == []
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), (page, target)
+
+
+def block(language):
+    return re.findall(rf"```{language}\n(.*?)```", README, re.DOTALL)
+
+
+def test_the_readme_demo():
+    assert "./dev demo" in block("sh")[0] and "./dev test" in block("sh")[0]
+    output = run(ROOT / "dev", "demo", cwd="/")
+    assert figure(output, "patches") == 1000 and figure(output, "entries") == 4 and "MB saved" in output
+    assert figure(output, "iterations") <= 18
+
+
+def test_the_readme_options(examples):
+    command = next(line for text in block("sh") for line in text.splitlines() if line.startswith("./app"))
+    output = run(command.replace("./app", str(examples / "ex13")), "-dm_plex_simplex 0 -potential_petscspace_degree 3",
+                 "-ksp_view", cwd=ROOT)
+    assert "type: dbcombo" in output
+
+
+def test_the_readme_c_lines_are_those_of_a_tutorial():
+    source = (ROOT / "tutorials/02_register.c").read_text()
+    for line in block("c")[0].splitlines():
+        assert line.strip() in source
+
+
+def test_the_readme_python():
+    pytest.importorskip("petsc4py")
+    before = "from petsc4py import PETSc\nksp = PETSc.KSP().create()\n"
+    assert "dbcombo" in python(before + block("python")[0] + "print(ksp.getPC().getType())")

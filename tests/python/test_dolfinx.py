@@ -1,0 +1,73 @@
+"""Matrices that DOLFINx assembles. test_in_parallel.py runs this file on two ranks as well."""
+import numpy as np
+import pytest
+
+pytest.importorskip("dolfinx")
+from models import fem  # noqa: E402
+
+import pcdbpatch  # noqa: E402
+
+
+def patch_sets(ksp):
+    mine = [tuple(sorted(patch)) for patch in pcdbpatch.get_patches(ksp.getPC())]
+    return sorted(patch for part in fem.WORLD.allgather(mine) for patch in part)
+
+
+@pytest.mark.parametrize("equation, shape, cells, degree", [
+    (fem.poisson, "triangle", 12, 2), (fem.poisson, "triangle", 12, 4), (fem.poisson, "quadrilateral", 12, 5),
+    (fem.poisson, "tetrahedron", 4, 2), (fem.poisson, "tetrahedron", 4, 3), (fem.poisson, "hexahedron", 4, 3),
+    (fem.elasticity, "triangle", 10, 2), (fem.elasticity, "quadrilateral", 10, 3), (fem.elasticity, "hexahedron", 4, 2)])
+def test_the_matrix_alone_is_nearly_as_good_as_the_function_space(equation, shape, cells, degree):
+    problem = equation(fem.box(shape, cells), degree)
+    alone, told = fem.make_solver(problem), fem.make_solver(problem, geometric=True)
+    assert patch_sets(alone) == patch_sets(told)
+    assert pcdbpatch.get_counts(alone.getPC()).entries <= 2 * pcdbpatch.get_counts(told.getPC()).entries <= 40
+    assert fem.iterations(alone) <= 1.5 * fem.iterations(told) <= 45
+
+
+@pytest.mark.parametrize("shape, cells, degree", [("triangle", 5, 4), ("hexahedron", 3, 3)])
+def test_the_function_space_gives_the_linear_elements(shape, cells, degree):
+    """On a linear function that is zero at the Dirichlet nodes, the coarse correction is exact."""
+    problem = fem.poisson(fem.box(shape, cells), degree)
+    linear, function = (fem.fem.Function(fem.fem.FunctionSpace(problem.space.mesh, ("Lagrange", p))) for p in (1, degree))
+    linear.interpolate(lambda x: np.prod((x * (1 - x))[:problem.space.mesh.topology.dim], axis=0) * (1 + x[0]))
+    function.interpolate(linear)
+    pc = fem.make_solver(problem, "-pc_type dbcoarse -dbcoarse_pc_type redundant", geometric=True).getPC()
+    result = function.vector.duplicate()
+    pc.apply(problem.matrix * function.vector, result)
+    assert (result - function.vector).norm() < 1e-10 * function.vector.norm()
+
+
+def test_translations_tell_the_components_without_a_block_size():
+    problem = fem.elasticity(fem.box("quadrilateral", 10), 3)
+    expected = fem.iterations(fem.make_solver(problem))
+    # Each rank puts its unknowns in the order of their components.
+    first, end = problem.matrix.owner_range
+    order = fem.PETSc.IS().createGeneral(np.r_[first:end:2, first + 1:end:2].astype(fem.PETSc.IntType))
+    matrix = problem.matrix.permute(order, order)
+    matrix = fem.PETSc.Mat().createAIJ(matrix.sizes, csr=matrix.getValuesCSR())
+    translations = matrix.createVecs()
+    for component, vector in enumerate(translations):
+        vector.array[:] = np.repeat([1 - component, component], (end - first) // 2)
+        vector.normalize()
+    matrix.setNearNullSpace(fem.PETSc.NullSpace().create(vectors=translations))
+    assert fem.iterations(fem.make_solver(problem._replace(matrix=matrix))) <= 1.5 * expected
+
+
+def test_discontinuous_elements_are_their_own_patches():
+    problem = fem.interior_penalty(fem.box("triangle", 6), 2)
+    ksp = fem.make_solver(problem)
+    assert patch_sets(ksp) == [tuple(range(start, start + 6)) for start in range(0, 6 * 72, 6)]
+    assert fem.iterations(ksp) < 100
+    with pytest.raises(ValueError, match="Lagrange space"):
+        pcdbpatch.set_function_space(ksp.getPC(), problem.space)
+
+
+@pytest.mark.parametrize("degree", [3, 4])
+def test_two_percent_of_unstructured_patches_cost_two_iterations_at_most(degree):
+    problem = fem.poisson(fem.jittered(2, 40), degree)
+    exact = fem.iterations(fem.make_solver(problem, "-pc_dbpatch_database_type none"))
+    for options in "-pc_dbpatch_tol 0.5", "-pc_dbpatch_database_type kmeans -pc_dbpatch_database_size 64":
+        ksp = fem.make_solver(problem, options)
+        assert pcdbpatch.get_counts(ksp.getPC()).entries <= 64
+        assert fem.iterations(ksp) <= exact + 2

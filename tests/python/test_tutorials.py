@@ -1,0 +1,98 @@
+"""Every tutorial and every section of the benchmark, at a small size."""
+import re
+
+import pytest
+from running import BUILD, ROOT, figure, run, table_rows
+
+PROGRAMS = BUILD / "tutorials"
+
+
+def test_every_tutorial_is_listed_and_tested():
+    listed, tested = (ROOT / "tutorials/README.md").read_text(), open(__file__).read()
+    for path in (ROOT / "tutorials").glob("[0-9]*"):
+        assert path.name in listed and path.stem in tested
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_poisson(ranks):
+    output = run(PROGRAMS / "01_poisson", "-cells 5 -degree 4 -coefficient smooth", ranks=ranks)
+    assert figure(output, "patches") == 125 and figure(output, "entries") <= 12
+    assert figure(output, "iterations") <= 20 and figure(output, "error") < 1e-4
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_register(ranks):
+    output = run(PROGRAMS / "02_register", ranks=ranks)
+    assert figure(output, "entries") == 2 and figure(output, "iterations") <= 15 and figure(output, "error") < 1e-7
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_petsc4py(ranks):
+    pytest.importorskip("petsc4py")
+    combo, callback = run(ROOT / "tutorials/03_petsc4py.py", "-cells 10", ranks=ranks).split("callback")
+    assert figure(combo, "iterations") <= 18
+    for output in combo, callback:
+        assert figure(output, "entries") == 3 and figure(output, "error") < 1e-6
+
+
+def test_dolfinx(tmp_path):
+    pytest.importorskip("dolfinx")
+    output = run(ROOT / "tutorials/04_dolfinx.py", "-cells 12 -plot", tmp_path / "entries.png", ranks=2)
+    assert figure(output, "patches") == 288 and figure(output, "iterations") <= 20 and figure(output, "error") < 1e-7
+    assert (tmp_path / "entries.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_experiment_one_is_within_two_iterations_of_the_paper():
+    rows = table_rows(run(PROGRAMS / "05_paper_tables", "-last_degree 2"))
+    cells = [re.fullmatch(r"(\d+) / \d+ \((\d+)\)", cell) for row in rows for cell in row[1:7]]
+    assert len(cells) == 24
+    assert all(int(cell[1]) <= int(cell[2]) + 2 for cell in cells), rows
+
+
+def test_experiment_two(tmp_path):
+    output = run(PROGRAMS / "05_paper_tables", "-experiment 2 -cells 20 -last_degree 2 -maps", tmp_path / "maps.csv",
+                 ranks=2)
+    rows = table_rows(output)
+    assert [row[0] for row in rows][-1] == "bootstrapped variance-minimizing"
+    assert all(int(row[2].split()[0]) <= int(row[1].split()[0]) + 2 for row in rows), rows
+    assert len((tmp_path / "maps.csv").read_text().split()) == 401
+
+
+def test_burgers_matches_a_tight_uncompressed_solve(tmp_path):
+    options = "-cells 20 -steps 10"
+    ours = table_rows(run(PROGRAMS / "06_burgers", options, "-compare_setups -output", tmp_path, ranks=2))[0]
+    exact = table_rows(run(PROGRAMS / "06_burgers", options, "-pc_dbpatch_database_type none -ksp_rtol 1e-12"))[0]
+    assert int(ours[4]) < 40 and int(ours[2]) < 12 * int(ours[1])
+    assert float(ours[6]) == pytest.approx(float(exact[6]), abs=1e-5) and 0.19 < float(ours[6]) < 0.23
+    assert (tmp_path / "paper.csv").read_text().startswith("tolerance,entries,patches")
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_matrix_free_matches_the_assembled_run(ranks):
+    free, assembled = (table_rows(run(PROGRAMS / "07_matrix_free", "-cells 4", extra, ranks=ranks))[0]
+                       for extra in ("", "-assembled"))
+    assert free[1:4] == assembled[1:4]
+    assert float(free[4]) == pytest.approx(float(assembled[4]), rel=1e-3) and float(free[4]) < 1e-6
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_eigenmodes(ranks):
+    if not (PROGRAMS / "08_eigenmodes").exists():
+        pytest.skip("Missing: SLEPc")
+    output = run(PROGRAMS / "08_eigenmodes", "-cells 10", ranks=ranks)
+    rows = table_rows(output)
+    assert figure(output, "After") <= 40 and len(rows) >= 6
+    assert float(rows[0][0]) == pytest.approx(19.7392) and max(float(row[2]) for row in rows) < 1e-8
+
+
+@pytest.mark.parametrize("section, ranks, rows", [
+    ("apply", 1, 5), ("incompressible", 1, 5), ("features", 1, 2), ("setup", 1, 3), ("solve", 1, 4), ("growth", 1, 3),
+    ("ranks", 2, 3), ("exchange", 2, 1)])
+def test_the_benchmark_prints_its_tables(section, ranks, rows):
+    output = run(BUILD / "benchmarks/benchmark", "-quick -section", section, ranks=ranks)
+    assert len(table_rows(output)) == rows and "fails" not in output
+
+
+def test_experiment_three_has_27_entries_and_loses_no_iteration():
+    paper, _, uncompressed = table_rows(run(BUILD / "benchmarks/benchmark", "-quick -section experiment3"))
+    assert paper[1] == "27" and paper[2] == uncompressed[2]
