@@ -7,8 +7,8 @@ namespace dbpatch
 namespace
 {
 
-constexpr Index block_size = 256;
-constexpr std::size_t stage_indices = 1024;
+constexpr Index block_size = 512;
+constexpr std::size_t stage_indices = 8192;
 
 Ragged<PetscInt> phases_of(const Layout &layout)
 {

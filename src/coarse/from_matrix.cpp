@@ -13,7 +13,7 @@ namespace dbpatch
 namespace
 {
 
-constexpr PetscInt default_steps = 6, boundary_steps = 12;
+constexpr PetscInt default_steps = 3, boundary_steps = 5;
 
 /// What each row of P0 should sum to: 1, but in the cells at the boundary the harmonic function that goes on from
 /// there. That falls to 0 at a Dirichlet boundary and stays 1 at a Neumann one, with no need to tell which it is.

@@ -5,8 +5,9 @@ namespace dbpatch
 namespace
 {
 
-constexpr std::size_t most_detail_bytes = 48'000'000;
-constexpr int power_steps = 3;
+constexpr std::size_t most_detail_bytes = 32'000'000; ///< Of their matrices, which are about half of it.
+
+constexpr std::size_t least_gram_size = 24; ///< Below this the direct test is as fast, and its bound is tighter.
 
 } // namespace
 
@@ -100,18 +101,30 @@ PetscReal Centres::gap(PetscInt c, SquareView a, SquareView b)
   return frobenius_distance(a, b, unit);
 }
 
-PetscReal Centres::estimate(PetscInt c, SquareView a, PetscReal limit)
+PetscReal Centres::estimate(PetscInt c, SquareView a, int steps, PetscReal limit)
 {
   if (!spectral()) return l1_distance(a, matrix(c), limit);
   const SquareView entry = inverse(c);
   // I - A B^+ is never small, so a singular entry is judged by ||A - B|| ||B^+||.
-  return all_[c].singular ? quick_bound(c, a) : metric_.estimate(a, entry, power_steps, limit);
+  return all_[c].singular ? quick_bound(c, a) : metric_.estimate(a, entry, steps, limit);
 }
 
 std::optional<PetscReal> Centres::certify(PetscInt c, SquareView a, PetscReal limit)
 {
   if (const PetscReal bound = quick_bound(c, a); bound < limit) return bound;
-  return spectral() && !all_[c].singular ? metric_.certify(a, inverse(c), limit) : std::nullopt;
+  Centre &centre = all_[c];
+  if (!spectral() || centre.singular) return std::nullopt;
+  if (a.n >= least_gram_size && centre.slack < 1e-6 * limit) {
+    std::optional<Gram> &gram = centre.detail->gram;
+    if (!gram) gram.emplace(matrix(c), centre.inverse_norm);
+    // The slack is relative to the whole of A B^-1, whose norm is below 1 + limit.
+    const PetscReal slack = centre.slack * (1 + limit);
+    if (gram->usable()) {
+      const auto bound = metric_.certify(a, matrix(c), *gram, limit - slack);
+      return bound ? std::optional(*bound + slack) : std::nullopt;
+    }
+  }
+  return metric_.certify(a, inverse(c), limit);
 }
 
 } // namespace dbpatch

@@ -29,6 +29,7 @@ struct Centre {
   struct Detail {
     Square matrix;
     std::optional<AlignmentTarget> target;
+    std::optional<Gram> gram;
   };
 
   Summary summary;
@@ -67,8 +68,8 @@ public:
   PetscReal gap(PetscInt c, SquareView a, SquareView b);
   /// A bound on the distance to centre c, in O(n^2). It is tight only for near copies.
   PetscReal quick_bound(PetscInt c, SquareView a) { return all_[c].slack + gap(c, a, matrix(c)); }
-  /// The distance to centre c from below, in O(n^2), or any value from limit up.
-  PetscReal estimate(PetscInt c, SquareView a, PetscReal limit);
+  /// The distance to centre c from below, in O(steps n^2), or any value from limit up.
+  PetscReal estimate(PetscInt c, SquareView a, int steps, PetscReal limit);
   /// A bound below limit on the distance to centre c, if the distance is below limit.
   std::optional<PetscReal> certify(PetscInt c, SquareView a, PetscReal limit);
 

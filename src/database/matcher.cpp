@@ -12,6 +12,7 @@ constexpr std::size_t most_candidates = 256, fewest_candidates = 8;
 constexpr std::size_t most_probes = 32, fewest_probes = 1;
 constexpr std::size_t most_rivals = 4; ///< Probes after the first success, in search of the best match.
 constexpr std::size_t most_alignments = 4;
+constexpr int power_steps = 3; ///< To tell rivals apart.
 
 constexpr std::size_t most_recent = 16, most_reorderings = 128, most_precedents = 4096;
 constexpr std::size_t most_precedent_bytes = 32'000'000;
@@ -39,36 +40,28 @@ Matcher::Matcher(Centres &centres, const DatabaseSettings &settings, PetscReal t
 
 void Matcher::insert(PetscInt centre)
 {
-  index_.emplace(key_of(centres_[centre].summary), centre);
+  const Summary &summary = centres_[centre].summary;
+  index_[summary.size()].insert(summary.profile.norm, centre);
   move_to_front(recent_, centre);
 }
 
 void Matcher::erase(PetscInt centre)
 {
-  const auto [begin, end] = index_.equal_range(key_of(centres_[centre].summary));
-  index_.erase(std::find_if(begin, end, [&](const auto &item) { return item.second == centre; }));
+  const Summary &summary = centres_[centre].summary;
+  index_[summary.size()].erase(summary.profile.norm, centre);
   std::erase(recent_, centre);
   centres_[centre].retired = true;
 }
 
 void Matcher::list_candidates(const Summary &summary)
 {
-  const Key key = key_of(summary);
-  const auto distance = [&](const Key &other) {
-    return other.first == key.first ? least_distance(settings_.metric, key.second, other.second) : unbounded;
-  };
+  const auto distance = [&](PetscReal norm) { return least_distance(settings_.metric, summary.profile.norm, norm); };
   const std::size_t most = search_credit_ > 0 ? most_candidates : fewest_candidates;
   candidates_.clear();
-  auto above = index_.lower_bound(key), below = above;
-  while (candidates_.size() < most) {
-    const PetscReal up = above == index_.end() ? unbounded : distance(above->first);
-    const PetscReal down = below == index_.begin() ? unbounded : distance(std::prev(below)->first);
-    if (!(std::min(up, down) < tolerance_)) return;
-    candidates_.push_back(up < down ? (above++)->second : (--below)->second);
-  }
+  if (index_[summary.size()].nearest(summary.profile.norm, distance, tolerance_, most, candidates_)) return;
   // There are more, and neighbours in space are the likeliest of them.
   for (const PetscInt c : recent_)
-    if (distance(key_of(centres_[c].summary)) < tolerance_ && std::ranges::find(candidates_, c) == candidates_.end())
+    if (centres_[c].summary.size() == summary.size() && std::ranges::find(candidates_, c) == candidates_.end())
       candidates_.push_back(c);
 }
 
@@ -92,7 +85,7 @@ void Matcher::rank_candidates(const Signature &signature, Signature Summary::*me
 std::optional<Match> Matcher::try_centre(PetscInt centre, SquareView patch)
 {
   if (const PetscReal bound = centres_.quick_bound(centre, patch); bound < tolerance_) return Match{centre, bound};
-  if (!(centres_.estimate(centre, patch, tolerance_) < tolerance_)) return std::nullopt;
+  if (!(centres_.estimate(centre, patch, 1, tolerance_) < tolerance_)) return std::nullopt;
   const auto bound = centres_.certify(centre, patch, tolerance_);
   return bound ? std::optional(Match{centre, *bound}) : std::nullopt;
 }
@@ -127,7 +120,7 @@ std::optional<Match> Matcher::in_given_order(SquareView patch, const Sketch &ske
   std::size_t rivals = 0;
   for (const auto &[least, c] : ranked_) {
     if (least >= best || (!near.empty() && rivals++ == most_rivals)) break;
-    if (const PetscReal distance = centres_.estimate(c, patch, best); distance < best)
+    if (const PetscReal distance = centres_.estimate(c, patch, power_steps, best); distance < best)
       near.emplace_back(best = distance, c);
   }
   for (; !near.empty(); near.pop_back())

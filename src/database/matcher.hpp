@@ -2,9 +2,10 @@
 #pragma once
 
 #include "database/centres.hpp"
+#include "database/norm_index.hpp"
 
 #include <map>
-#include <memory_resource>
+
 #include <unordered_map>
 
 namespace dbpatch
@@ -38,9 +39,7 @@ private:
     Sketch sketch;
     Match match;
   };
-  using Key = std::pair<std::size_t, PetscReal>; ///< The size and the Frobenius norm, which no order changes.
 
-  static Key key_of(const Summary &summary) { return {summary.size(), summary.profile.norm}; }
   void list_candidates(const Summary &summary);
   /// Sorts the candidates by a lower bound, without those that it rules out.
   template <class Signature>
@@ -54,9 +53,8 @@ private:
   Centres &centres_;
   const DatabaseSettings &settings_;
   PetscReal tolerance_;
-  std::pmr::monotonic_buffer_resource memory_;
-  std::pmr::multimap<Key, PetscInt> index_{&memory_};
-  std::vector<PetscInt> recent_; ///< The centres last matched or added, latest first.
+  std::map<std::size_t, NormIndex> index_; ///< By size, and then by the Frobenius norm, which no order changes.
+  std::vector<PetscInt> recent_;           ///< The centres last matched or added, latest first.
   std::unordered_map<std::uint64_t, Precedent> precedents_;
   std::vector<const Precedent *> reorderings_; ///< Precedents with distinct orders.
   std::size_t precedent_bytes_ = 0;

@@ -10,6 +10,35 @@
 namespace dbpatch
 {
 
+namespace
+{
+
+/// Leaves room for rounding, and lets the triangle inequality carry a bound over to a copy of the entry.
+constexpr PetscReal margin = 1 - 1e-6;
+
+/// Adds factor * A^H A, or its conjugate, to one triangle of sum.
+void add_gram(PetscScalar factor, SquareView a, Square &sum)
+{
+  auto n = static_cast<PetscBLASInt>(a.n);
+  const PetscScalar one = 1;
+#if defined(PETSC_USE_COMPLEX)
+  BLASgemm_("N", "C", &n, &n, &n, &factor, a.data, &n, a.data, &n, &one, sum.values.data(), &n);
+#else
+  BLASsyrk_("L", "N", &n, &n, &factor, a.data, &n, &one, sum.values.data(), &n);
+#endif
+}
+
+/// Overwrites that triangle.
+bool is_definite(Square &a)
+{
+  auto n = static_cast<PetscBLASInt>(a.n);
+  PetscBLASInt info = 0;
+  LAPACKpotrf_("L", &n, a.values.data(), &n, &info);
+  return info == 0 && std::isfinite(std::abs(a.values.back()));
+}
+
+} // namespace
+
 PetscReal l1_distance(SquareView a, SquareView b, PetscReal limit)
 {
   PetscReal sum = 0;
@@ -66,21 +95,34 @@ std::optional<PetscReal> SpectralMetric::certify(SquareView a, SquareView invers
   if (!std::isfinite(norm(error_.values))) return std::nullopt;
   if (const PetscReal bound = norm_bound(error_); bound < limit) return bound;
 
-  // ||E|| < c exactly when I - E^H E / c^2 has a Cholesky factor. The margin leaves room for rounding, and lets the
-  // triangle inequality carry the bound over to a copy of the entry.
-  const PetscReal bound = limit * (1 - 1e-6);
-  auto n = static_cast<PetscBLASInt>(a.n);
-  PetscBLASInt info = 0;
-  const PetscScalar factor = -1 / (bound * bound), zero = 0, *error = error_.values.data();
+  // ||E|| < c exactly when I - E^H E / c^2 has a Cholesky factor.
+  const PetscReal bound = margin * limit;
   gram_.resize(a.n);
-#if defined(PETSC_USE_COMPLEX)
-  BLASgemm_("N", "C", &n, &n, &n, &factor, error, &n, error, &n, &zero, gram_.values.data(), &n);
-#else
-  BLASsyrk_("L", "N", &n, &n, &factor, error, &n, &zero, gram_.values.data(), &n);
-#endif
-  for (std::size_t i = 0; i < a.n; ++i) gram_(i, i) += 1;
-  LAPACKpotrf_("L", &n, gram_.values.data(), &n, &info);
-  return info == 0 && std::isfinite(std::abs(gram_.values.back())) ? std::optional(bound) : std::nullopt;
+  std::ranges::fill(gram_.values, 0);
+  for (std::size_t i = 0; i < a.n; ++i) gram_(i, i) = 1;
+  add_gram(-1 / (bound * bound), error_, gram_);
+  return is_definite(gram_) ? std::optional(bound) : std::nullopt;
+}
+
+Gram::Gram(SquareView b, PetscReal inverse_norm)
+    : unit(inverse_norm),
+      rounding(static_cast<PetscReal>(b.n) * PETSC_MACHINE_EPSILON * std::pow(norm(b.values(), unit), 2))
+{
+  if (!usable()) return;
+  Square scaled(b);
+  for (PetscScalar &value : scaled.values) value *= unit;
+  matrix = Square(b.n);
+  add_gram(1, scaled, matrix);
+}
+
+std::optional<PetscReal> SpectralMetric::certify(SquareView a, SquareView b, const Gram &gram, PetscReal limit)
+{
+  const PetscReal bound = margin * limit, factor = gram.unit / bound;
+  error_.resize(a.n);
+  for (std::size_t i = 0; i < error_.values.size(); ++i) error_.values[i] = factor * (a.data[i] - b.data[i]);
+  gram_ = gram.matrix;
+  add_gram(-1 / (1 - gram.rounding), error_, gram_);
+  return is_definite(gram_) ? std::optional(bound) : std::nullopt;
 }
 
 PetscReal SpectralMetric::exact(SquareView a, SquareView inverse)

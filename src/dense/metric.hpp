@@ -17,6 +17,19 @@ PetscReal l1_distance(SquareView a, SquareView b, PetscReal limit = unbounded);
 /// unit * ||A - B||_F. With unit >= ||B^-1||_2 this bounds the spectral distance from above.
 PetscReal frobenius_distance(SquareView a, SquareView b, PetscReal unit);
 
+/// B^H B, scaled. With it, ||(B - A) x|| < c ||B x|| is tested in less than half the work of forming I - A B^-1.
+struct Gram {
+  /// inverse_norm is a bound on ||B^-1||_2.
+  Gram(SquareView b, PetscReal inverse_norm);
+
+  /// Whether B is conditioned well enough, since the test squares its condition number.
+  bool usable() const { return rounding < 1e-2; }
+
+  PetscReal unit;     ///< The factor of B.
+  PetscReal rounding; ///< The share of c^2 that rounding may hide.
+  Square matrix;      ///< Empty unless usable.
+};
+
 /// The spectral distance ||I - A B^-1||_2. Keeps work arrays from one pair to the next.
 class SpectralMetric
 {
@@ -25,6 +38,8 @@ public:
   PetscReal estimate(SquareView a, SquareView inverse, int steps, PetscReal limit = unbounded);
   /// An upper bound below limit, or nothing if the distance is not below it. O(n^3), without an SVD.
   std::optional<PetscReal> certify(SquareView a, SquareView inverse, PetscReal limit);
+  /// The same from a usable Gram matrix of B. The bound is never much below limit.
+  std::optional<PetscReal> certify(SquareView a, SquareView b, const Gram &gram, PetscReal limit);
   /// By an SVD.
   PetscReal exact(SquareView a, SquareView inverse);
 

@@ -70,7 +70,9 @@ PetscErrorCode apply_block(PC pc, Mat x, Mat y)
 
 PetscErrorCode set_from_options(PC pc, OptionItems items)
 {
-  return guarded([&] { implementation_of(pc).set_from_options(items); });
+  const PetscErrorCode code = guarded([&] { implementation_of(pc).set_from_options(items); });
+  if (code != PETSC_SUCCESS) (void)PetscOptionsEnd_Private(items); // The caller returns without freeing its block.
+  return code;
 }
 
 PetscErrorCode view(PC pc, PetscViewer viewer)

@@ -71,6 +71,25 @@ TEST(Apply, EntriesThatInterleaveOverALongDistanceAreStillRight)
             1e-10);
 }
 
+TEST(Apply, FoldingASymmetricEntryChangesNothingButTheFlops)
+{
+  for (const models::PoissonSettings &settings :
+       {models::PoissonSettings{2, 20, 3},
+        {.cells = 20, .degree = 4, .shuffle = 1},
+        {.dim = 3, .cells = 9, .degree = 2, .boundary = models::Boundary::rows_only}}) {
+    const auto problem = poisson(settings);
+    const Handle<Vec> x = random_vector(problem.matrix);
+    const Handle<PC> pc = make_pc(problem.matrix, "-pc_dbpatch_tol 1e-11"),
+                     plain = make_pc(problem.matrix, "-pc_dbpatch_database_type none");
+    for (const bool transpose : {false, true})
+      EXPECT_LT(difference(applied(pc, x, transpose), applied(plain, x, transpose)), 1e-11);
+    EXPECT_LT(difference(applied(make_pc(problem.matrix, "-pc_dbpatch_precision single"), x), applied(pc, x)), 1e-6);
+    if (view_of(pc).find("kernel: BLAS") == std::string::npos && settings.shuffle == 0) {
+      EXPECT_LT(flops_of_apply(pc), 0.9 * flops_of_apply(plain));
+    }
+  }
+}
+
 TEST(Apply, TheTransposeIsTheAdjoint)
 {
   for (unsigned seed = 0; seed < 18; ++seed) {

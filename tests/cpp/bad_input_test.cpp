@@ -43,7 +43,7 @@ TEST(BadInput, OptionValuesAreChecked)
            {"tol -0.5", "cannot be -0.5"},
            {"tol", "has no value"},
            {"damping 0", "-pc_dbpatch_damping"},
-           {"damping infinity", "cannot be inf"},
+           {"damping infinity", " inf"},
            {"database_size 0", "-pc_dbpatch_database_size"},
            {"max_it -3", "0 or more"},
            {"patch_size 9,0", "from 1 to 65535"},

@@ -102,7 +102,7 @@ TEST(Detection, AcceptsOtherMatrixTypes)
   const Handle<Mat> aij = sparse(a, a, 2 * (nodes * (rank + 1) / ranks - nodes * rank / ranks));
   check(MatSetBlockSize(aij, 2));
   check(MatSetOption(aij, MAT_SYMMETRIC, PETSC_TRUE));
-  check(MatSetOption(aij, MAT_HERMITIAN, PETSC_TRUE));
+
   const Handle<Vec> x = random_vector(aij);
   const Values expected = additive_formula(a, cells, gather(x.get()));
   for (const std::string type : {MATBAIJ, MATSBAIJ, MATNEST, MATIS}) {

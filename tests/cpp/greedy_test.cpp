@@ -64,6 +64,12 @@ TEST(Greedy, EveryPatchIsWithinTheToleranceOfItsEntry)
                     tolerance)
               << options;
     }
+  for (const PetscReal tolerance : {0.1, 0.25}) {
+    const auto large = poisson({.cells = 8, .degree = 4, .rho = models::smooth});
+    const PetscReal error = largest_patch_error(make_pc(large.matrix, concat("-pc_dbpatch_tol ", tolerance)));
+    EXPECT_LT(error, tolerance);
+    EXPECT_GT(error, tolerance / 2) << "The test for large patches is not too strict";
+  }
   for (unsigned seed = 0; seed < 20; ++seed) {
     const RandomProblem problem(seed, seed % 2 == 0);
     const Handle<PC> pc = make_pc(problem.matrix, "-pc_dbpatch_tol 0.12");

@@ -159,13 +159,8 @@ TEST(Interface, AnApplyLogsItsFlops)
 {
   const auto problem = poisson({.cells = 6, .degree = 3});
   const Handle<PC> pc = make_pc(problem.matrix);
-  PetscLogDouble before = 0, after = 0;
-  check(PCSetUp(pc));
-  check(PetscGetFlops(&before));
-  check(PCApply(pc, problem.rhs, problem.exact));
-  check(PetscGetFlops(&after));
   const double products = PETSC_FLOPS_PER_OP * 36 * 2 * 16 * 16;
-  EXPECT_NEAR(all_reduce(PETSC_COMM_WORLD, after - before, MPI_SUM), 1.05 * products, 0.05 * products);
+  EXPECT_NEAR(flops_of_apply(pc), 1.05 * products, 0.05 * products);
 }
 
 TEST(MatrixFree, ACallbackGivesTheAssembledPreconditioner)

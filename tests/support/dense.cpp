@@ -154,6 +154,17 @@ Values applied(PC pc, Vec x, bool transpose)
   return gather(y.get());
 }
 
+double flops_of_apply(PC pc)
+{
+  const Handle<Vec> x = random_vector(matrix_of(pc));
+  PetscLogDouble before = 0, after = 0;
+  check(PCSetUp(pc));
+  check(PetscGetFlops(&before));
+  applied(pc, x);
+  check(PetscGetFlops(&after));
+  return all_reduce(comm_of(pc), after - before, MPI_SUM);
+}
+
 PetscReal largest_patch_error(PC pc)
 {
   const DBPatch &self = ready_smoother_of(pc);

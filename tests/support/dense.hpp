@@ -44,6 +44,9 @@ std::vector<std::vector<PetscInt>> as_sets(const Ragged<PetscInt> &lists);
 /// Collective. The PC, or its transpose, applied to x.
 Values applied(PC pc, Vec x, bool transpose = false);
 
+/// Collective. What one apply logs, over all ranks.
+double flops_of_apply(PC pc);
+
 /// Collective. The largest distance from a patch to its entry, by an SVD or for l1 by a sum. It reads the matrix anew,
 /// and expects all ranks that hold an entry to hold the same values.
 PetscReal largest_patch_error(PC pc);
