@@ -19,6 +19,8 @@ namespace
 constexpr std::size_t probed_clusters = 8; ///< The clusters, nearest by their sketches, whose distance is computed.
 constexpr int challengers = 8;             ///< The members that try to represent a cluster in one iteration of varmin.
 constexpr std::size_t realignments = 3;    ///< The clusters to which an outlier is aligned.
+/// With room for them all, more members than this are not searched for copies in other orders or on other ranks.
+constexpr PetscInt most_seeded_members = 256;
 constexpr int estimate_steps = 4;
 constexpr PetscReal negligible = 1e-10; ///< A spectral or relative distance that is rounding.
 
@@ -58,6 +60,7 @@ public:
     reserve();
     draw_batch();
     fill_empty();
+    measure_batch();
   }
 
   /// Collective. One cluster for each entry of a database on the same patches.
@@ -247,21 +250,27 @@ private:
     return sample;
   }
 
+  /// Collective.
+  void measure_batch()
+  {
+    PetscReal sum = 0;
+    for (const Sample &sample : batch_) sum += sample.distance;
+    const std::size_t count = std::max<std::size_t>(all_reduce(comm_, batch_.size(), MPI_SUM), 1);
+    mean_distance_ = std::max(all_reduce(comm_, sum, MPI_SUM) / static_cast<PetscReal>(count), negligible);
+  }
+
   /// Collective. Returns the number of members that changed cluster.
   PetscInt assign_batch(bool first)
   {
     PetscInt moved = 0;
-    PetscReal sum = 0;
     together(comm_, [&] {
       for (Sample &sample : batch_) {
         const PetscInt before = sample.cluster;
         sample = realigned(nearest(sample));
         moved += first || sample.cluster != before;
-        sum += sample.distance;
       }
     });
-    const std::size_t count = std::max<std::size_t>(all_reduce(comm_, batch_.size(), MPI_SUM), 1);
-    mean_distance_ = std::max(all_reduce(comm_, sum, MPI_SUM) / static_cast<PetscReal>(count), negligible);
+    measure_batch();
     return all_reduce(comm_, moved, MPI_SUM);
   }
 
@@ -458,7 +467,7 @@ Database cluster(const PatchReader &reader, const DatabaseSettings &settings, st
   if (previous) database.orders = std::move(previous->orders);
   const Population population(reader, database.orders, settings, !previous);
   const auto members = all_reduce(reader.comm(), static_cast<PetscInt>(population.members.size()), MPI_SUM);
-  if (!previous && members <= settings.database_size && (size_of(reader.comm()) == 1 || members > 256)) {
+  if (!previous && members <= settings.database_size && members > most_seeded_members) {
     keep_members(population, settings, database);
     return database;
   }

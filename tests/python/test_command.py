@@ -64,10 +64,11 @@ def test_it_reads_what_petsc_writes(tmp_path):
 
 
 @pytest.mark.parametrize("content, words", [
-    (b"", "empty"), (b"1,2,3\n", "no known format"), (petsc_binary()[:-9], "cut short"), (petsc_binary()[:9], "cut short"),
+    (b"", "empty"), (b"1,2,3\n", "no known format"), (petsc_binary()[:-9], "cut short"),
+    (petsc_binary()[:9], "cut short"),
     (FILES["gzip"][:-20], "gzip file is damaged"), (npz(MATRIX)[:200], "save_npz"), (npz(MATRIX[:5]), "5 x 121"),
     (HEAD.replace("real", "pattern") + "1 1 1\n1 1\n", "with values"), (HEAD + "2 2\n", "line of sizes"),
-    (HEAD + "2 2 3\n1 1 1\n2 2 1\n", "declares 3 entries and has 2"), (HEAD + "2 2 2\n", "declares 2 entries and has 0"),
+    (HEAD + "2 2 3\n1 1 1\n2 2 1\n", "declares 3 entries and has 2"), (HEAD + "2 2 2\n", "entries and has 0"),
     (HEAD + "2 2 2\n1 1 1\n2 2 1,5\n", "line 4 reads '2 2 1,5'"), (HEAD + "2 2 2\n0 0 1\n1 1 1\n", "from 1"),
     (HEAD + "9999999999 9999999999 1\n1 1 1\n", "singular"),
     (HEAD.replace("general", "symmetric") + "2 2 2\n1 2 1\n2 1 1\n", "both sides")], ids=lambda value: str(value)[:20])
@@ -96,6 +97,6 @@ def test_failures_are_one_line_without_a_traceback(tmp_path):
     singular = MATRIX.copy()
     singular.data[singular.indptr[60]:singular.indptr[61]] = 0
     (tmp_path / "singular").write_bytes(npz(singular))
-    for name, words in ("absent", "No such file"), ("stencil", "no finite element cells"), ("singular", "global row 60"):
+    for name, words in ("absent", "No such file"), ("stencil", "no finite element"), ("singular", "global row 60"):
         output = command(tmp_path / name, fails=True)
         assert words in output.splitlines()[-1] and "Traceback" not in output

@@ -30,7 +30,8 @@ def test_the_reference_has_the_options_of_help_and_the_header(listed):
 
 def test_the_reference_has_the_choices_and_defaults_of_help(listed):
     rows = dict(re.findall(r"^\| `(-pc_db\w+)` \| (.*?) \|", REFERENCE, re.MULTILINE))
-    lines = re.findall(r"^ *(-pc_db\w+) <(?:now )?([^ :>]*).*?(?:\(choose one of\) (.*) )?\(PCDB\w+\)", listed, re.MULTILINE)
+    lines = re.findall(r"^ *(-pc_db\w+):? <(?:now )?([^ :>]*).*?(?:\(choose one of\) (.*) )?\(PCDB\w+\)", listed,
+                       re.MULTILINE)
     assert len(lines) >= 28
     for option, default, choices in lines:
         if choices:

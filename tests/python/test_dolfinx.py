@@ -16,7 +16,8 @@ def patch_sets(ksp):
 @pytest.mark.parametrize("equation, shape, cells, degree", [
     (fem.poisson, "triangle", 12, 2), (fem.poisson, "triangle", 12, 4), (fem.poisson, "quadrilateral", 12, 5),
     (fem.poisson, "tetrahedron", 4, 2), (fem.poisson, "tetrahedron", 4, 3), (fem.poisson, "hexahedron", 4, 3),
-    (fem.elasticity, "triangle", 10, 2), (fem.elasticity, "quadrilateral", 10, 3), (fem.elasticity, "hexahedron", 4, 2)])
+    (fem.elasticity, "triangle", 10, 2), (fem.elasticity, "quadrilateral", 10, 3),
+    (fem.elasticity, "hexahedron", 4, 2)])
 def test_the_matrix_alone_is_nearly_as_good_as_the_function_space(equation, shape, cells, degree):
     problem = equation(fem.box(shape, cells), degree)
     alone, told = fem.make_solver(problem), fem.make_solver(problem, geometric=True)
@@ -29,7 +30,8 @@ def test_the_matrix_alone_is_nearly_as_good_as_the_function_space(equation, shap
 def test_the_function_space_gives_the_linear_elements(shape, cells, degree):
     """On a linear function that is zero at the Dirichlet nodes, the coarse correction is exact."""
     problem = fem.poisson(fem.box(shape, cells), degree)
-    linear, function = (fem.fem.Function(fem.fem.FunctionSpace(problem.space.mesh, ("Lagrange", p))) for p in (1, degree))
+    linear = fem.fem.Function(fem.fem.FunctionSpace(problem.space.mesh, ("Lagrange", 1)))
+    function = fem.fem.Function(problem.space)
     linear.interpolate(lambda x: np.prod((x * (1 - x))[:problem.space.mesh.topology.dim], axis=0) * (1 + x[0]))
     function.interpolate(linear)
     pc = fem.make_solver(problem, "-pc_type dbcoarse -dbcoarse_pc_type redundant", geometric=True).getPC()
@@ -67,7 +69,7 @@ def test_discontinuous_elements_are_their_own_patches():
 def test_two_percent_of_unstructured_patches_cost_two_iterations_at_most(degree):
     problem = fem.poisson(fem.jittered(2, 40), degree)
     exact = fem.iterations(fem.make_solver(problem, "-pc_dbpatch_database_type none"))
-    for options in "-pc_dbpatch_tol 0.5", "-pc_dbpatch_database_type kmeans -pc_dbpatch_database_size 64":
+    for options in "-pc_dbpatch_tol 0.5", "-pc_dbpatch_database_size 64":
         ksp = fem.make_solver(problem, options)
         assert pcdbpatch.get_counts(ksp.getPC()).entries <= 64
         assert fem.iterations(ksp) <= exact + 2

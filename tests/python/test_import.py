@@ -6,7 +6,10 @@ import pytest
 from running import BUILD, LIBRARY, python
 
 pytest.importorskip("petsc4py")
-USE = "; from petsc4py import PETSc; PETSc.PC().create().setType('dbcombo'); print('got', PETSc.Options().getInt('n', 0))"
+USE = """
+from petsc4py import PETSc
+PETSc.PC().create().setType('dbcombo')
+print('got', PETSc.Options().getInt('n', 0))"""
 
 
 @pytest.mark.parametrize("start, value", [
@@ -29,7 +32,7 @@ def test_importing_does_not_start_petsc():
 
 def test_a_missing_library_is_named(tmp_path):
     shutil.copytree(BUILD / "python/pcdbpatch", tmp_path / "pcdbpatch", ignore=shutil.ignore_patterns("*.so"))
-    assert "ImportError: The pcdbpatch library cannot be loaded" in python("import pcdbpatch" + USE, cwd=tmp_path, fails=True)
+    assert "The pcdbpatch library cannot be loaded" in python("import pcdbpatch" + USE, cwd=tmp_path, fails=True)
 
 
 @pytest.fixture

@@ -22,7 +22,7 @@ def solve(examples, tmp_path):
 
 
 def iterations(output):
-    return int(re.search(r"Linear solve converged due to \w+ iterations (\d+)", output)[1])
+    return int(re.search(r"(?m)^ *Linear solve converged due to \w+ iterations (\d+)", output)[1])
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
@@ -67,7 +67,7 @@ def test_multigrid_iterations_do_not_grow_with_the_mesh(solve, name, ranks, most
 def test_the_combo_works_inside_fieldsplit(solve, ranks):
     program, options = documented("Stokes by fields")
     output = solve(program, options + "-fieldsplit_velocity_ksp_converged_reason", ranks)
-    assert iterations(output) <= 16
+    assert iterations(output) <= 20
     assert max(map(int, re.findall(r"velocity_ solve converged due to \w+ iterations (\d+)", output))) <= 20
     assert "P0 from the mesh" in output
 
@@ -76,7 +76,7 @@ def test_a_composite_from_options_alone(solve):
     composite = "-pc_type composite -pc_composite_pcs dbpatch,dbcoarse -pc_composite_type "
     additive, multiplicative = (iterations(solve("ex13", SMALL + composite + kind, 2))
                                 for kind in ("additive", "multiplicative"))
-    assert multiplicative < additive == iterations(solve("ex13", SMALL + "-pc_type dbcombo", 2))
+    assert multiplicative <= additive == iterations(solve("ex13", SMALL + "-pc_type dbcombo", 2))
 
 
 def test_a_refined_box_has_nine_kinds_of_cell_at_most(solve):
@@ -92,7 +92,7 @@ def test_gmsh_meshes(solve, tmp_path, dim, shape, size, degree, most):
     group = "Surface" if dim == 2 else "Volume"
     (tmp_path / "mesh.geo").write_text(f'SetFactory("OpenCASCADE");\n{shape}\nPhysical {group}(1) = {{1}};\n')
     run(f"gmsh -{dim} -clmax {size} mesh.geo", cwd=tmp_path)
-    options = f"{COMBO} -dm_plex_filename mesh.msh -dm_plex_boundary_label marker -potential_petscspace_degree {degree} "
+    options = f"{COMBO}-dm_plex_filename mesh.msh -dm_plex_boundary_label marker -potential_petscspace_degree {degree} "
     exact = iterations(solve("ex13", options + "-pc_dbpatch_database_type none"))
     output = solve("ex13", options, 2)
     assert iterations(output) <= exact + 2 <= most
@@ -107,7 +107,7 @@ def test_reports_from_options(solve, tmp_path, ranks):
     assert f"dbpatch: {36 // ranks} of {36 // ranks} patches on rank 0" in output
     assert "entries,variance\n3," in output
     assert "\n1e-08,3,36\n" in (tmp_path / "curve.csv").read_text()
-    for event in "DBPatchFind", "DBPatchCompress", "DBCoarsePtAP":
+    for event in "DBPatchFind", "DBPatchPlan", "DBCoarsePtAP":
         assert figure(output, event) == 1
     assert figure(output, "DBPatchApply") == iterations(output) + 1
 

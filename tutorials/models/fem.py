@@ -37,7 +37,7 @@ def jittered(dim: int, cells: int) -> Any:
     if dim == 3:
         cube = box("tetrahedron", cells)
         x = cube.geometry.x
-        scrambled = np.sin(1e4 * x @ np.random.default_rng(1).random((3, 3)))  # The same on every rank that has a point.
+        scrambled = np.sin(1e4 * x @ np.random.default_rng(1).random((3, 3)))  # The same on every rank.
         x += 0.15 / cells * scrambled * (abs(x - 0.5) < 0.4999)
         return cube
     x = np.indices((cells + 1,) * 2).reshape(2, -1).T / cells

@@ -62,7 +62,8 @@ def _linear_interpolation(space: Any, bcs: Sequence[Any]) -> Mat:
     is_free = free.array.real > 0.5
     whole_nodes = is_free.reshape(-1, block)
     in_blocks = all(comm.allgather(bool(np.all(whole_nodes == whole_nodes[:, :1]))))
-    kept_columns = petsc().IS().createGeneral(as_indices(free.owner_range[0] + np.flatnonzero(is_free), "columns"), comm)
+    numbers = as_indices(free.owner_range[0] + np.flatnonzero(is_free), "columns")
+    kept_columns = petsc().IS().createGeneral(numbers, comm)
     kept_columns.setBlockSize(block if in_blocks else 1)
     all_rows = petsc().IS().createStride(block * owned, ones.owner_range[0], 1, comm)
     return assemble(values).createSubMatrix(all_rows, kept_columns)
