@@ -33,6 +33,10 @@ def fill(page: str, name: str, output: str) -> None:
     (DOCS / page).write_text((DOCS / page).read_text().replace(old, f"<!-- begin {name} -->\n{tables}\n"))
 
 
+def read_csv(path: Path) -> Any:
+    return np.genfromtxt(path, delimiter=",", names=True)
+
+
 def save(figure: Any, name: str) -> None:
     figure.savefig(DOCS / "images" / name, dpi=90)
 
@@ -58,7 +62,7 @@ def draw_burgers(folder: Path) -> None:
         figure.colorbar(ax.imshow(values.reshape(side, side).T, origin="lower", extent=(0, 1, 0, 1)), ax=ax)
         ax.set_title(f"u at t = {time}")
     for name, label in ("paper", "the paper's settings"), ("defaults", "our defaults"):
-        curve = np.genfromtxt(folder / f"{name}.csv", delimiter=",", names=True)
+        curve = read_csv(folder / f"{name}.csv")
         plot.compressibility(curve["tolerance"], curve["entries"], curve["patches"][0], axes[2], label=label)
     axes[2].set_title("The last Jacobian")
     axes[2].legend()
@@ -66,7 +70,7 @@ def draw_burgers(folder: Path) -> None:
 
 
 def compression_table(folder: Path) -> str:
-    curves = [np.genfromtxt(folder / f"{name}.csv", delimiter=",", names=True)[8:17:2] for name in ("paper", "defaults")]
+    curves = [read_csv(folder / f"{name}.csv")[8:17:2] for name in ("paper", "defaults")]
     lines = [["tolerance", *(f"{tolerance:g}" for tolerance in curves[0]["tolerance"])], ["---"] * 6]
     for name, curve in zip(("the paper's settings", "our defaults"), curves):
         lines.append([name, *(f"{share:.1%}" for share in 1 - curve["entries"] / curve["patches"])])
@@ -80,7 +84,7 @@ def paper(names: list[str]) -> None:
             for number in 1, 2:
                 output = run(TUTORIALS / "05_paper_tables", "-experiment", number, "-maps", folder / f"{number}.csv")
                 fill("paper.md", f"experiment{number}", output)
-            draw_maps([np.genfromtxt(folder / f"{number}.csv", delimiter=",", names=True) for number in (1, 2)])
+            draw_maps([read_csv(folder / f"{number}.csv") for number in (1, 2)])
         if "burgers" in names:
             fill("paper.md", "burgers", run(TUTORIALS / "06_burgers", "-output", folder) + compression_table(folder))
             draw_burgers(folder)

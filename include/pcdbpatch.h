@@ -128,7 +128,8 @@ PCDBPATCH_EXTERN PetscErrorCode PCDBPatchGetSeed(PC pc, PetscInt *seed);
 /* -pc_dbpatch_max_it: the most iterations of clustering. */
 PCDBPATCH_EXTERN PetscErrorCode PCDBPatchSetMaxIterations(PC pc, PetscInt iterations);
 PCDBPATCH_EXTERN PetscErrorCode PCDBPatchGetMaxIterations(PC pc, PetscInt *iterations);
-/* -pc_dbpatch_batch_size: the most patches, over all ranks, in an iteration of clustering, or PETSC_DECIDE. */
+/* -pc_dbpatch_batch_size: about how many patches, over all ranks, are in an iteration of clustering, or PETSC_DECIDE.
+ */
 PCDBPATCH_EXTERN PetscErrorCode PCDBPatchSetBatchSize(PC pc, PetscInt size);
 PCDBPATCH_EXTERN PetscErrorCode PCDBPatchGetBatchSize(PC pc, PetscInt *size);
 /* -pc_dbpatch_scale: compare the patches of D A D, with D = |diag A|^-1/2. */

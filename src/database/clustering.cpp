@@ -1,10 +1,8 @@
 #include "database/clustering.hpp"
 
+#include "database/clusters.hpp"
 #include "database/greedy.hpp"
 #include "database/monitor.hpp"
-#include "database/population.hpp"
-#include "dense/align.hpp"
-#include "dense/signature.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -16,37 +14,17 @@ namespace dbpatch
 namespace
 {
 
-constexpr std::size_t probed_clusters = 8; ///< The clusters, nearest by their sketches, whose distance is computed.
-constexpr int challengers = 8;             ///< The members that try to represent a cluster in one iteration of varmin.
-constexpr std::size_t realignments = 3;    ///< The clusters to which an outlier is aligned.
+constexpr int challengers = 8; ///< The random members that try to represent a cluster in one iteration of varmin.
+constexpr std::size_t draws = 6, most_careful_clusters = 32;
+constexpr PetscReal negligible = 1e-10; ///< A spectral or relative distance that is rounding.
 /// With room for them all, more members than this are not searched for copies in other orders or on other ranks.
 constexpr PetscInt most_seeded_members = 256;
-constexpr int estimate_steps = 4;
-constexpr PetscReal negligible = 1e-10; ///< A spectral or relative distance that is rounding.
-
-struct Cluster {
-  std::size_t group = 0;
-  Square matrix, inverse; ///< Empty until the cluster has a centre.
-  Sketch sketch;
-  Profile profile;
-  std::optional<AlignmentTarget> target; ///< Made when it is first needed.
-  PetscReal condition = 0;
-  PetscReal weight = 0; ///< Of the members whose mean the matrix is.
-};
-
-/// A member of the present batch.
-struct Sample {
-  std::size_t member;
-  PetscInt cluster = -1;
-  PetscReal distance = unbounded;
-};
 
 class Clustering
 {
 public:
   Clustering(const Population &population, const DatabaseSettings &settings)
-      : population_(population), settings_(settings), comm_(population.reader.comm()),
-        of_group_(population.groups.size())
+      : population_(population), settings_(settings), comm_(population.reader.comm()), clusters_(population, settings)
   {
     std::seed_seq seeds{static_cast<std::int64_t>(settings.seed), static_cast<std::int64_t>(rank_of(comm_))};
     random_.seed(seeds);
@@ -56,7 +34,7 @@ public:
   void seed(const std::vector<PetscInt> &shares)
   {
     for (std::size_t g = 0; g < shares.size(); ++g)
-      for (PetscInt i = 0; i < shares[g]; ++i) add_cluster(g);
+      for (PetscInt i = 0; i < shares[g]; ++i) clusters_.add(g);
     reserve();
     draw_batch();
     fill_empty();
@@ -73,9 +51,9 @@ public:
       holders[start.numbers[start.phi[k]]].consider(0, start.phi[k]);
     }
     all_reduce_in_place(comm_, std::span(groups), MPI_MAX);
-    for (const std::size_t group : groups) add_cluster(group);
+    for (const std::size_t group : groups) clusters_.add(group);
     reserve();
-    adopt(elect(comm_, sizes_, holders, [&](std::size_t j, Square &matrix) {
+    adopt(elect(comm_, clusters_.sizes, holders, [&](std::size_t j, Square &matrix) {
       patch_.resize(matrix.n);
       start.inverses[j].copy_to(patch_.values.data());
       if (inverter_.invert(patch_, matrix.values.data()).singular()) pseudo_invert(patch_, matrix.values.data());
@@ -104,30 +82,24 @@ public:
   {
     together(comm_, [&] {
       std::vector<PetscInt> cluster_of(population_.members.size());
-      for (std::size_t m = 0; m < cluster_of.size(); ++m) cluster_of[m] = realigned(nearest({m})).cluster;
+      for (std::size_t m = 0; m < cluster_of.size(); ++m) cluster_of[m] = clusters_.nearest({m}, outlier_).cluster;
       population_.copy_orders();
       for (std::size_t k = 0; k < database.phi.size(); ++k) database.phi[k] = cluster_of[population_.member_of[k]];
-      for (const Cluster &cluster : clusters_) {
-        std::ranges::copy(cluster.inverse.values, database.inverses.add(sizes_[database.numbers.size()]));
-        database.inverses.set_condition(cluster.condition);
-        database.numbers.push_back(static_cast<PetscInt>(database.numbers.size()));
+      for (std::size_t c = 0; c < clusters_.size(); ++c) {
+        std::ranges::copy(clusters_[c].inverse.values, database.inverses.add(clusters_.sizes[c]));
+        database.inverses.set_condition(clusters_[c].condition);
+        database.numbers.push_back(static_cast<PetscInt>(c));
       }
     });
     database.finish(comm_, static_cast<PetscInt>(clusters_.size()), settings_);
   }
 
 private:
-  void add_cluster(std::size_t group)
-  {
-    of_group_[group].push_back(static_cast<PetscInt>(clusters_.size()));
-    clusters_.push_back({group});
-    sizes_.push_back(population_.groups[group].size);
-  }
-
   /// A centre, its inverse, and a rival to each.
   void reserve() const
   {
-    const double values = std::inner_product(sizes_.begin(), sizes_.end(), sizes_.begin(), 0.0);
+    const double values =
+        std::inner_product(clusters_.sizes.begin(), clusters_.sizes.end(), clusters_.sizes.begin(), 0.0);
     require_memory(4 * values * sizeof(PetscScalar), settings_.max_memory);
   }
 
@@ -141,12 +113,12 @@ private:
     const auto wanted = static_cast<double>(
         settings_.batch_size > 0 ? settings_.batch_size : std::max<std::size_t>(4096, 16 * clusters_.size()));
     whole_ = wanted >= total;
-    std::vector<std::vector<std::size_t>> lists(of_group_.size());
+    std::vector<std::vector<std::size_t>> lists(clusters_.of_group.size());
     for (std::size_t m = 0; m < population_.members.size(); ++m) lists[population_.members[m].group].push_back(m);
     batch_.clear();
     for (std::size_t g = 0; g < lists.size(); ++g) {
       const double least =
-          static_cast<double>(of_group_[g].size()) / static_cast<double>(population_.groups[g].members);
+          static_cast<double>(clusters_.of_group[g].size()) / static_cast<double>(population_.groups[g].members);
       const double count = std::max(wanted / total, least) * static_cast<double>(lists[g].size());
       std::vector<std::size_t> drawn;
       std::ranges::sample(lists[g], std::back_inserter(drawn), static_cast<std::ptrdiff_t>(std::ceil(count)), random_);
@@ -154,26 +126,12 @@ private:
     }
   }
 
-  /// Returns whether the matrix has an inverse.
-  bool set_centre(Cluster &cluster, Square matrix)
-  {
-    cluster.inverse.resize(matrix.n);
-    const Inversion inversion = inverter_.invert(matrix, cluster.inverse.values.data());
-    if (inversion.singular()) pseudo_invert(matrix, cluster.inverse.values.data());
-    cluster.condition = inversion.condition;
-    cluster.sketch.compute(matrix);
-    cluster.profile.compute(matrix);
-    cluster.target.reset();
-    cluster.matrix = std::move(matrix);
-    return !inversion.singular();
-  }
-
   /// Collective. Gives each cluster the matrix at its position, unless that is empty.
   void adopt(std::vector<Square> matrices)
   {
     together(comm_, [&] {
       for (std::size_t c = 0; c < matrices.size(); ++c)
-        if (matrices[c].n > 0) set_centre(clusters_[c], std::move(matrices[c]));
+        if (matrices[c].n > 0) clusters_.set_centre(clusters_[c], std::move(matrices[c]));
     });
   }
 
@@ -188,75 +146,13 @@ private:
     });
   }
 
-  /// From the patch last read, or any value from limit up.
-  PetscReal distance(const Cluster &cluster, PetscReal limit = unbounded)
-  {
-    if (settings_.metric == PC_DBPATCH_METRIC_L1) return l1_distance(patch_, cluster.matrix, limit);
-    if (Inversion{cluster.condition}.singular())
-      return frobenius_distance(patch_, cluster.matrix,
-                                std::max(norm_bound(cluster.inverse), PETSC_SQRT_MACHINE_EPSILON));
-    return metric_.estimate(patch_, cluster.inverse, estimate_steps, limit);
-  }
-
-  void consider(Sample &sample, PetscInt c)
-  {
-    if (const PetscReal found = distance(clusters_[c], sample.distance); found < sample.distance || sample.cluster < 0)
-      sample = {sample.member, c, found};
-  }
-
-  /// Keeps the present cluster in a tie.
-  Sample nearest(Sample sample)
-  {
-    population_.read(sample.member, patch_);
-    sketch_.compute(patch_);
-    ranked_.clear();
-    for (const PetscInt c : of_group_[member(sample).group])
-      if (clusters_[c].matrix.n > 0 && c != sample.cluster)
-        ranked_.emplace_back(least_distance(settings_.metric, sketch_, clusters_[c].sketch), c);
-    const auto probed = ranked_.begin() + static_cast<std::ptrdiff_t>(std::min(ranked_.size(), probed_clusters));
-    std::ranges::partial_sort(ranked_, probed);
-    if (sample.cluster >= 0) sample.distance = distance(clusters_[sample.cluster]);
-    for (auto at = ranked_.begin(); at != probed && !(at->first > sample.distance); ++at) consider(sample, at->second);
-    return sample;
-  }
-
-  /// A member far from every centre may only be in the wrong order. Call it right after nearest().
-  Sample realigned(Sample sample)
-  {
-    if (!settings_.align || !(sample.distance > 1.5 * mean_distance_)) return sample;
-    const std::size_t k = member(sample).patch;
-    Square given;
-    Profile profile;
-    population_.reader.read(k, {}, given);
-    profile.compute(given);
-    std::vector<std::pair<PetscReal, PetscInt>> alike;
-    for (const PetscInt c : of_group_[member(sample).group])
-      if (clusters_[c].matrix.n > 0)
-        alike.emplace_back(least_distance(settings_.metric, profile, clusters_[c].profile), c);
-    std::ranges::sort(alike);
-    alike.resize(std::min(alike.size(), realignments));
-
-    const Shape shape(given);
-    for (const auto &[least, c] : alike) {
-      Cluster &cluster = clusters_[c];
-      if (!cluster.target) cluster.target.emplace(cluster.matrix);
-      const std::vector<Place> order = cluster.target->align(shape);
-      reorder(given, order, patch_);
-      if (const PetscReal found = distance(cluster, sample.distance); found < 0.9 * sample.distance) {
-        sample = {sample.member, c, found};
-        population_.orders.set(k, order);
-      }
-    }
-    return sample;
-  }
-
   /// Collective.
   void measure_batch()
   {
     PetscReal sum = 0;
     for (const Sample &sample : batch_) sum += sample.distance;
     const std::size_t count = std::max<std::size_t>(all_reduce(comm_, batch_.size(), MPI_SUM), 1);
-    mean_distance_ = std::max(all_reduce(comm_, sum, MPI_SUM) / static_cast<PetscReal>(count), negligible);
+    outlier_ = 1.5 * std::max(all_reduce(comm_, sum, MPI_SUM) / static_cast<PetscReal>(count), negligible);
   }
 
   /// Collective. Returns the number of members that changed cluster.
@@ -266,7 +162,7 @@ private:
     together(comm_, [&] {
       for (Sample &sample : batch_) {
         const PetscInt before = sample.cluster;
-        sample = realigned(nearest(sample));
+        sample = clusters_.nearest(sample, outlier_);
         moved += first || sample.cluster != before;
       }
     });
@@ -278,35 +174,53 @@ private:
   /// other centres. The cluster stays empty if every member is a copy of one.
   void fill_empty()
   {
-    std::vector<Sketch> sketches;
+    std::vector<Sketch> sketches(batch_.size());
     for (std::size_t c = 0; c < clusters_.size(); ++c) {
-      Cluster &cluster = clusters_[c];
-      if (cluster.matrix.n > 0) continue;
-      const auto in_group = [&](const Sample &sample) { return member(sample).group == cluster.group; };
-      const PetscReal least = negligible * (settings_.metric == PC_DBPATCH_METRIC_L1 ? typical_norm(cluster.group) : 1);
-      Nominee nominee;
-      for (std::size_t s = 0; s < batch_.size(); ++s)
-        if (const Sample &sample = batch_[s]; in_group(sample) && sample.distance > least)
-          nominee.consider(draw_score(random_, member(sample).weight, sample.distance), s);
-      Square winner = std::move(elect_members({sizes_[c]}, {nominee}).front());
-      if (winner.n == 0) continue;
-
-      sketches.resize(batch_.size());
-      together(comm_, [&] {
-        set_centre(cluster, std::move(winner));
-        for (std::size_t s = 0; s < batch_.size(); ++s) {
-          if (!in_group(batch_[s])) continue;
-          const bool known = !sketches[s].values.empty();
-          if (known && least_distance(settings_.metric, sketches[s], cluster.sketch) >= batch_[s].distance) continue;
-          population_.read(batch_[s].member, patch_);
-          if (!known) sketches[s].compute(patch_);
-          consider(batch_[s], static_cast<PetscInt>(c));
-        }
-      });
+      if (clusters_[c].has_centre()) continue;
+      // With few clusters one poor draw is never made good, so the best of several is taken.
+      const std::size_t group = clusters_[c].group, peers = clusters_.of_group[group].size();
+      std::vector<Nominee> nominees(peers <= most_careful_clusters ? draws : 1);
+      const PetscReal least = negligible * (settings_.metric == PC_DBPATCH_METRIC_L1 ? typical_norm(group) : 1);
+      for (Nominee &nominee : nominees)
+        for (std::size_t s = 0; s < batch_.size(); ++s)
+          if (const Sample &sample = batch_[s]; member(sample).group == group && sample.distance > least)
+            nominee.consider(draw_score(random_, member(sample).weight, sample.distance), s);
+      take_best(c, elect_members(std::vector(nominees.size(), clusters_.sizes[c]), nominees), sketches);
     }
   }
 
-  PetscReal typical_norm(std::size_t group) const { return clusters_[of_group_[group].front()].sketch.norm; }
+  /// Collective. Gives cluster c the centre that leaves the least variance, and moves the batch's members to it.
+  void take_best(std::size_t c, std::vector<Square> matrices, std::vector<Sketch> &sketches)
+  {
+    if (matrices.front().n == 0) return;
+    std::vector<Cluster> rivals(matrices.size(), clusters_[c]);
+    std::vector<std::vector<Sample>> outcomes(rivals.size(), batch_);
+    std::vector<PetscReal> variances(rivals.size());
+    together(comm_, [&] {
+      for (std::size_t r = 0; r < rivals.size(); ++r) clusters_.set_centre(rivals[r], std::move(matrices[r]));
+      for (std::size_t s = 0; s < batch_.size(); ++s) {
+        if (member(batch_[s]).group != clusters_[c].group) continue;
+        bool is_read = false;
+        const auto patch = [&]() -> SquareView {
+          if (!std::exchange(is_read, true)) population_.read(batch_[s].member, patch_);
+          return patch_;
+        };
+        if (sketches[s].values.empty()) sketches[s].compute(patch());
+        for (std::size_t r = 0; r < rivals.size(); ++r) {
+          Sample &sample = outcomes[r][s];
+          if (!(least_distance(settings_.metric, sketches[s], rivals[r].sketch) > sample.distance))
+            clusters_.consider(sample, patch(), static_cast<PetscInt>(c), rivals[r]);
+          variances[r] += member(sample).weight * sample.distance * sample.distance;
+        }
+      }
+    });
+    all_reduce_in_place(comm_, std::span(variances), MPI_SUM);
+    const auto best = std::ranges::min_element(variances) - variances.begin();
+    clusters_[c] = std::move(rivals[best]);
+    batch_ = std::move(outcomes[best]);
+  }
+
+  PetscReal typical_norm(std::size_t group) { return clusters_[clusters_.of_group[group].front()].sketch.norm; }
 
   /// Collective. The matrix and the weight of each cluster's members in the batch. In a mini-batch, k-means also
   /// counts the members of earlier batches. A cluster that has never had one loses its centre.
@@ -315,7 +229,7 @@ private:
     std::vector<Cluster> means(clusters_.size());
     std::vector<PetscReal> weights(means.size());
     together(comm_, [&] {
-      for (std::size_t c = 0; c < means.size(); ++c) means[c].matrix = Square(sizes_[c]);
+      for (std::size_t c = 0; c < means.size(); ++c) means[c].matrix = Square(clusters_.sizes[c]);
       for (const Sample &sample : batch_) {
         population_.read(sample.member, patch_);
         const PetscReal weight = member(sample).weight;
@@ -353,7 +267,7 @@ private:
           nominees[batch_[s].cluster].consider(l1_distance(patch_, mean), s);
         }
     });
-    return elect_members(sizes_, nominees);
+    return elect_members(clusters_.sizes, nominees);
   }
 
   /// Collective. A singular mean gives way to the member nearest to it.
@@ -361,7 +275,7 @@ private:
   {
     together(comm_, [&] {
       for (std::size_t c = 0; c < means.size(); ++c)
-        if (means[c].matrix.n > 0 && set_centre(clusters_[c], means[c].matrix)) means[c].matrix = {};
+        if (means[c].matrix.n > 0 && clusters_.set_centre(clusters_[c], means[c].matrix)) means[c].matrix = {};
     });
     adopt(nearest_members(means));
   }
@@ -375,12 +289,15 @@ private:
       least[sample.cluster] += member(sample).weight * sample.distance * sample.distance;
     all_reduce_in_place(comm_, std::span(least), MPI_SUM);
     std::vector<double> turns(batch_.size());
-    std::ranges::generate(turns, [&] { return draw_uniform(random_); });
+    // A small step is the likeliest to gain, so near members tend to go first. Copies of the centre have no turn.
+    std::ranges::transform(batch_, turns.begin(), [&](const Sample &sample) {
+      return sample.distance > negligible ? draw_uniform(random_) * sample.distance : unbounded;
+    });
 
     for (int round = 0; round <= challengers; ++round) {
       std::vector<Nominee> nominees(clusters_.size());
       for (std::size_t s = 0; s < batch_.size(); ++s) nominees[batch_[s].cluster].consider(turns[s], s);
-      std::vector<Square> matrices = round == 0 ? nearest_members(means) : elect_members(sizes_, nominees);
+      std::vector<Square> matrices = round == 0 ? nearest_members(means) : elect_members(clusters_.sizes, nominees);
       std::vector<double> winning(nominees.size());
       std::ranges::transform(nominees, winning.begin(), &Nominee::score);
       all_reduce_in_place(comm_, std::span(winning), MPI_MIN);
@@ -397,12 +314,12 @@ private:
     std::vector<PetscReal> sums(rivals.size());
     together(comm_, [&] {
       for (std::size_t c = 0; c < rivals.size(); ++c)
-        if (matrices[c].n > 0) set_centre(rivals[c], std::move(matrices[c]));
+        if (matrices[c].n > 0) clusters_.set_centre(rivals[c], std::move(matrices[c]));
       for (const Sample &sample : batch_) {
         const PetscInt c = sample.cluster;
         if (rivals[c].matrix.n == 0 || sums[c] >= least[c]) continue;
         population_.read(sample.member, patch_);
-        sums[c] += member(sample).weight * std::pow(distance(rivals[c]), 2);
+        sums[c] += member(sample).weight * std::pow(clusters_.distance(patch_, rivals[c]), 2);
       }
     });
     all_reduce_in_place(comm_, std::span(sums), MPI_SUM);
@@ -418,20 +335,13 @@ private:
   const Population &population_;
   const DatabaseSettings &settings_;
   MPI_Comm comm_;
+  Clusters clusters_;
   std::mt19937_64 random_;
-  std::vector<Cluster> clusters_;
-  std::vector<std::size_t> sizes_;              ///< Of each cluster's patches.
-  std::vector<std::vector<PetscInt>> of_group_; ///< The clusters of each group.
   std::vector<Sample> batch_;
-  bool whole_ = false;                  ///< The batch holds every member.
-  PetscReal mean_distance_ = unbounded; ///< In the last batch.
-
-  // Work arrays.
+  bool whole_ = false;            ///< The batch holds every member.
+  PetscReal outlier_ = unbounded; ///< Half as far again as the mean distance in the last batch.
   Square patch_;
-  Sketch sketch_;
-  std::vector<std::pair<PetscReal, PetscInt>> ranked_;
   Inverter inverter_;
-  SpectralMetric metric_;
 };
 
 /// With room for them all, each distinct patch is its own cluster.

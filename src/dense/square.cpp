@@ -60,8 +60,9 @@ void reorder(SquareView a, Order order, Square &out)
 PetscReal norm(std::span<const PetscScalar> values, PetscReal unit)
 {
   PetscReal sum = 0;
+  const std::size_t count = values.size();
 #pragma omp simd reduction(+ : sum)
-  for (std::size_t i = 0; i < values.size(); ++i) sum += abs_squared(unit * values[i]);
+  for (std::size_t i = 0; i < count; ++i) sum += abs_squared(unit * values[i]);
   return std::sqrt(sum);
 }
 

@@ -91,7 +91,7 @@ std::optional<Ragged<PetscInt>> Graph::cover(const std::vector<PetscInt> &overla
     if (covered[start]) continue;
     if (cliques.size() == most) return std::nullopt;
     std::vector<PetscInt> clique(by_overlap);
-    std::ranges::stable_partition(clique, [&](PetscInt p) { return p == start; });
+    std::stable_partition(clique.begin(), clique.end(), [&](PetscInt p) { return p == start; });
     for (std::size_t i = 0; i < clique.size() && overlap[clique[i]] < std::ssize(members); ++i) {
       std::ranges::fill(coupled, 0);
       LocalMatrix{rows_, ghost_rows_, halo}.for_columns(members[clique[i]],

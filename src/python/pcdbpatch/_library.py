@@ -82,7 +82,7 @@ def call(name: str, pc: PC, *arguments: Any) -> None:
     """Calls a function of the library on a PC. A NumPy array goes as a pointer, and a NumPy scalar by value."""
     def convert(value: Any) -> Any:
         if isinstance(value, np.generic):
-            return np.ctypeslib.as_ctypes_type(value.dtype)(value.item())
+            return np.ctypeslib.as_ctypes(np.array(value))
         return ctypes.c_void_p(value.ctypes.data) if isinstance(value, np.ndarray) else value
 
     if code := getattr(library(), name)(handle(pc, "PC"), *map(convert, arguments)):

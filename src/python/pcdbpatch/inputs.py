@@ -50,7 +50,7 @@ def set_patches(pc: PC, patches: npt.ArrayLike | Sequence[npt.ArrayLike],
     call("PCDBPatchSetPatches", pc, petsc().IntType(len(starts) - 1), starts, dofs)
 
 
-def set_compute_matrix(pc: PC, compute: Optional[Callable[[int, Array], npt.ArrayLike]]) -> None:
+def set_compute_matrix(pc: PC, compute: Optional[Callable[[int, Array], Any]]) -> None:
     """Takes patch matrices from compute(patch, dofs), which returns A[dofs][:, dofs], instead of from the Mat.
 
     patch is the position in this rank's set_patches(), or -1 for an unknown in no patch. The function is called

@@ -1,0 +1,73 @@
+// The centres of a clustering, which every rank holds, and the search for the one nearest to a member.
+#pragma once
+
+#include "database/population.hpp"
+#include "dense/align.hpp"
+#include "dense/signature.hpp"
+
+namespace dbpatch
+{
+
+struct Cluster {
+  bool has_centre() const { return matrix.n > 0; }
+
+  std::size_t group = 0;
+  Square matrix, inverse;
+  Sketch sketch;
+  Profile profile;
+  std::optional<AlignmentTarget> target; ///< Made when it is first needed.
+  PetscReal condition = 0;
+  PetscReal weight = 0; ///< Of the members whose mean the matrix is.
+};
+
+/// A member, and where it stands.
+struct Sample {
+  std::size_t member;
+  PetscInt cluster = -1;
+  PetscReal distance = unbounded;
+};
+
+class Clusters
+{
+public:
+  Clusters(const Population &population, const DatabaseSettings &settings)
+      : of_group(population.groups.size()), population_(population), settings_(settings)
+  {
+  }
+
+  /// Adds one without a centre.
+  void add(std::size_t group);
+  std::size_t size() const { return all_.size(); }
+  Cluster &operator[](std::size_t c) { return all_[c]; }
+
+  /// Returns whether the matrix has an inverse. If not, the cluster gets its pseudo-inverse.
+  bool set_centre(Cluster &cluster, Square matrix);
+  /// An estimate, or any value from limit up.
+  PetscReal distance(SquareView patch, const Cluster &cluster, PetscReal limit = unbounded);
+  /// Moves the sample, whose matrix is patch, to cluster c if the given centre for that is nearer.
+  void consider(Sample &sample, SquareView patch, PetscInt c, const Cluster &centre);
+  /// The sample in its nearest cluster, or in its present one if that ties. If even that is further than outlier, the
+  /// member may only be in the wrong order, and is aligned again.
+  Sample nearest(Sample sample, PetscReal outlier);
+
+  std::vector<std::size_t> sizes;              ///< Of each cluster's patches.
+  std::vector<std::vector<PetscInt>> of_group; ///< The clusters of each group.
+
+private:
+  /// Leaves in ranked_ that many clusters of the sample's group, by a lower bound on their distance.
+  template <class Signature>
+  void rank(const Sample &sample, Signature Cluster::*signature, std::size_t most);
+  void realign(Sample &sample);
+
+  const Population &population_;
+  const DatabaseSettings &settings_;
+  std::vector<Cluster> all_;
+
+  // Work arrays.
+  Square patch_, turned_;
+  std::vector<std::pair<PetscReal, PetscInt>> ranked_;
+  Inverter inverter_;
+  SpectralMetric metric_;
+};
+
+} // namespace dbpatch
