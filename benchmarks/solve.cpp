@@ -63,8 +63,7 @@ void compare_solves()
   const std::initializer_list<std::pair<std::string, models::PoissonSettings>> cases{
       {"equispaced", {3, 10, 5}},
       {"equispaced, smooth coefficient", {3, 10, 5, models::smooth}},
-      {"Gauss-Lobatto", {3, 10, 5, models::constant, models::Nodes::lobatto}},
-      {"Gauss-Lobatto, smooth coefficient", {3, 10, 5, models::smooth, models::Nodes::lobatto}}};
+      {"Gauss-Lobatto", {3, 10, 5, models::constant, models::Nodes::lobatto}}};
   for (const auto &[name, settings] : cases) {
     models::Problem problem = make_problem(PETSC_COMM_SELF, settings);
     // The model's load is nearly an eigenvector, which would flatter the solvers without a coarse space.

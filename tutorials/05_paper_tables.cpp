@@ -49,46 +49,40 @@ constexpr std::array<Published, 8> published{{
                                            {16, 16, 17, 22, 26, 44, 39}}}}}};
 // clang-format on
 
-/// Adds each of the two coarse corrections to a smoother, and solves.
-class Solver
+Handle<PC> make_combo(const Problem &problem, const std::string &options)
 {
-public:
-  explicit Solver(const Problem &problem) : problem_(problem)
-  {
-    for (const std::string &options : {direct_coarse_solve, std::string()})
-      check(PCDBCoarseSetInterpolation(coarse_.emplace_back(make_pc(problem.matrix, "-pc_type dbcoarse " + options)),
-                                       problem.interpolation));
-  }
+  Handle<PC> pc = make_pc(problem.matrix, "-pc_type dbcombo " + options);
+  check(PCDBCoarseSetInterpolation(pc, problem.interpolation));
+  return pc;
+}
 
-  std::string counts(PC smoother, int paper = 0) const
-  {
-    std::string text;
-    for (const Handle<PC> &coarse : coarse_) {
-      const Handle<PC> sum = make_pc(problem_.matrix, "-pc_type composite -pc_composite_type additive");
-      check(PCCompositeAddPC(sum, smoother));
-      check(PCCompositeAddPC(sum, coarse));
-      const PetscInt count = iterations(sum, problem_.rhs, "-ksp_max_it 999");
-      text += concat(text.empty() ? "" : " / ", count < 0 ? ">999" : concat(count));
-    }
-    return paper > 0 ? concat(text, " (", paper, ")") : text;
-  }
-
-private:
-  const Problem &problem_;
-  std::vector<Handle<PC>> coarse_;
-};
+/// Solves with BoomerAMG, and then with a direct coarse solve and the same database.
+std::string counts(const Problem &problem, PC combo, int paper = 0)
+{
+  const auto solve = [&] {
+    const PetscInt count = iterations(combo, problem.rhs, "-ksp_max_it 999");
+    return count < 0 ? ">999" : concat(count);
+  };
+  const std::string amg = solve();
+  KSP ksp = nullptr;
+  PC coarse = nullptr;
+  check(PCDBCoarseGetKSP(combo, &ksp));
+  check(KSPGetPC(ksp, &coarse));
+  check(PCSetType(coarse, PCREDUNDANT));
+  return concat(solve(), " / ", amg, paper > 0 ? concat(" (", paper, ")") : "");
+}
 
 void print_table(int experiment, const PoissonSettings &settings)
 {
   const Published &paper = published[4 * (experiment - 1) + settings.degree - 2];
   const Problem problem = poisson(PETSC_COMM_WORLD, settings);
-  const Solver solver(problem);
+
   std::vector<std::string> sizes{"entries at most", "all"};
   for (const int size : paper.sizes) sizes.push_back(concat(size));
   print_heading(concat("Experiment ", experiment, ", p = ", settings.degree), sizes);
 
   const std::string all =
-      solver.counts(make_pc(problem.matrix, paper_settings + "-pc_dbpatch_database_type none"), paper.uncompressed);
+      counts(problem, make_combo(problem, paper_settings + "-pc_dbpatch_database_type none"), paper.uncompressed);
   for (std::size_t m = 0; m < methods.size() - (experiment == 1 ? 1 : 0); ++m) {
     std::vector<std::string> row{methods[m].name, all};
     for (std::size_t i = 0; i < paper.sizes.size(); ++i) {
@@ -96,14 +90,14 @@ void print_table(int experiment, const PoissonSettings &settings)
       const std::string options =
           concat(paper_settings, methods[m].options, " -pc_dbpatch_database_size ", paper.sizes[i]);
       row.push_back(
-          split && paper.sizes[i] < 9 ? "-" : solver.counts(make_pc(problem.matrix, options), paper.iterations[m][i]));
+          split && paper.sizes[i] < 9 ? "-" : counts(problem, make_combo(problem, options), paper.iterations[m][i]));
     }
     print_row(row);
   }
-  const Handle<PC> ours = make_pc(problem.matrix);
+  const Handle<PC> ours = make_combo(problem, "");
   check(PetscPrintf(PETSC_COMM_WORLD, "%s",
-                    concat("\nOur defaults: ", solver.counts(ours), " iterations with ", entry_count(ours),
-                           " entries, and ", solver.counts(make_pc(problem.matrix, "-pc_dbpatch_database_type none")),
+                    concat("\nOur defaults: ", counts(problem, ours), " iterations with ", entry_count(ours),
+                           " entries, and ", counts(problem, make_combo(problem, "-pc_dbpatch_database_type none")),
                            " with all.\n")
                         .c_str()));
 }

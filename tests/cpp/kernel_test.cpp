@@ -59,7 +59,7 @@ void expect_plain_result(const Kernel &kernel, std::size_t n, std::size_t width,
 
 TEST(Kernels, EveryTargetAgreesWithPlainLoopsForAllSizesAndWidths)
 {
-  if (size_of(PETSC_COMM_WORLD) > 1) GTEST_SKIP() << "The kernels do not communicate";
+
   for (const Kernel &kernel : all_kernels())
     for (std::size_t n = 1; n < 140; n += n < 50 ? 1 : 43)
       for (const std::size_t width : {std::size_t{1}, kernel.lanes, 2 * kernel.lanes, 3 * kernel.lanes})

@@ -86,7 +86,7 @@ def test_eigenmodes(ranks):
 
 
 @pytest.mark.parametrize("section, ranks, rows", [
-    ("apply", 1, 5), ("incompressible", 1, 5), ("features", 1, 2), ("setup", 1, 3), ("solve", 1, 4), ("growth", 1, 3),
+    ("apply", 1, 5), ("incompressible", 1, 5), ("features", 1, 2), ("setup", 1, 3), ("solve", 1, 3), ("growth", 1, 3),
     ("ranks", 2, 3), ("exchange", 2, 1)])
 def test_the_benchmark_prints_its_tables(section, ranks, rows):
     output = run(BUILD / "benchmarks/benchmark", "-quick -section", section, ranks=ranks)
