@@ -76,11 +76,12 @@ private:
     if (const auto found = batches.folds.find(database_.phi[patches.front()]);
         found != batches.folds.end() && width > 1) {
       Fold &fold = found->second;
-      batch = {fold.values.data(), entry.n, batch.width, false, static_cast<Place>(fold.pairs)};
+      batch = {fold.values.data(), entry.n, batch.width, false, static_cast<Place>(fold.pairs), fold.twice};
       folded = fold.order;
     }
     const double even = batch.n - batch.pairs, odd = batch.pairs;
-    batches.flops += 2 * (even * even + odd * odd + 2 * odd) * static_cast<double>(patches.size());
+    batches.flops += (batch.twice ? 2 * odd * odd + 8 * odd : 2 * (even * even + odd * odd + 2 * odd)) *
+                     static_cast<double>(patches.size());
 
     const std::size_t start = batches.indices.size();
     batches.indices.resize(start + entry.n * width, static_cast<Index>(layout_.halo.size()));

@@ -23,6 +23,7 @@ struct Batch {
   std::uint8_t width;
   bool single;
   Place pairs = 0; ///< If not 0, the values and the order of the indices are those of a Fold.
+  bool twice = false;
 };
 
 /// The work arrays of a kernel.

@@ -87,6 +87,19 @@ HWY_INLINE void butterfly(double *middle, std::size_t count)
   }
 }
 
+/// The same between the halves of four runs of count values, and then within each half.
+HWY_INLINE void butterfly_twice(double *values, std::size_t count)
+{
+  for (double *at = values; at != values + count; at += lanes) {
+    const Vector a = hn::Load(tag, at), b = hn::Load(tag, at + count), c = hn::Load(tag, at + 2 * count),
+                 d = hn::Load(tag, at + 3 * count);
+    hn::Store((a + c) + (b + d), tag, at);
+    hn::Store((a + c) - (b + d), tag, at + count);
+    hn::Store((a - c) + (b - d), tag, at + 2 * count);
+    hn::Store((a - c) - (b - d), tag, at + 3 * count);
+  }
+}
+
 template <std::size_t vectors>
 HWY_NOINLINE void apply_many(const Batch &batch, const Index *HWY_RESTRICT indices, const double *HWY_RESTRICT x,
                              double *HWY_RESTRICT y, bool transpose, Scratch &scratch)
@@ -98,10 +111,18 @@ HWY_NOINLINE void apply_many(const Batch &batch, const Index *HWY_RESTRICT indic
   for (std::size_t i = 0; i < count; i += width)
   #pragma GCC unroll 24
     for (std::size_t p = 0; p < width; ++p) in[i + p] = x[indices[i + p]];
-  butterfly(in + even * width, odd * width);
-  multiply<vectors>(values, even, transpose, in, out);
-  if (odd > 0) multiply<vectors>(values + even * even, odd, transpose, in + even * width, out + even * width);
-  butterfly(out + even * width, odd * width);
+  if (batch.twice) {
+    const std::size_t m = odd / 2;
+    butterfly_twice(in, m * width);
+    for (std::size_t b = 0; b < 4; ++b)
+      multiply<vectors>(values + b * m * m, m, transpose, in + b * m * width, out + b * m * width);
+    butterfly_twice(out, m * width);
+  } else {
+    butterfly(in + even * width, odd * width);
+    multiply<vectors>(values, even, transpose, in, out);
+    if (odd > 0) multiply<vectors>(values + even * even, odd, transpose, in + even * width, out + even * width);
+    butterfly(out + even * width, odd * width);
+  }
   for (std::size_t i = 0; i < count; i += width)
   #pragma GCC unroll 24
     for (std::size_t p = 0; p < width; ++p) y[indices[i + p]] += out[i + p];

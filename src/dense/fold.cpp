@@ -3,6 +3,8 @@
 #include "dense/align.hpp"
 
 #include <algorithm>
+#include <array>
+#include <bit>
 #include <numeric>
 #include <random>
 
@@ -11,18 +13,33 @@ namespace dbpatch
 namespace
 {
 
-constexpr int attempts = 6;
+constexpr int first_attempts = 4, most_attempts = 12; ///< Before the first symmetry is found, and in all.
 using Permutation = std::vector<Place>;
 
 /// The power of a permutation that is its own inverse, or the identity.
 Permutation involution_in(const Permutation &step)
 {
   Permutation power = step;
-  const auto undoes_itself = [&] { return std::ranges::all_of(step, [&](Place i) { return power[power[i]] == i; }); };
+  const auto undoes_itself = [&] {
+    for (std::size_t i = 0; i < power.size(); ++i)
+      if (power[power[i]] != i) return false;
+    return true;
+  };
   for (int exponent = 1; exponent < 6 && !undoes_itself(); ++exponent)
     for (Place &i : power) i = step[i];
   if (!undoes_itself()) std::iota(power.begin(), power.end(), 0);
   return power;
+}
+
+std::vector<Place> uncoupled(SquareView b)
+{
+  std::vector<Place> places;
+  for (std::size_t i = 0; i < b.n; ++i) {
+    std::size_t j = 0;
+    while (j < b.n && (j == i || (b(i, j) == 0.0 && b(j, i) == 0.0))) ++j;
+    if (j == b.n) places.push_back(static_cast<Place>(i));
+  }
+  return places;
 }
 
 std::size_t count_pairs(const Permutation &mirror)
@@ -62,28 +79,70 @@ Fold fold_by(SquareView b, const Permutation &mirror)
   return fold;
 }
 
+/// Whether two mirrors commute, and neither they nor their product leave an unknown in place.
+bool make_fours(const Permutation &first, const Permutation &second)
+{
+  for (std::size_t i = 0; i < first.size(); ++i)
+    if (first[i] == i || second[i] == i || first[i] == second[i] || first[second[i]] != second[first[i]]) return false;
+  return true;
+}
+
+Fold fold_twice(SquareView b, const Permutation &first, const Permutation &second)
+{
+  const std::size_t m = b.n / 4;
+  Fold fold{2 * m, Permutation(b.n), std::vector<PetscScalar>(4 * m * m), true};
+  for (std::size_t i = 0, r = 0; i < b.n; ++i) {
+    const std::array four{static_cast<Place>(i), second[i], first[i], first[second[i]]};
+    if (std::ranges::min(four) < i) continue;
+    for (std::size_t g = 0; g < 4; ++g) fold.order[g * m + r] = four[g];
+    ++r;
+  }
+  // Q is now the 4x4 Hadamard matrix, and the blocks are those on the diagonal of Q B Q / 16.
+  for (std::size_t block = 0; block < 4; ++block)
+    for (std::size_t i = 0; i < b.n; ++i)
+      for (std::size_t h = 0; h < 4; ++h) {
+        const PetscReal factor = std::popcount(block & (i / m ^ h)) % 2 == 0 ? 0.0625 : -0.0625;
+        PetscScalar *row = &fold.values[(block * m + i % m) * m];
+        for (std::size_t j = 0; j < m; ++j) row[j] += factor * b(fold.order[i], fold.order[h * m + j]);
+      }
+  return fold;
+}
+
 } // namespace
 
 std::optional<Fold> find_fold(SquareView b, PetscReal accuracy)
 {
-  // Aligning a reordered copy to the matrix undoes the reordering, but for some symmetry. Most orders of a box are
-  // mirrored by their reverse, so that is tried first.
-  Permutation start(b.n), best;
-  std::iota(start.rbegin(), start.rend(), 0);
-  if (is_symmetry(b, start, accuracy)) return fold_by(b, start);
+  // Most orders of a box are mirrored by their reverse. Aligning a shuffled copy to the matrix gives other symmetries,
+  // because it undoes the shuffle but for one of them.
+  Permutation start(b.n), found(b.n);
+  std::iota(start.begin(), start.end(), 0);
+  std::iota(found.rbegin(), found.rend(), 0);
   const AlignmentTarget target(b);
   std::mt19937 random;
+  const std::vector<Place> alone = uncoupled(b);
+  std::vector<Permutation> mirrors;
   Square copy;
-  for (int attempt = 0; attempt < attempts && 5 * count_pairs(best) < 2 * b.n; ++attempt) {
-    reorder(b, start, copy);
-    Permutation found = target.align(Shape(copy));
-    for (Place &i : found) i = start[i];
-    found = involution_in(found);
-    if (count_pairs(found) > count_pairs(best) && is_symmetry(b, found, accuracy)) best = found;
-    if (best.empty() && attempt == 2) break;
-    std::ranges::shuffle(start, random);
+  for (int attempt = 0; attempt < (mirrors.empty() ? first_attempts : most_attempts); ++attempt) {
+    if (attempt > 0) {
+      std::ranges::shuffle(start, random);
+      reorder(b, start, copy);
+      found = target.align(Shape(copy));
+      for (Place &i : found) i = start[i];
+      for (const Place i : alone) found[i] = i; // Alignment mixes these at random, and any pairing will do.
+      found = involution_in(found);
+      for (std::size_t t = 0; t < alone.size(); ++t) {
+        const std::size_t partner = t ^ (1 + mirrors.size() % 3);
+        found[alone[t]] = alone[partner < alone.size() ? partner : t];
+      }
+    }
+    if (4 * count_pairs(found) < b.n || !is_symmetry(b, found, accuracy)) continue;
+    for (const Permutation &other : mirrors)
+      if (make_fours(other, found)) return fold_twice(b, other, found);
+    mirrors.push_back(found);
+    if (b.n % 4 != 0 && 5 * count_pairs(found) >= 2 * b.n) break;
   }
-  return 4 * count_pairs(best) >= b.n ? std::optional(fold_by(b, best)) : std::nullopt;
+  if (mirrors.empty()) return std::nullopt;
+  return fold_by(b, std::ranges::max(mirrors, {}, count_pairs));
 }
 
 } // namespace dbpatch

@@ -67,41 +67,60 @@ TEST(Kernels, EveryTargetAgreesWithPlainLoopsForAllSizesAndWidths)
           for (const bool transpose : {false, true}) expect_plain_result(kernel, n, width, single, transpose);
 }
 
-TEST(Kernels, EveryTargetTakesAFoldThatIsFoundInAnyOrder)
+namespace
 {
-  // A nonsymmetric matrix with a hidden mirror that fixes the last 4 of its 22 unknowns.
-  constexpr std::size_t n = 22;
-  const auto mirror = [](std::size_t i) { return i < 18 ? i ^ 1U : i; };
+
+/// A nonsymmetric matrix that stays the same if some of the bits of its first paired indices are flipped.
+Square with_mirrors(std::size_t n, std::size_t paired, std::size_t bits)
+{
   const auto value = [](std::size_t i, std::size_t j) {
     return i == j ? 9.0 + static_cast<double>(i) : std::sin(static_cast<double>(i * i + 3 * j * j * j));
   };
   Square b(n);
-  for (std::size_t i = 0; i < n; ++i)
-    for (std::size_t j = 0; j < n; ++j) b(i, j) = value(i, j) + value(mirror(i), mirror(j));
-  std::optional<Fold> fold = find_fold(b, 1e-11);
-  ASSERT_TRUE(fold);
-  EXPECT_EQ(fold->pairs, 9U);
+  for (std::size_t flip = 0; flip <= bits; ++flip)
+    for (std::size_t i = 0; i < n; ++i)
+      for (std::size_t j = 0; j < n; ++j) b(i, j) += value(i < paired ? i ^ flip : i, j < paired ? j ^ flip : j);
+  return b;
+}
 
-  for (const Kernel &kernel : all_kernels())
-    for (std::size_t width = std::max<std::size_t>(kernel.lanes, 2); kernel.tuned && width <= kernel.widest;
-         width += kernel.lanes)
-      for (const bool transpose : {false, true}) {
-        Values x(n * width), y(x.size()), expected(x.size());
-        std::vector<Index> indices;
-        for (std::size_t i = 0; i < x.size(); ++i) {
-          x[i] = std::cos(static_cast<double>(i));
-          indices.push_back(static_cast<Index>(fold->order[i / width] * width + i % width));
-        }
-        for (std::size_t i = 0; i < x.size(); ++i)
-          for (std::size_t j = 0; j < n; ++j)
-            expected[i] += (transpose ? b(j, i / width) : b(i / width, j)) * x[j * width + i % width];
-        Scratch scratch(n * width, 0);
-        kernel.run(std::array{Batch{fold->values.data(), n, static_cast<std::uint8_t>(width), false, 9}},
-                   indices.data(), x.data(), y.data(), transpose, scratch);
-        EXPECT_LT(difference(y, expected), 1e-14) << kernel.name << ", width " << width;
-      }
-  b(0, 5) += 1e-6;
-  EXPECT_FALSE(find_fold(b, 1e-11));
+void expect_folded_result(const Kernel &kernel, const Square &b, Fold fold, std::size_t width, bool transpose)
+{
+  Values x(b.n * width), y(x.size()), expected(x.size());
+  std::vector<Index> indices;
+  for (std::size_t i = 0; i < x.size(); ++i) {
+    x[i] = std::cos(static_cast<double>(i));
+    indices.push_back(static_cast<Index>(fold.order[i / width] * width + i % width));
+  }
+  for (std::size_t i = 0; i < x.size(); ++i)
+    for (std::size_t j = 0; j < b.n; ++j)
+      expected[i] += (transpose ? b(j, i / width) : b(i / width, j)) * x[j * width + i % width];
+  Scratch scratch(x.size(), 0);
+  const Batch batch{fold.values.data(),
+                    static_cast<Place>(b.n),
+                    static_cast<std::uint8_t>(width),
+                    false,
+                    static_cast<Place>(fold.pairs),
+                    fold.twice};
+  kernel.run({&batch, 1}, indices.data(), x.data(), y.data(), transpose, scratch);
+  EXPECT_LT(difference(y, expected), 1e-14) << kernel.name << ", size " << b.n << ", width " << width;
+}
+
+} // namespace
+
+TEST(Kernels, EveryTargetTakesTheFoldsOfHiddenSymmetries)
+{
+  for (Square b : {with_mirrors(22, 18, 1), with_mirrors(28, 28, 3)}) {
+    const std::optional<Fold> fold = find_fold(b, 1e-11);
+    ASSERT_TRUE(fold);
+    EXPECT_EQ(fold->pairs, b.n == 22 ? 9U : 14U);
+    EXPECT_EQ(fold->twice, b.n == 28);
+    for (const Kernel &kernel : all_kernels())
+      for (std::size_t width = std::max<std::size_t>(kernel.lanes, 2); kernel.tuned && width <= kernel.widest;
+           width += kernel.lanes)
+        for (const bool transpose : {false, true}) expect_folded_result(kernel, b, *fold, width, transpose);
+    b(0, 5) += 1e-6;
+    EXPECT_FALSE(find_fold(b, 1e-11));
+  }
 }
 
 TEST(Kernels, EveryNumberOfPatchesOfAnEntryIsBatchedRight)
