@@ -94,7 +94,8 @@ typedef enum {
   PC_DBPATCH_DATABASE_GREEDY, /* a patch that is within the tolerance of no entry becomes one */
   PC_DBPATCH_DATABASE_KMEANS, /* entries are the means of clusters */
   PC_DBPATCH_DATABASE_VARMIN, /* entries are the members that minimize the variance of clusters */
-  PC_DBPATCH_DATABASE_NONE    /* every patch keeps its own inverse */
+  PC_DBPATCH_DATABASE_NONE,   /* every patch keeps its own inverse */
+  PC_DBPATCH_DATABASE_AUTO    /* the default: copies share an entry, and other definite cells a few means */
 } PCDBPatchDatabaseType;
 
 typedef enum {
@@ -104,7 +105,8 @@ typedef enum {
 
 typedef enum { PC_DBPATCH_MATCH_BEST, PC_DBPATCH_MATCH_FIRST } PCDBPatchMatch;
 
-/* -pc_dbpatch_database_type */
+/* -pc_dbpatch_database_type. Once a tolerance, a metric, a match or a database size is given, auto means greedy, and
+   Get returns greedy. */
 PCDBPATCH_EXTERN PetscErrorCode PCDBPatchSetDatabaseType(PC pc, PCDBPatchDatabaseType type);
 PCDBPATCH_EXTERN PetscErrorCode PCDBPatchGetDatabaseType(PC pc, PCDBPatchDatabaseType *type);
 /* -pc_dbpatch_metric */
@@ -174,7 +176,12 @@ typedef enum {
   PC_DBPATCH_SWEEP_SYMMETRIC       /* the same, forward and then back */
 } PCDBPatchSweep;
 
-typedef enum { PC_DBPATCH_PRECISION_DOUBLE, PC_DBPATCH_PRECISION_SINGLE } PCDBPatchPrecision;
+typedef enum {
+  PC_DBPATCH_PRECISION_DOUBLE,
+  PC_DBPATCH_PRECISION_SINGLE,
+  PC_DBPATCH_PRECISION_AUTO, /* the default: half for the entries that database type auto does not share, else double */
+  PC_DBPATCH_PRECISION_HALF  /* and one triangle of a symmetric entry */
+} PCDBPatchPrecision;
 
 typedef enum {
   PC_DBPATCH_KERNEL_AUTO, /* the SIMD kernels where the build has them, else BLAS */
@@ -193,7 +200,7 @@ PCDBPATCH_EXTERN PetscErrorCode PCDBPatchGetDamping(PC pc, PetscReal *omega);
 /* -pc_dbpatch_auto_damping: choose omega from the spectrum at each setup. Needs SLEPc. */
 PCDBPATCH_EXTERN PetscErrorCode PCDBPatchSetAutoDamping(PC pc, PetscBool automatic);
 PCDBPATCH_EXTERN PetscErrorCode PCDBPatchGetAutoDamping(PC pc, PetscBool *automatic);
-/* -pc_dbpatch_precision: of the stored entries. An ill-conditioned entry stays in double precision. */
+/* -pc_dbpatch_precision: of the stored entries. An entry is stored more widely if its condition asks for it. */
 PCDBPATCH_EXTERN PetscErrorCode PCDBPatchSetPrecision(PC pc, PCDBPatchPrecision precision);
 PCDBPATCH_EXTERN PetscErrorCode PCDBPatchGetPrecision(PC pc, PCDBPatchPrecision *precision);
 /* -pc_dbpatch_kernel */

@@ -1,6 +1,6 @@
 #include "analysis/map.hpp"
 
-#include "patches/plex.hpp"
+#include "topology/mesh.hpp"
 
 #include <petscdmplex.h>
 #include <petscfv.h>

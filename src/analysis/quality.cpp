@@ -23,6 +23,10 @@ PatchErrors patch_errors(const PatchReader &reader, const Database &database)
       if (added) {
         inverse.resize(patch.n);
         database.inverses[database.phi[k]].copy_to(inverse.values.data());
+        // The smoother leaves vacant places out, where the patch has rows of the identity.
+        for (std::size_t i = 0; i < database.orders[k].size(); ++i)
+          for (std::size_t j = 0; j < patch.n && database.orders[k][i] == vacant; ++j)
+            inverse(i, j) = inverse(j, i) = i == j ? 1 : 0;
         at->second = metric.exact(patch, inverse);
       }
       errors.largest = std::max(errors.largest, at->second);

@@ -22,7 +22,7 @@ public:
   {
     kernel = chosen;
     together(halo_.comm, [&] {
-      schedule_.emplace(reader.layout, database, kernel);
+      schedule_.emplace(reader, database, kernel);
       stride_ = schedule_->size | 8U; // Not a multiple of the size of a cache way.
       reserve(1);
     });
@@ -30,7 +30,7 @@ public:
     columns_at_once_ = std::min(most_columns, std::numeric_limits<Index>::max() / longest);
   }
 
-  void apply(Columns<const PetscScalar> x, Columns<PetscScalar> y, std::size_t count, bool transpose) override
+  void solve_patches(Columns<const PetscScalar> x, Columns<PetscScalar> y, std::size_t count, bool transpose) override
   {
     if (count > 1) together(halo_.comm, [&] { reserve(std::min(count, columns_at_once_)); });
     for (std::size_t c = 0; c < count; c += columns_at_once_)
@@ -38,7 +38,7 @@ public:
     check(PetscLogFlops(static_cast<double>(count) * (schedule_->batches.flops + 3.0 * halo_.size())));
   }
 
-  std::size_t bytes() const override
+  std::size_t patch_bytes() const override
   {
     return schedule_->bytes() + factors_.bytes() + ghosts_.bytes() + scratch_.bytes() + bytes_of(in_, out_, tile_);
   }

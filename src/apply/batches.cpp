@@ -1,6 +1,7 @@
 #include "apply/batches.hpp"
 
 #include <algorithm>
+#include <array>
 #include <limits>
 
 namespace dbpatch
@@ -17,11 +18,11 @@ constexpr std::size_t least_folded_size = 16, least_folded_patches = 64;
 class Batcher
 {
 public:
-  Batcher(const Layout &layout, const Database &database, const Kernel &kernel)
-      : layout_(layout), database_(database), kernel_(kernel), queues_(database.inverses.size()),
-        earlier_(database.phi.size())
+  Batcher(const PatchReader &reader, const Database &database, const Kernel &kernel)
+      : layout_(reader.layout), taken_out_(reader.taken_out), database_(database), kernel_(kernel),
+        queues_(database.inverses.size()), earlier_(database.phi.size())
   {
-    batches.indices.reserve(layout.patches.data.size() + layout.patches.data.size() / 16);
+    batches.indices.reserve(layout_.patches.data.size() + layout_.patches.data.size() / 16);
     std::vector<std::size_t> members(queues_.size());
     for (const PetscInt j : database.phi) ++members[j];
     for (std::size_t j = 0; j < members.size(); ++j) {
@@ -29,7 +30,9 @@ public:
       if (!kernel.tuned || entry.n < least_folded_size || members[j] < least_folded_patches) continue;
       Square inverse(entry.n);
       entry.copy_to(inverse.values.data());
-      if (auto fold = find_fold(inverse, entry.single ? 2e-7 : 1e-11)) batches.folds.emplace(j, std::move(*fold));
+      const std::array accuracies{1e-11, 2e-7, 1e-3}; // For each precision.
+      if (auto fold = find_fold(inverse, accuracies[static_cast<int>(entry.storage.precision)]))
+        batches.folds.emplace(j, std::move(*fold));
     }
   }
 
@@ -71,12 +74,12 @@ private:
   {
     const Entry &entry = database_.inverses[database_.phi[patches.front()]];
     Batch &batch =
-        batches.list.emplace_back(Batch{entry.values, entry.n, static_cast<std::uint8_t>(width), entry.single});
+        batches.list.emplace_back(Batch{entry.values, entry.n, static_cast<std::uint8_t>(width), entry.storage});
     Order folded;
     if (const auto found = batches.folds.find(database_.phi[patches.front()]);
         found != batches.folds.end() && width > 1) {
       Fold &fold = found->second;
-      batch = {fold.values.data(), entry.n, batch.width, false, static_cast<Place>(fold.pairs), fold.twice};
+      batch = {fold.values.data(), entry.n, batch.width, {}, fold.twice, static_cast<Place>(fold.pairs)};
       folded = fold.order;
     }
     const double even = batch.n - batch.pairs, odd = batch.pairs;
@@ -90,12 +93,15 @@ private:
       const Order order = database_.orders[patches[p]];
       for (std::size_t i = 0; i < entry.n; ++i) {
         const std::size_t place = folded.empty() ? i : folded[i];
-        batches.indices[start + i * width + p] = static_cast<Index>(unknowns[order.empty() ? place : order[place]]);
+        if (!order.empty() && order[place] == vacant) continue;
+        const PetscInt unknown = unknowns[order.empty() ? place : order[place]];
+        if (!taken_out_[unknown]) batches.indices[start + i * width + p] = static_cast<Index>(unknown);
       }
     }
   }
 
   const Layout &layout_;
+  const std::vector<char> &taken_out_;
   const Database &database_;
   const Kernel &kernel_;
   std::vector<Queue> queues_;
@@ -117,17 +123,18 @@ Scratch Batches::make_scratch(const Kernel &kernel, std::size_t least_width) con
   for (const Batch &batch : list) {
     const std::size_t n = batch.n, width = std::max<std::size_t>(batch.width, least_width);
     values = std::max(values, n * width);
-    if (batch.single && (width > 1 || !kernel.tuned)) widened = std::max(widened, n);
+    if (batch.storage != Storage() && (width > 1 || !kernel.tuned)) widened = std::max(widened, n);
   }
   return {values, widened};
 }
 
-Batches make_batches(const Layout &layout, const Database &database, const Kernel &kernel,
+Batches make_batches(const PatchReader &reader, const Database &database, const Kernel &kernel,
                      const Ragged<PetscInt> &groups, std::vector<std::size_t> &ends)
 {
+  const Layout &layout = reader.layout;
   if (static_cast<std::size_t>(layout.halo.size()) > std::numeric_limits<std::int32_t>::max())
     fail(PETSC_ERR_SUP, "One rank has ", layout.halo.size(), " unknowns, and the limit is 2^31. Use more ranks");
-  Batcher batcher(layout, database, kernel);
+  Batcher batcher(reader, database, kernel);
   for (std::size_t g = 0; g < groups.size(); ++g) {
     batcher.append(groups[g]);
     ends.push_back(batcher.batches.list.size());

@@ -14,14 +14,15 @@ struct Batches {
   std::size_t bytes() const;
 
   std::vector<Batch> list;
-  /// Local unknowns, in each patch's aligned order. A lane without a patch has the index halo.size().
+  /// Local unknowns, in each patch's aligned order. A lane without a patch, a vacant place and an unknown that is taken
+  /// out have the index halo.size().
   std::vector<Index> indices;
   std::map<std::size_t, Fold> folds; ///< By entry. Batches point into them.
   double flops = 0;
 };
 
 /// Batches each group of patches by itself. ends receives the number of batches after each group.
-Batches make_batches(const Layout &layout, const Database &database, const Kernel &kernel,
+Batches make_batches(const PatchReader &reader, const Database &database, const Kernel &kernel,
                      const Ragged<PetscInt> &groups, std::vector<std::size_t> &ends);
 
 } // namespace dbpatch

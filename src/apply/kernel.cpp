@@ -38,8 +38,8 @@ void run_blas(std::span<const Batch> batches, const Index *indices, const PetscS
 Scratch::Scratch(std::size_t values, std::size_t widened) : widened_(widened * widened)
 {
   constexpr std::size_t line = 64 / sizeof(PetscScalar);
-  half_ = (values / line + 2) * line;
-  values_.resize(2 * half_ + line);
+  length_ = (values / line + 2) * line;
+  values_.resize(3 * length_ + line);
   start_ = line - reinterpret_cast<std::uintptr_t>(values_.data()) / sizeof(PetscScalar) % line;
 }
 

@@ -15,15 +15,15 @@ using Index = std::uint32_t;
 
 /// The indices of a batch are stored transposed: unknown i of patch p is at [i * width + p].
 struct Batch {
-  Entry inverse() const { return {values, n, single}; }
+  Entry inverse() const { return {values, n, storage}; }
   std::size_t index_count() const { return std::size_t{n} * width; }
 
   void *values;
   Place n;
   std::uint8_t width;
-  bool single;
-  Place pairs = 0; ///< If not 0, the values and the order of the indices are those of a Fold.
+  Storage storage;
   bool twice = false;
+  Place pairs = 0; ///< If not 0, the values and the order of the indices are those of a Fold.
 };
 
 /// The work arrays of a kernel.
@@ -34,13 +34,14 @@ public:
   /// values is the most indices in a batch, and widened the size of the largest inverse that widen() will get.
   Scratch(std::size_t values, std::size_t widened);
 
-  /// Both are aligned for any SIMD vector, and have room for one more.
+  /// All three are aligned for any SIMD vector, and have room for one more.
   PetscScalar *in() { return values_.data() + start_; }
-  PetscScalar *out() { return in() + half_; }
-  /// The batch's inverse in double precision.
+  PetscScalar *out() { return in() + length_; }
+  PetscScalar *dots() { return out() + length_; }
+  /// The batch's inverse, whole and in double precision.
   const PetscScalar *widen(const Batch &batch)
   {
-    if (!batch.single) return static_cast<const PetscScalar *>(batch.values);
+    if (batch.storage == Storage()) return static_cast<const PetscScalar *>(batch.values);
     if (std::exchange(widened_from_, batch.values) != batch.values) batch.inverse().copy_to(widened_.data());
     return widened_.data();
   }
@@ -48,7 +49,7 @@ public:
 
 private:
   std::vector<PetscScalar> values_, widened_;
-  std::size_t start_ = 0, half_ = 0;
+  std::size_t start_ = 0, length_ = 0;
   const void *widened_from_ = nullptr;
 };
 

@@ -132,6 +132,11 @@ HWY_NOINLINE void apply_many(const Batch &batch, const Index *HWY_RESTRICT indic
 
 HWY_INLINE Vector load(const double *values) { return hn::LoadU(tag, values); }
 HWY_INLINE Vector load(const float *values) { return hn::PromoteTo(tag, hn::LoadU(hn::Rebind<float, Tag>(), values)); }
+HWY_INLINE Vector load(const hwy::float16_t *values)
+{
+  const hn::Rebind<float, Tag> singles;
+  return hn::PromoteTo(tag, hn::PromoteTo(singles, hn::LoadU(hn::Rebind<hwy::float16_t, Tag>(), values)));
+}
 
 /// Inverses lie in the order of their use, so what follows some rows is wanted next.
 template <std::size_t rows, class Stored>
@@ -180,14 +185,58 @@ HWY_INLINE void add_rows(const Stored *row, std::size_t n, const double *HWY_RES
   }
 }
 
+/// out += (L + L^T) in, for the part of the triangle L in some rows from first on. Each value is used twice.
+template <std::size_t rows, class Stored>
+HWY_INLINE void add_triangle_rows(const Stored *triangle, std::size_t first, const double *HWY_RESTRICT in,
+                                  double *HWY_RESTRICT out, double *HWY_RESTRICT dots)
+{
+  const Stored *starts[rows];
+  Vector sums[rows], factors[rows];
+  #pragma GCC unroll 4
+  for (std::size_t r = 0; r < rows; ++r) {
+    starts[r] = triangle + (first + r) * (first + r + 1) / 2;
+    sums[r] = hn::Zero(tag);
+    factors[r] = hn::Set(tag, in[first + r]);
+  }
+  const auto add_lanes = [&](std::size_t j, auto masked) HWY_ATTR {
+    prefetch_ahead<rows>(starts[0], first, j);
+    const Vector x = hn::Load(tag, in + j);
+    Vector y = hn::Load(tag, out + j);
+  #pragma GCC unroll 4
+    for (std::size_t r = 0; r < rows; ++r) {
+      Vector values = load(starts[r] + j);
+      if constexpr (masked) values = hn::IfThenElseZero(hn::FirstN(tag, first + r < j ? 0 : first + r + 1 - j), values);
+      sums[r] = hn::MulAdd(values, x, sums[r]);
+      y = hn::MulAdd(values, factors[r], y);
+    }
+    hn::Store(y, tag, out + j);
+  };
+  std::size_t j = 0;
+  for (; j + lanes <= first + 1; j += lanes) add_lanes(j, std::false_type());
+  for (; j < first + rows; j += lanes) add_lanes(j, std::true_type());
+  #pragma GCC unroll 4
+  for (std::size_t r = 0; r < rows; ++r) dots[first + r] = hn::GetLane(hn::SumOfLanes(tag, sums[r]));
+}
+
 template <class Stored>
 HWY_INLINE void apply_one(const Batch &batch, const Index *indices, const double *x, double *y, bool transpose,
                           Scratch &scratch)
 {
-  const auto *inverse = static_cast<const Stored *>(batch.values);
+  constexpr bool has_unit = std::is_same_v<Stored, hwy::float16_t>;
+  const auto *head = static_cast<const double *>(batch.values);
+  const auto *inverse = reinterpret_cast<const Stored *>(has_unit ? head + 1 : head);
   const std::size_t n = batch.n, whole = n / 4 * 4;
   double *in = scratch.in(), *out = scratch.out();
-  for (std::size_t i = 0; i < n; ++i) in[i] = x[indices[i]];
+  if (batch.storage.triangle) hn::Store(hn::Zero(tag), tag, in + (n - 1) / lanes * lanes);
+  for (std::size_t i = 0; i < n; ++i) in[i] = has_unit ? *head * x[indices[i]] : x[indices[i]];
+  if (batch.storage.triangle) {
+    double *dots = scratch.dots();
+    for (std::size_t j = 0; j < n; j += lanes) hn::Store(hn::Zero(tag), tag, out + j);
+    for (std::size_t i = 0; i < whole; i += 4) add_triangle_rows<4>(inverse, i, in, out, dots);
+    for (std::size_t i = whole; i < n; ++i) add_triangle_rows<1>(inverse, i, in, out, dots);
+    for (std::size_t i = 0; i < n; ++i) y[indices[i]] += out[i] + dots[i];
+    return;
+  }
   if (!transpose) {
     for (std::size_t i = 0; i < whole; i += 4) add_dots<4>(inverse + i * n, n, in, indices + i, y);
     for (std::size_t i = whole; i < n; ++i) add_dots<1>(inverse + i * n, n, in, indices + i, y);
@@ -204,7 +253,9 @@ void run(std::span<const Batch> batches, const Index *indices, const double *x, 
 {
   for (const Batch &batch : batches) {
     if (batch.width == 1) {
-      if (batch.single) apply_one<float>(batch, indices, x, y, transpose, scratch);
+      if (batch.storage.precision == Precision::half)
+        apply_one<hwy::float16_t>(batch, indices, x, y, transpose, scratch);
+      else if (batch.storage.precision == Precision::single) apply_one<float>(batch, indices, x, y, transpose, scratch);
       else apply_one<double>(batch, indices, x, y, transpose, scratch);
     } else if (batch.width == 3 * lanes) apply_many<3>(batch, indices, x, y, transpose, scratch);
     else if (batch.width == 2 * lanes) apply_many<2>(batch, indices, x, y, transpose, scratch);

@@ -69,7 +69,7 @@ public:
     together(halo_.comm, [&] {
       const OwnedRows rows(matrix_);
       colours_ = colour(layout_, {rows, ghost_rows_, halo_});
-      batches_ = make_batches(layout_, database, kernel, colours_, batch_starts_);
+      batches_ = make_batches(reader, database, kernel, colours_, batch_starts_);
       scratch_ = batches_.make_scratch(kernel);
       for (std::size_t c = 0; c < colours_.size(); ++c)
         index_starts_.push_back(
@@ -86,7 +86,7 @@ public:
     });
   }
 
-  void apply(Columns<const PetscScalar> x, Columns<PetscScalar> y, std::size_t count, bool transpose) override
+  void solve_patches(Columns<const PetscScalar> x, Columns<PetscScalar> y, std::size_t count, bool transpose) override
   {
     if (pattern_of(matrix_) != pattern_)
       fail(PETSC_ERR_ARG_WRONGSTATE,
@@ -109,7 +109,7 @@ public:
     check(PetscLogFlops(static_cast<double>(count) * flops_));
   }
 
-  std::size_t bytes() const override
+  std::size_t patch_bytes() const override
   {
     return ghost_rows_.bytes() + factors_.bytes() + ghosts_.bytes() + colours_.bytes() + batches_.bytes() +
            scratch_.bytes() + bytes_of(scaling_, rhs_, sum_, in_, out_, batch_starts_, index_starts_, turns_);

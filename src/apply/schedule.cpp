@@ -28,13 +28,13 @@ Ragged<PetscInt> phases_of(const Layout &layout)
 
 } // namespace
 
-Schedule::Schedule(const Layout &layout, const Database &database, const Kernel &kernel)
-    : spare(static_cast<Index>(layout.halo.ghosts.size())), size((spare + 8) / 8 * std::size_t{8})
+Schedule::Schedule(const PatchReader &reader, const Database &database, const Kernel &kernel)
+    : spare(static_cast<Index>(reader.layout.halo.ghosts.size())), size((spare + 8) / 8 * std::size_t{8})
 {
   std::vector<std::size_t> ends;
-  batches = make_batches(layout, database, kernel, phases_of(layout), ends);
+  batches = make_batches(reader, database, kernel, phases_of(reader.layout), ends);
   cut_stages(ends);
-  place_blocks(layout.halo);
+  place_blocks(reader.layout.halo);
 }
 
 void Schedule::cut_stages(const std::vector<std::size_t> &batch_ends)

@@ -22,7 +22,7 @@ struct Schedule {
     std::size_t opens = 0, batches = 0, indices = 0, closes = 0;
   };
 
-  Schedule(const Layout &layout, const Database &database, const Kernel &kernel);
+  Schedule(const PatchReader &reader, const Database &database, const Kernel &kernel);
 
   std::size_t bytes() const { return batches.bytes() + bytes_of(opens, closes, stages); }
 

@@ -35,13 +35,21 @@ public:
   virtual ~Smoother() = default;
 
   /// Collective. y = M^-1 x, or its transpose, for count vectors. For one, it allocates nothing.
-  virtual void apply(Columns<const PetscScalar> x, Columns<PetscScalar> y, std::size_t count, bool transpose) = 0;
-  virtual std::size_t bytes() const = 0;
+  void apply(Columns<const PetscScalar> x, Columns<PetscScalar> y, std::size_t count, bool transpose);
   /// Collective.
   void apply(Vec x, Vec y, bool transpose = false);
+  std::size_t bytes() const { return patch_bytes() + bytes_of(constrained, reciprocals); }
 
   PetscReal damping = 1;
   Kernel kernel{};
+  std::vector<PetscInt> constrained;    ///< The owned unknowns that are taken out of the patches.
+  std::vector<PetscScalar> reciprocals; ///< Of their diagonal.
+
+private:
+  /// The same as apply(), with zero at the constrained unknowns.
+  virtual void solve_patches(Columns<const PetscScalar> x, Columns<PetscScalar> y, std::size_t count,
+                             bool transpose) = 0;
+  virtual std::size_t patch_bytes() const = 0;
 };
 
 /// Collective.

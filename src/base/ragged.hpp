@@ -60,14 +60,16 @@ Ragged<T> transpose(const Ragged<T> &lists, std::size_t count)
 template <class T>
 Ragged<T> group_by(const std::vector<T> &keys, std::size_t count)
 {
-  Ragged<T> lists;
-  lists.data.reserve(keys.size());
-  lists.offsets.reserve(keys.size() + 1);
-  for (const T key : keys) {
-    if (!std::cmp_less(key, 0)) lists.data.push_back(key);
-    lists.close();
-  }
-  return transpose(lists, count);
+  Ragged<T> groups{{}, std::vector<std::size_t>(count + 2)};
+  for (const T key : keys)
+    if (!std::cmp_less(key, 0)) ++groups.offsets[key + 2];
+  for (std::size_t i = 1; i <= count; ++i) groups.offsets[i + 1] += groups.offsets[i];
+  groups.data.resize(groups.offsets.back());
+  groups.offsets.pop_back();
+  // Each offset moves from the start of its group to the end.
+  for (std::size_t k = 0; k < keys.size(); ++k)
+    if (!std::cmp_less(keys[k], 0)) groups.data[groups.offsets[keys[k] + 1]++] = static_cast<T>(k);
+  return groups;
 }
 
 } // namespace dbpatch

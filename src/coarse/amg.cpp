@@ -70,9 +70,14 @@ void tune_coarse_solver(KSP ksp, Mat coarse)
   check(MatGetNullSpace(coarse, &null_space));
   // A vertex has at most 9 neighbours on average in two dimensions, and at least 13 in three.
   const bool solid = info.nz_used > 11.0 * static_cast<double>(rows) * static_cast<double>(block);
+  // Half the sweeps halve the cost of a cycle there, and a scalar problem takes no more iterations for it.
+  const bool one_way = solid && block == 1;
   set_privately(pc_of(ksp), {{"coarsen_type", solid ? "HMIS" : "Falgout"},
                              {"interp_type", solid ? "ext+i" : "classical"},
                              {"P_max", solid ? "4" : "0"},
+                             {"no_CF", solid ? "true" : "false"},
+                             {"relax_type_down", one_way ? "SOR/Jacobi" : "symmetric-SOR/Jacobi"},
+                             {"relax_type_up", one_way ? "backward-SOR/Jacobi" : "symmetric-SOR/Jacobi"},
                              {"strong_threshold", block > 1 ? "0.5" : "0.25"},
                              {"relax_type_coarse", null_space ? "symmetric-SOR/Jacobi" : "Gaussian-elimination"}});
 }

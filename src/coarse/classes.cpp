@@ -1,112 +1,142 @@
 #include "coarse/classes.hpp"
 
 #include <algorithm>
-#include <numeric>
 
 namespace dbpatch
 {
 namespace
 {
 
-Ragged<PetscInt> cells_at_owners(Mat matrix, const Ragged<PetscInt> &cells)
-{
-  const Owners owner(matrix);
-  std::map<int, Ragged<PetscInt>> outgoing;
-  std::vector<int> ranks;
-  for (std::size_t k = 0; k < cells.size(); ++k) {
-    ranks.clear();
-    for (const PetscInt i : cells[k])
-      if (const int rank = owner(i); std::ranges::find(ranks, rank) == ranks.end()) ranks.push_back(rank);
-    for (const int rank : ranks) outgoing[rank].push_back(cells[k]);
-  }
-  return deliver_lists(comm_of(matrix), outgoing);
-}
-
-/// The owned unknowns of each class, and all the unknowns above it, its own included.
-struct Hierarchy {
-  Hierarchy(const CellStars &stars, const std::vector<PetscInt> &component)
-  {
-    std::vector<bool> placed(stars.halo.owned);
-    for (PetscInt i = 0; i < stars.halo.owned; ++i) {
-      if (placed[i] || component[i] < 0) continue;
-      const auto mine = stars.cells_of[i];
-      for (const PetscInt j : stars.cells[mine.front()]) {
-        if (component[j] != component[i] || stars.counts[j] < stars.counts[i] ||
-            !std::ranges::includes(stars.cells_of[j], mine))
-          continue;
-        above.data.push_back(j);
-        if (j >= stars.halo.owned || stars.counts[j] > stars.counts[i]) continue;
-        members.data.push_back(j);
-        placed[j] = true;
-      }
-      members.close();
-      above.close();
-    }
-  }
-
-  Ragged<PetscInt> members, above;
-};
+constexpr PetscInt most_cells = 128; ///< An unknown in more is a multiplier, not a vertex.
 
 } // namespace
 
-CellStars::CellStars(Mat matrix, const Ragged<PetscInt> &given)
-    : cells(cells_at_owners(matrix, given)), halo(matrix, cells.data), counts(halo.size())
+template <class Visit>
+void Classes::for_closure(PetscInt key, Visit &&visit) const
 {
-  cells = halo.local(std::move(cells));
-  cells_of = transpose(cells, halo.size());
-  for (PetscInt i = 0; i < halo.owned; ++i) counts[i] = static_cast<PetscInt>(cells_of[i].size());
-  halo.fill(counts);
+  visit(key);
+  const PetscInt entity = components == 1 ? key : key / components, own = key - entity * components;
+  for (const PetscInt other : entities.above[entity]) visit(other * components + own);
 }
 
-Classes::Classes(const CellStars &stars, const std::vector<PetscReal> &diagonal, const std::vector<PetscInt> &component,
-                 const std::vector<bool> &is_free)
-    : is_vertex(stars.halo.size())
+Classes::Classes(const MatrixView &view, const Entities &mesh, const Components &fields)
+    : entities(mesh), components(fields.count), component(fields.of), is_vertex(mesh.halo.size()),
+      diagonal_(mesh.halo.owned)
 {
-  const Halo &halo = stars.halo;
-  const Hierarchy order(stars, component);
+  const Halo &halo = entities.halo;
+  for (PetscInt i = 0; i < halo.owned; ++i) {
+    diagonal_[i] = std::abs(view.diagonal[i]);
+    const PetscInt cells = entities.counts[entities.of[i]];
+    if (cells == 0 || cells > most_cells || view.constrained[i] || !(diagonal_[i] > 0)) component[i] = -1;
+  }
+  halo.fill(component);
+  diagonal_ = fields.by_node(halo, std::move(diagonal_));
 
-  // Of several unknowns in the same cells, a vertex has the least support and so the smallest diagonal.
-  const auto rank = [&](PetscInt j) { return std::tuple(-stars.counts[j], diagonal[j], halo.global(j)); };
-  for (std::size_t c = 0; c < order.above.size(); ++c) {
-    const PetscInt top = std::ranges::min(order.above[c], {}, rank);
-    if (top < halo.owned && stars.counts[top] == stars.counts[order.members[c].front()]) is_vertex[top] = 1;
+  std::vector<PetscInt> keys(halo.size());
+  for (PetscInt i = 0; i < halo.size(); ++i) keys[i] = key_of(i);
+  members_ = group_by(keys, static_cast<std::size_t>(entities.size()) * components);
+  for (PetscInt key = 0; key < std::ssize(members_); ++key) {
+    std::size_t above = 0;
+    for_closure(key, [&](PetscInt other) { above += members_[other].size(); });
+    if (above > 0 && above == members_[key].size()) is_vertex[likeliest_vertex(members_[key])] = 1;
   }
   halo.fill(is_vertex);
+  list_classes();
+}
 
+PetscInt Classes::likeliest_vertex(std::span<const PetscInt> unknowns) const
+{
+  return std::ranges::min(unknowns, {}, [&](PetscInt j) { return std::pair(diagonal_[j], entities.halo.global(j)); });
+}
+
+Ragged<PetscInt> Classes::vertices_by_key() const
+{
+  std::vector<PetscInt> keys(is_vertex.size());
+  for (PetscInt i = 0; i < std::ssize(keys); ++i) keys[i] = is_vertex[i] ? key_of(i) : -1;
+  return group_by(keys, members_.size());
+}
+
+bool Classes::uncover_vertices(const std::vector<bool> &is_free)
+{
   // An edge, a face or a cell hides a vertex if it lacks just one, and all but one of the others were hidden too.
-  for (std::ptrdiff_t corners = 2; corners <= 8 && !is_free.empty(); corners *= 2) {
-    std::vector<PetscInt> uncovered, alike;
-    for (std::size_t c = 0; c < order.above.size(); ++c) {
-      const auto count = [&](PetscInt kind) {
-        return std::ranges::count(order.above[c], kind, [&](PetscInt j) { return is_vertex[j]; });
-      };
-      const PetscInt cells = stars.counts[order.members[c].front()];
-      if (count(1) != 1 || count(2) != corners - 2 || (corners == 2 && cells == 1)) continue;
+  const Halo &halo = entities.halo;
+  bool any = false;
+  std::vector<PetscInt> alike;
+  for (PetscInt corners = 2; corners <= 8; corners *= 2) {
+    std::vector<std::array<PetscInt, 3>> kinds(members_.size()); // How many unknowns have each value of is_vertex.
+    for (PetscInt i = 0; i < halo.size(); ++i)
+      if (is_vertex[i]) ++kinds[key_of(i)][is_vertex[i]];
+    bool found = false;
+    for (PetscInt key = 0; key < std::ssize(members_); ++key) {
+      PetscInt plain = 0, uncovered = 0;
+      for_closure(key, [&](PetscInt other) {
+        plain += kinds[other][1];
+        uncovered += kinds[other][2];
+      });
+      if (plain != 1 || uncovered != corners - 2 || (corners == 2 && entities.counts[key / components] == 1)) continue;
       alike.clear();
-      std::ranges::copy_if(order.above[c], std::back_inserter(alike),
-                           [&](PetscInt j) { return stars.counts[j] == cells && !is_vertex[j]; });
-      if (!alike.empty() && std::ranges::all_of(alike, [&](PetscInt j) { return is_free[j]; }))
-        uncovered.push_back(std::ranges::min(alike, {}, rank));
+      std::ranges::copy_if(members_[key], std::back_inserter(alike), [&](PetscInt j) { return !is_vertex[j]; });
+      if (alike.empty() || !std::ranges::all_of(alike, [&](PetscInt j) { return is_free[j]; })) continue;
+      if (const PetscInt vertex = likeliest_vertex(alike); vertex < halo.owned) {
+        is_vertex[vertex] = 2;
+        found = true;
+      }
     }
-    for (const PetscInt j : uncovered) is_vertex[j] = 2;
     halo.fill(is_vertex);
+    if (!on_any_rank(halo.comm, found)) break;
+    any = true;
   }
+  if (any) list_classes();
+  return any;
+}
 
-  // An edge with one vertex above it runs to the boundary.
-  std::vector<PetscInt> is_loose(halo.size());
-  std::vector<std::size_t> kept;
-  for (std::size_t c = 0; c < order.above.size(); ++c) {
-    std::ranges::copy_if(order.members[c], std::back_inserter(rows.data), [&](PetscInt i) { return !is_vertex[i]; });
+void Classes::list_classes()
+{
+  const Halo &halo = entities.halo;
+  const Ragged<PetscInt> vertices_in = vertices_by_key();
+  for (Ragged<PetscInt> *lists : {&rows, &vertices}) {
+    lists->data.clear();
+    lists->offsets.resize(1);
+  }
+  std::vector<PetscInt> is_loose(halo.owned); // An edge with one vertex above it runs to the boundary.
+  for (PetscInt key = 0; key < std::ssize(members_); ++key) {
+    for (const PetscInt i : members_[key])
+      if (i < halo.owned && !is_vertex[i]) rows.data.push_back(i);
     if (rows.data.size() == rows.offsets.back()) continue;
-    std::ranges::copy_if(order.above[c], std::back_inserter(vertices.data), [&](PetscInt j) { return is_vertex[j]; });
+    for_closure(key, [&](PetscInt other) {
+      for (const PetscInt vertex : vertices_in[other]) vertices.data.push_back(vertex);
+    });
     rows.close();
     vertices.close();
-    kept.push_back(c);
-    for (const PetscInt i : rows[size() - 1]) is_loose[i] = vertices[size() - 1].size() == 1 && stars.counts[i] > 1;
+    if (vertices[size() - 1].size() == 1 && entities.counts[key / components] > 1)
+      for (const PetscInt i : rows[size() - 1]) is_loose[i] = 1;
   }
-  halo.fill(is_loose);
-  for (const std::size_t c : kept)
-    at_boundary.push_back(std::ranges::any_of(order.above[c], [&](PetscInt j) { return is_loose[j]; }));
+  at_boundary = below_marked(std::move(is_loose));
+}
+
+std::vector<bool> Classes::below_marked(std::vector<PetscInt> marks) const
+{
+  marks.resize(entities.halo.size());
+  entities.halo.fill(marks);
+  std::vector<char> marked(members_.size());
+  for (PetscInt i = 0; i < std::ssize(marks); ++i)
+    if (marks[i]) marked[key_of(i)] = 1;
+  std::vector<bool> below(size());
+  for (std::size_t c = 0; c < size(); ++c)
+    for_closure(key_of(rows[c].front()), [&](PetscInt other) {
+      if (marked[other]) below[c] = true;
+    });
+  return below;
+}
+
+bool Classes::is_midpoint(std::size_t c) const
+{
+  const PetscInt i = rows[c].front();
+  if (members_[key_of(i)].size() > 1) return false;
+  // The vertices and all the entities around an edge, a triangle, a quadrilateral, a tetrahedron and a hexahedron.
+  using Counts = std::pair<std::size_t, std::size_t>;
+  constexpr std::array<Counts, 5> whole{{{2, 2}, {3, 6}, {4, 8}, {4, 14}, {8, 26}}};
+  return std::ranges::count(whole, Counts(vertices[c].size(), entities.above[entities.of[i]].size())) > 0;
 }
 
 } // namespace dbpatch

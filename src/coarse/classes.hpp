@@ -1,41 +1,59 @@
-// The vertices, edges, faces and interiors of a mesh, as its cell patches show them.
+// The vertices of the coarse space, and which unknowns interpolate from which.
 //
-// Unknowns of one component that are in the same cells form a class. One unknown is above another if it is in all that
-// one's cells. A class with nothing above it gives a vertex, and the others interpolate from the vertices above them.
+// The unknowns of one component in one entity form a class. A class with nothing above it gives a vertex, and the
+// others interpolate from the vertices above them.
 #pragma once
 
-#include "patches/local_matrix.hpp"
+#include "matrix/view.hpp"
+#include "topology/components.hpp"
 
 namespace dbpatch
 {
 
-/// The cells that hold an unknown of this rank, whichever rank found them.
-struct CellStars {
-  /// Collective. given holds global indices.
-  CellStars(Mat matrix, const Ragged<PetscInt> &given);
+class Classes
+{
+public:
+  /// Collective.
+  Classes(const MatrixView &view, const Entities &mesh, const Components &fields);
 
-  Ragged<PetscInt> cells; ///< In the halo's numbering.
-  Halo halo;
-  Ragged<PetscInt> cells_of;    ///< Of each local unknown. Those of a ghost may be only some.
-  std::vector<PetscInt> counts; ///< Of each local unknown's cells, over all ranks.
-};
-
-struct Classes {
-  /// Collective. The arrays have a value for each local unknown. The component is -1 for one that takes no coarse
-  /// correction. A vertex on the boundary of a box mesh is in the same cells as the edge that runs to it. Such vertices
-  /// are made where is_free, if it is not empty, marks all the local unknowns of a class as far from a Dirichlet
-  /// boundary.
-  Classes(const CellStars &stars, const std::vector<PetscReal> &diagonal, const std::vector<PetscInt> &component,
-          const std::vector<bool> &is_free = {});
+  /// Collective. A vertex on the boundary is often in the same cells as the edge that runs to it. This makes such
+  /// vertices where is_free marks all the local unknowns of a class as far from a Dirichlet boundary, and returns
+  /// whether any rank made one.
+  bool uncover_vertices(const std::vector<bool> &is_free);
+  /// Collective. For each class, whether an unknown of it or above it has a mark. marks has the owned unknowns' values.
+  std::vector<bool> below_marked(std::vector<PetscInt> marks) const;
+  /// Whether class c is one unknown in the middle of a whole edge, face or cell, which weighs its vertices equally.
+  bool is_midpoint(std::size_t c) const;
 
   std::size_t size() const { return rows.size(); }
 
-  std::vector<PetscInt> is_vertex; ///< Of each local unknown: 0, 1, or 2 for one that was hidden.
-  // For each class, in local indices:
-  Ragged<PetscInt> rows;     ///< Its owned unknowns, but for a vertex. Never empty.
+  const Entities &entities;
+  PetscInt components;
+  // For each local unknown:
+  /// -1 if it takes no coarse correction: a constrained row, a zero diagonal, or an unknown in no cell or in very many.
+  std::vector<PetscInt> component;
+  std::vector<PetscInt> is_vertex; ///< 0, 1, or 2 for one that was uncovered.
+
+  // For each class that has an owned unknown besides its vertices, in local indices:
+  Ragged<PetscInt> rows;     ///< Those unknowns.
   Ragged<PetscInt> vertices; ///< Those above it.
   /// Whether its cells touch the boundary. There a vertex is missing, being Dirichlet or hidden.
   std::vector<bool> at_boundary;
+
+private:
+  /// Every local class has a key, whether it has rows or not.
+  PetscInt key_of(PetscInt i) const { return component[i] < 0 ? -1 : entities.of[i] * components + component[i]; }
+  /// Calls visit with the key and with that of each class above it.
+  template <class Visit>
+  void for_closure(PetscInt key, Visit &&visit) const;
+  /// Of several unknowns in the same cells, a vertex has the least support and so the smallest diagonal.
+  PetscInt likeliest_vertex(std::span<const PetscInt> unknowns) const;
+  /// The local vertices of each key.
+  Ragged<PetscInt> vertices_by_key() const;
+  void list_classes();
+
+  std::vector<PetscReal> diagonal_;
+  Ragged<PetscInt> members_; ///< Of each key.
 };
 
 } // namespace dbpatch

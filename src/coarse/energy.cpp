@@ -1,9 +1,8 @@
 #include "coarse/energy.hpp"
 
-#include "dense/inverse.hpp"
+#include "base/simd.hpp"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <numeric>
 
@@ -12,157 +11,191 @@ namespace dbpatch
 namespace
 {
 
-using Field = Ragged<PetscReal>;
+/// The weights of the free rows, class by class and row by row.
+using Field = std::vector<PetscReal>;
+
+/// Overwrites a with its LU factors and the reciprocals of the pivots. A definite block needs no pivoting.
+DBPATCH_VECTORIZED bool factor_block(std::size_t n, PetscReal *a)
+{
+  const PetscReal first = a[0];
+  for (std::size_t k = 0; k < n; ++k) {
+    if (!(std::abs(a[k * n + k]) > 1e-14 * std::abs(first))) return false;
+    const PetscReal reciprocal = a[k * n + k] = 1 / a[k * n + k];
+    for (std::size_t i = k + 1; i < n; ++i) {
+      const PetscReal factor = a[i * n + k] *= reciprocal;
+#pragma omp simd
+      for (std::size_t j = k + 1; j < n; ++j) a[i * n + j] -= factor * a[k * n + j];
+    }
+  }
+  return true;
+}
+
+/// Solves in place for width columns, stored by rows. A known width keeps a row in registers.
+template <std::size_t known>
+void substitute(std::size_t n, const PetscReal *factors, std::size_t width, PetscReal *x)
+{
+  const auto eliminate = [&](std::size_t i, std::size_t begin, std::size_t end, PetscReal scale) {
+    std::array<PetscReal, known> sums{};
+    for (std::size_t j = begin; j < end; ++j)
+#pragma omp simd
+      for (std::size_t t = 0; t < known; ++t) sums[t] += factors[i * n + j] * x[j * width + t];
+    for (std::size_t t = 0; t < known; ++t) x[i * width + t] = scale * (x[i * width + t] - sums[t]);
+  };
+  for (std::size_t i = 1; i < n; ++i) eliminate(i, 0, i, 1);
+  for (std::size_t i = n; i-- > 0;) eliminate(i, i + 1, n, factors[i * n + i]);
+}
+
+DBPATCH_VECTORIZED void solve_block(std::size_t n, const PetscReal *factors, std::size_t width, PetscReal *x)
+{
+  std::size_t t = 0;
+  for (; t + 8 <= width; t += 8) substitute<8>(n, factors, width, x + t);
+  for (; t + 4 <= width; t += 4) substitute<4>(n, factors, width, x + t);
+  for (; t + 2 <= width; t += 2) substitute<2>(n, factors, width, x + t);
+  if (t < width) substitute<1>(n, factors, width, x + t);
+}
 
 class Minimizer
 {
 public:
-  Minimizer(const LocalMatrix &matrix, const CellStars &stars, const Classes &classes,
-            const std::vector<Freedom> &freedoms, const Weights &weights)
-      : matrix_(matrix), stars_(stars), classes_(classes), freedoms_(freedoms), weights_(weights),
-        places_(stars.halo.size() + 1), lanes_(places_.size(), -1)
+  Minimizer(const MatrixView &view, const Classes &classes, const Freedoms &freedoms, const Weights &weights)
+      : view_(view), halo_(classes.entities.halo), classes_(classes), freedoms_(freedoms), weights_(weights),
+        product_(view, classes, weights), spread_{weights.values, weights.columns.offsets}
   {
-    for (const Freedom &freedom : freedoms) invert_block(classes.rows[freedom.which]);
+    std::size_t values = 0;
+    for (const std::size_t c : freedoms.classes) values += classes.rows[c].size() * classes.rows[c].size();
+    factors_.data.reserve(values);
+    for (const std::size_t c : freedoms.classes)
+      starts_.push_back(starts_.back() + classes.rows[c].size() * weights.columns[classes.rows[c].front()].size());
   }
 
-  /// Collective. out = A in on the free rows, without what the constraints forbid. Fills the ghosts of in.
-  void multiply(Field &in, Field &out)
+  /// Collective. A times the weights that the minimization starts from.
+  Field first_gradient()
   {
-    stars_.halo.fill(in, weights_.longest);
-    for (const Freedom &freedom : freedoms_) {
-      const auto rows = classes_.rows[freedom.which];
-      const std::size_t width = in[rows.front()].size();
-      for (std::size_t first = 0; first < width; first += 8)
-        if (width - first > 4) multiply_class<8>(rows, first, in, out);
-        else if (width - first > 2) multiply_class<4>(rows, first, in, out);
-        else multiply_class<2>(rows, first, in, out);
-      for (const PetscInt i : rows)
-        for (std::size_t k = 0; k < freedom.fixed.size(); ++k) {
-          const auto direction = freedom.fixed[k];
-          const PetscReal along = std::inner_product(direction.begin(), direction.end(), out[i].begin(), 0.0);
-          for (std::size_t t = 0; t < width; ++t) out[i][t] -= along * direction[t];
-        }
-    }
+    halo_.fill(spread_, weights_.longest);
+    for (PetscInt i = 0; i < halo_.size(); ++i) product_.set_row(i, spread_[i].data());
+    Field gradient(starts_.back());
+    project_product(gradient);
+    product_.set_zero();
+    std::ranges::fill(spread_.data, 0);
+    return gradient;
+  }
+
+  /// Collective. out = A in on the free rows, without what the constraints forbid.
+  void multiply(const Field &in, Field &out)
+  {
+    for_rows([&](PetscInt i, std::size_t at) {
+      product_.set_row(i, &in[at]);
+      if (!halo_.shared.empty()) std::copy_n(&in[at], spread_[i].size(), spread_[i].begin());
+    });
+    halo_.fill(spread_, weights_.longest);
+    for (PetscInt i = halo_.owned; i < halo_.size(); ++i) product_.set_row(i, spread_[i].data());
+    project_product(out);
   }
 
   /// The constraints act along rows and the blocks along columns, so the one keeps what the other did.
-  void precondition(const Field &in, Field &out)
+  void precondition(const Field &in, Field &out) const
   {
-    for (std::size_t f = 0; f < freedoms_.size(); ++f) {
-      const auto rows = classes_.rows[freedoms_[f].which];
-      const std::size_t n = rows.size();
-      dense_.resize(n);
-      for (std::size_t t = 0; t < in[rows.front()].size(); ++t) {
-        for (std::size_t j = 0; j < n; ++j) dense_[j] = in[rows[j]][t];
-        for (std::size_t i = 0; i < n; ++i) {
-          const PetscReal *inverse = &inverses_[f][i * n];
-          PetscReal sum = 0;
-#pragma omp simd reduction(+ : sum)
-          for (std::size_t j = 0; j < n; ++j) sum += inverse[j] * dense_[j];
-          out[rows[i]][t] = sum;
-        }
-      }
+    out = in;
+    for (std::size_t f = 0; f < freedoms_.classes.size(); ++f) {
+      const auto rows = classes_.rows[freedoms_.classes[f]];
+      solve_block(rows.size(), factors_[f].data(), weights_.columns[rows.front()].size(), &out[starts_[f]]);
     }
+  }
+
+  /// Calls visit(row, where it starts in a field) for each free row.
+  template <class Visit>
+  void for_rows(Visit &&visit) const
+  {
+    for (std::size_t at = 0; const std::size_t c : freedoms_.classes)
+      for (const PetscInt i : classes_.rows[c]) visit(i, std::exchange(at, at + weights_.columns[i].size()));
   }
 
 private:
-  void invert_block(std::span<const PetscInt> rows)
+  void add_block(std::span<const PetscInt> rows)
   {
-    const std::size_t n = rows.size();
-    Square block(n), inverse(n);
-    for (std::size_t i = 0; i < n; ++i) places_[rows[i]] = static_cast<PetscInt>(i + 1);
-    for (std::size_t i = 0; i < n; ++i)
-      matrix_.for_row(rows[i], [&](PetscInt j, PetscScalar value) {
-        if (places_[j] > 0) block(i, places_[j] - 1) = PetscRealPart(value);
-      });
-    for (const PetscInt i : rows) places_[i] = 0;
-    // A class with a singular block keeps the weights that it has.
-    const bool singular = inverter_.invert(block, inverse.values.data()).singular();
-    for (const PetscScalar value : inverse.values) inverses_.data.push_back(singular ? 0 : PetscRealPart(value));
-    inverses_.close();
-  }
-
-  /// Copies some columns of in, on the cells of the class, into a dense array, so that the rows run without a search.
-  template <std::size_t width>
-  void multiply_class(std::span<const PetscInt> rows, std::size_t first, const Field &in, Field &out)
-  {
-    auto columns = weights_.columns[rows.front()].subspan(first);
-    columns = columns.first(std::min(width, columns.size()));
-    for (std::size_t t = 0; t < columns.size(); ++t) lanes_[columns[t]] = static_cast<PetscInt>(t);
-    const auto cells = stars_.cells_of[rows.front()];
-    std::size_t count = 1; // Place 0 is a row of zeros.
-    for (const PetscInt cell : cells) count += stars_.cells[cell].size();
-    dense_.assign(count * width + 1, 0);
-    count = 1;
-    for (const PetscInt cell : cells)
-      for (const PetscInt j : stars_.cells[cell]) {
-        if (places_[j] > 0) continue;
-        const auto names = weights_.columns[j];
-        for (std::size_t t = 0; t < names.size(); ++t)
-          dense_[lanes_[names[t]] < 0 ? dense_.size() - 1 : count * width + lanes_[names[t]]] = in[j][t];
-        places_[j] = static_cast<PetscInt>(count++);
+    const CompressedRows &matrix = view_.rows.diagonal;
+    for (PetscInt listed = -1; const PetscInt i : rows) {
+      const auto columns = matrix.columns(i);
+      if (std::exchange(listed, view_.twins[i]) != view_.twins[i]) {
+        positions_.clear();
+        for (const PetscInt j : rows) positions_.push_back(position_of(columns, j));
       }
-
-    const PetscReal *dense = dense_.data();
-    const PetscInt *places = places_.data();
-    for (const PetscInt i : rows) {
-      std::array<PetscReal, width> sums{};
-      matrix_.for_row(i, [&](PetscInt j, PetscScalar value) {
-        const PetscReal *row = dense + places[j] * width;
-#pragma GCC unroll 8
-        for (std::size_t t = 0; t < width; ++t) sums[t] += PetscRealPart(value) * row[t];
-      });
-      std::copy_n(sums.begin(), columns.size(), &out[i][first]);
+      for (const std::size_t k : positions_)
+        factors_.data.push_back(k < columns.size() ? PetscRealPart(matrix.values(i)[k]) : 0);
     }
-    for (const PetscInt cell : cells)
-      for (const PetscInt j : stars_.cells[cell]) places_[j] = 0;
-    for (const PetscInt column : columns) lanes_[column] = -1;
+    factors_.close();
+    // A class with a singular block keeps the weights that it has.
+    const auto block = factors_[factors_.size() - 1];
+    if (!factor_block(rows.size(), block.data())) std::ranges::fill(block, 0);
   }
 
-  const LocalMatrix &matrix_;
-  const CellStars &stars_;
-  const Classes &classes_;
-  const std::vector<Freedom> &freedoms_;
-  const Weights &weights_;
-  Ragged<PetscReal> inverses_;
+  void project_product(Field &out)
+  {
+    for (std::size_t f = 0; f < freedoms_.classes.size(); ++f) {
+      const auto rows = classes_.rows[freedoms_.classes[f]];
+      const auto fixed = freedoms_.fixed[f];
+      const std::size_t width = weights_.columns[rows.front()].size();
+      if (f + 2 < freedoms_.classes.size())
+        view_.rows.diagonal.prefetch(classes_.rows[freedoms_.classes[f + 2]].front(), true);
+      product_.multiply(rows, &out[starts_[f]]);
+      if (factors_.size() == f) add_block(rows); // The first product has just brought the rows into the cache.
+      for (std::size_t at = starts_[f]; at < starts_[f + 1]; at += width)
+        for (std::size_t k = 0; k < fixed.size(); k += width) {
+          const PetscReal along = std::inner_product(&fixed[k], &fixed[k] + width, &out[at], 0.0);
+          for (std::size_t t = 0; t < width; ++t) out[at + t] -= along * fixed[k + t];
+        }
+    }
+  }
 
-  // Work arrays.
-  std::vector<PetscInt> places_, lanes_;
-  std::vector<PetscReal> dense_;
-  Inverter inverter_;
+  const MatrixView &view_;
+  const Halo &halo_;
+  const Classes &classes_;
+  const Freedoms &freedoms_;
+  const Weights &weights_;
+  MaskedProduct product_;
+  std::vector<std::size_t> starts_{0}; ///< Of each free class in a field.
+  Ragged<PetscReal> factors_;          ///< Of each free class's block.
+  Ragged<PetscReal> spread_;           ///< A field on all local rows, for the exchange of ghosts.
+  std::vector<std::size_t> positions_;
 };
 
 } // namespace
 
-void minimize_energy(const LocalMatrix &matrix, const CellStars &stars, const Classes &classes,
-                     const std::vector<Freedom> &freedoms, PetscInt steps, Weights &weights)
+void minimize_energy(const MatrixView &view, const Classes &classes, const Freedoms &freedoms, PetscInt steps,
+                     Weights &weights)
 {
-  MPI_Comm comm = stars.halo.comm;
-  if (steps == 0 || !on_any_rank(comm, !freedoms.empty())) return;
-  Minimizer minimizer(matrix, stars, classes, freedoms, weights);
-  const std::size_t count = weights.values.offsets[stars.halo.owned];
+  MPI_Comm comm = view.halo.comm;
+  if (steps == 0 || !on_any_rank(comm, !freedoms.classes.empty())) return;
+  Minimizer minimizer(view, classes, freedoms, weights);
   const auto dot = [&](const Field &a, const Field &b) {
-    return all_reduce(comm, std::inner_product(a.data.data(), a.data.data() + count, b.data.data(), 0.0), MPI_SUM);
+    return all_reduce(comm, std::transform_reduce(a.begin(), a.end(), b.begin(), 0.0), MPI_SUM);
   };
-  Field gradient{std::vector<PetscReal>(weights.values.data.size()), weights.values.offsets};
-  Field direction = gradient, work = gradient;
-  minimizer.multiply(weights.values, gradient);
-  PetscReal first = 0, last = 0;
+  Field gradient = minimizer.first_gradient(), direction(gradient.size()), change = direction, work;
+  PetscReal first = 0, last = 0, shortest = PETSC_MAX_REAL;
   for (PetscInt step = 0; step < steps; ++step) {
     minimizer.precondition(gradient, work);
     const PetscReal size = dot(gradient, work);
     if (step == 0) first = last = size;
-    if (!(size / first > 1e-12) || size / last > 2) break;
-    for (std::size_t i = 0; i < count; ++i) direction.data[i] = work.data[i] + size / last * direction.data[i];
+    if (!(size / first > 1e-10) || size / last > 2) break;
+    for (std::size_t i = 0; i < work.size(); ++i) direction[i] = work[i] + size / last * direction[i];
     last = size;
-    minimizer.multiply(direction, work);
-    const PetscReal length = size / dot(direction, work);
+    // The steps have much the same length, so the last saves its product and takes the shortest so far.
+    PetscReal length = shortest;
+    if (step == 0 || step + 1 < steps) {
+      minimizer.multiply(direction, work);
+      length = size / dot(direction, work);
+    }
     if (!(length > 0) || !std::isfinite(length)) break;
-    for (std::size_t i = 0; i < count; ++i) {
-      weights.values.data[i] -= length * direction.data[i];
-      gradient.data[i] -= length * work.data[i];
+    shortest = std::min(shortest, length);
+    for (std::size_t i = 0; i < work.size(); ++i) {
+      change[i] -= length * direction[i];
+      gradient[i] -= length * work[i];
     }
   }
+  minimizer.for_rows([&](PetscInt i, std::size_t at) {
+    for (std::size_t k = weights.columns.offsets[i]; k < weights.columns.offsets[i + 1]; ++k)
+      weights.values[k] += change[at++];
+  });
 }
 
 } // namespace dbpatch

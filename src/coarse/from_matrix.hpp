@@ -1,20 +1,13 @@
 #pragma once
 
-#include "base/handle.hpp"
-#include "base/ragged.hpp"
+#include "matrix/view.hpp"
+#include "topology/components.hpp"
 
 namespace dbpatch
 {
 
-/// The arguments of PCSetCoordinates(): dim values for each of this rank's unknowns, or for each of its nodes.
-struct Coordinates {
-  PetscInt dim = 0; ///< 0 if there are none.
-  std::vector<PetscReal> values;
-};
-
-/// Collective. P0 from an AIJ matrix and this rank's cells, in global indices. steps may be PETSC_DECIDE.
-/// near_null may be NULL.
-Handle<Mat> interpolation_from_matrix(Mat matrix, const Ragged<PetscInt> &cells, MatNullSpace near_null,
+/// Collective. P0 from the entities of a matrix and its values. view shows that matrix, and steps may be PETSC_DECIDE.
+Handle<Mat> interpolation_from_matrix(Mat matrix, const MatrixView &view, const Entities &entities,
                                       const Coordinates &coordinates, PetscInt steps);
 
 } // namespace dbpatch

@@ -1,10 +1,9 @@
 #include "coarse/from_mesh.hpp"
 
 #include "base/comm.hpp"
+#include "coarse/from_points.hpp"
 #include "coarse/interpolation.hpp"
-#include "patches/plex.hpp"
 
-#include <petscdmplex.h>
 #include <petscds.h>
 
 namespace dbpatch
@@ -73,7 +72,7 @@ Handle<Mat> without_zeros(Mat full, PetscInt block)
     const PetscScalar *weights = nullptr;
     check(MatGetRow(full, row, &length, &indices, &weights));
     for (PetscInt k = 0; k < length; ++k)
-      if (PetscAbsScalar(weights[k]) > 1e-10) {
+      if (PetscAbsScalar(weights[k]) > least_weight) {
         columns.data.push_back(indices[k]);
         values.push_back(weights[k]);
       }
@@ -83,28 +82,19 @@ Handle<Mat> without_zeros(Mat full, PetscInt block)
   return make_interpolation(comm_of(full), columns, values, width, block);
 }
 
-} // namespace
-
-Handle<Mat> interpolation_from_mesh(DM dm, Mat matrix)
+Handle<Mat> ask_petsc(DM dm, DMPolytopeType shape)
 {
-  if (!is_plex(dm)) return {};
-  require_matching_dm(dm, matrix);
-  PetscInt fields = 0, regions = 0, dim = 0, total = 0;
+  PetscInt fields = 0, dim = 0, total = 0;
   check(DMGetNumFields(dm, &fields));
-  check(DMGetNumDS(dm, &regions));
   check(DMGetDimension(dm, &dim));
-  const DMPolytopeType shape = common_shape(dm);
-  if (fields == 0 || regions != 1 || shape == DM_NUM_POLYTOPES) return {};
 
   Handle<DM> coarse;
   check(DMClone(dm, coarse.out()));
   check(DMSetMatType(coarse, MATAIJ));
   for (PetscInt field = 0; field < fields; ++field) {
     PetscObject fine = nullptr;
-    DMLabel region = nullptr;
     PetscInt components = 0;
-    check(DMGetField(dm, field, &region, &fine));
-    if (region || !is_lagrange(fine)) return {};
+    check(DMGetField(dm, field, nullptr, &fine));
     check(PetscFEGetNumComponents(reinterpret_cast<PetscFE>(fine), &components));
     Handle<PetscFE> linear;
     check(PetscFECreateLagrangeByCell(PETSC_COMM_SELF, dim, components, shape, 1, 1, linear.out()));
@@ -120,6 +110,47 @@ Handle<Mat> interpolation_from_mesh(DM dm, Mat matrix)
   Handle<Mat> full;
   check(DMCreateInterpolation(coarse, dm, full.out(), nullptr));
   return without_zeros(full, block_size(coarse, total));
+}
+
+/// Whether every point of one depth is alike, and its unknowns lie together.
+bool suits_copying(const Mesh &mesh, DMPolytopeType shape)
+{
+  DMPlexInterpolatedFlag interpolated = DMPLEX_INTERPOLATED_INVALID;
+  check(DMPlexIsInterpolatedCollective(mesh.dm, &interpolated));
+  const bool plain = shape == DM_POLYTOPE_TRIANGLE || shape == DM_POLYTOPE_QUADRILATERAL ||
+                     shape == DM_POLYTOPE_TETRAHEDRON || shape == DM_POLYTOPE_HEXAHEDRON;
+  return plain && interpolated == DMPLEX_INTERPOLATED_FULL && mesh.point_major;
+}
+
+} // namespace
+
+Handle<Mat> interpolation_from_mesh(DM dm, Mat matrix)
+{
+  if (!is_plex(dm)) return {};
+  require_matching_dm(dm, matrix);
+  PetscInt fields = 0, regions = 0;
+  check(DMGetNumFields(dm, &fields));
+  check(DMGetNumDS(dm, &regions));
+  const DMPolytopeType shape = common_shape(dm);
+  if (fields == 0 || regions != 1 || shape == DM_NUM_POLYTOPES) return {};
+  std::vector<PetscObject> elements(fields);
+  for (PetscInt field = 0; field < fields; ++field) {
+    DMLabel region = nullptr;
+    check(DMGetField(dm, field, &region, &elements[field]));
+    if (region || !is_lagrange(elements[field])) return {};
+  }
+
+  const Mesh mesh(dm);
+  if (on_any_rank(comm_of(dm), mesh.has_anchors)) return {}; // DMCreateInterpolation() gets hanging nodes wrong.
+  if (suits_copying(mesh, shape) && mesh.fields == fields) {
+    Handle<DM> cell;
+    check(DMPlexCreateReferenceCell(PETSC_COMM_SELF, shape, cell.out()));
+    for (PetscInt field = 0; field < fields; ++field) check(DMSetField(cell, field, nullptr, elements[field]));
+    check(DMCreateDS(cell));
+    const Handle<Mat> element = ask_petsc(cell, shape);
+    if (Handle<Mat> copy = copy_interpolation(Mesh(cell), element, mesh, matrix)) return copy;
+  }
+  return ask_petsc(dm, shape);
 }
 
 } // namespace dbpatch

@@ -1,13 +1,13 @@
-// At high order, the rows inside one cell, face or edge have the same columns in A and the same in P. Each such group
-// is two small dense products, which is several times faster than MatPtAP()'s way of one value at a time.
+// P^T A P, one coarse row at a time: first the row of P^T A, and then that row times P.
+//
+// Twin rows of A are added up as dense vectors before their columns are looked at, and nothing between the two factors
+// is stored. Both make this several times faster than MatPtAP(). A row of A is read once for each of its weights.
 #include "coarse/galerkin.hpp"
 
-#include "patches/local_matrix.hpp"
-#include "patches/twins.hpp"
-
-#include <petscblaslapack.h>
+#include "base/simd.hpp"
 
 #include <algorithm>
+#include <numeric>
 #include <unordered_map>
 
 namespace dbpatch
@@ -15,8 +15,7 @@ namespace dbpatch
 namespace
 {
 
-/// Smaller groups, or longer rows of P, are left to PETSc.
-constexpr double least_mean_group = 3;
+/// Longer rows of P are left to PETSc.
 constexpr std::size_t longest_weights = 32;
 
 /// The rows of P for the unknowns of a halo.
@@ -25,6 +24,7 @@ struct Prolongation {
   {
     PetscInt first = 0, end = 0;
     check(MatGetOwnershipRange(interpolation, &first, &end));
+    check(MatGetOwnershipRangeColumn(interpolation, &first_column, &end_column));
     for (PetscInt row = first; row < end; ++row) {
       PetscInt length = 0;
       const PetscInt *indices = nullptr;
@@ -51,131 +51,174 @@ struct Prolongation {
     halo.fill(columns, longest);
     halo.fill(values, longest);
 
+    for (PetscInt column = first_column; column < end_column; ++column) names.push_back(column);
     std::unordered_map<PetscInt, PetscInt> positions;
-    for (PetscInt &column : columns.data) {
-      const auto [at, added] = positions.try_emplace(column, static_cast<PetscInt>(names.size()));
-      if (added) names.push_back(column);
-      column = at->second;
-    }
+    for (PetscInt &column : columns.data)
+      if (first_column <= column && column < end_column) column -= first_column;
+      else {
+        const auto [at, added] = positions.try_emplace(column, static_cast<PetscInt>(names.size()));
+        if (added) names.push_back(column);
+        column = at->second;
+      }
   }
 
+  PetscInt first_column = 0, end_column = 0;
   Ragged<PetscInt> columns;
   Ragged<PetscScalar> values;
   std::vector<PetscInt> names;
   std::size_t longest = 0;
 };
 
-/// Sets of owned rows with the same columns in A and the same in P. Empty rows of P are in none.
-Ragged<PetscInt> group_rows(const OwnedRows &rows, const Prolongation &p)
+struct Term {
+  PetscInt row;
+  PetscScalar weight;
+};
+
+/// The owned part of each column of P, with twin rows next to each other.
+Ragged<Term> columns_of(const MatrixView &view, const Prolongation &p)
 {
-  const Ragged<PetscInt> twins = group_by(find_twins(rows), rows.count);
-  Ragged<PetscInt> groups;
-  std::vector<PetscInt> list;
-  for (std::size_t t = 0; t < twins.size(); ++t) {
-    list.assign(twins[t].begin(), twins[t].end());
-    std::erase_if(list, [&](PetscInt i) { return p.columns[i].empty(); });
-    std::ranges::stable_sort(list, std::ranges::lexicographical_compare, [&](PetscInt i) { return p.columns[i]; });
-    for (std::size_t i = 0; i < list.size(); ++i) {
-      groups.data.push_back(list[i]);
-      if (i + 1 == list.size() || !std::ranges::equal(p.columns[list[i]], p.columns[list[i + 1]])) groups.close();
-    }
-  }
-  return groups;
+  Ragged<Term> terms{{}, std::vector<std::size_t>(p.names.size() + 1)};
+  for (const PetscInt column : std::span(p.columns.data).first(p.columns.offsets[view.rows.count]))
+    ++terms.offsets[column + 1];
+  std::partial_sum(terms.offsets.begin(), terms.offsets.end(), terms.offsets.begin());
+  terms.data.resize(terms.offsets.back());
+  std::vector<std::size_t> next = terms.offsets;
+  for (const PetscInt row : group_by(view.twins, view.rows.count).data)
+    for (std::size_t t = 0; t < p.columns[row].size(); ++t)
+      terms.data[next[p.columns[row][t]]++] = {row, p.values[row][t]};
+  return terms;
 }
 
-/// The product as triplets, which repeat.
-class Triplets
+/// sum = the weighted sum of some twin rows.
+DBPATCH_VECTORIZED void add_twins(const CompressedRows &block, std::span<const Term> terms, PetscScalar *sum)
+{
+  const std::size_t length = block.values(terms.front().row).size();
+  std::fill_n(sum, length, 0);
+  for (; terms.size() >= 4; terms = terms.subspan(4)) {
+    const PetscScalar *a = block.values(terms[0].row).data(), *b = block.values(terms[1].row).data(),
+                      *c = block.values(terms[2].row).data(), *d = block.values(terms[3].row).data();
+    const std::array w{terms[0].weight, terms[1].weight, terms[2].weight, terms[3].weight};
+#pragma omp simd
+    for (std::size_t k = 0; k < length; ++k) sum[k] += (w[0] * a[k] + w[1] * b[k]) + (w[2] * c[k] + w[3] * d[k]);
+  }
+  for (const Term term : terms) {
+    const PetscScalar *a = block.values(term.row).data();
+#pragma omp simd
+    for (std::size_t k = 0; k < length; ++k) sum[k] += term.weight * a[k];
+  }
+}
+
+/// A sparse vector that is summed in a dense one.
+class Accumulator
 {
 public:
-  Triplets(const LocalMatrix &matrix, const Prolongation &p) : matrix_(matrix), p_(p), slots_(p.names.size(), -1) {}
+  explicit Accumulator(std::size_t size) : sums_(size), seen_(size), listed_(size + 1) {}
 
-  void add(std::span<const PetscInt> group)
+  void list(std::span<const PetscInt> columns, PetscInt shift)
   {
-    const auto vertices = p_.columns[group.front()];
-    const std::size_t width = vertices.size();
-    if (matrix_.length(group.front()) == 0) return;
-    restrict_rows(group);
-
-    const std::size_t start = values.size();
-    const PetscScalar *restricted = restricted_.data();
-    matrix_.for_columns(group.front(), [&](PetscInt j) {
-      const auto targets = p_.columns[j];
-      for (std::size_t t = 0; t < targets.size(); ++t) {
-        PetscInt &slot = slots_[targets[t]];
-        if (slot < 0) {
-          slot = static_cast<PetscInt>(touched_.size());
-          touched_.push_back(targets[t]);
-          values.resize(values.size() + width);
-        }
-        PetscScalar *sums = &values[start + slot * width];
-        const PetscScalar weight = p_.values[j][t];
-        for (std::size_t v = 0; v < width; ++v) sums[v] += weight * restricted[v];
-      }
-      restricted += width;
-    });
-    for (const PetscInt target : touched_) {
-      for (const PetscInt vertex : vertices) rows.push_back(p_.names[vertex]);
-      columns.resize(rows.size(), p_.names[target]);
-      slots_[target] = -1;
+    std::uint8_t *seen = seen_.data() + shift;
+    PetscInt *next = listed_.data() + count_;
+    for (const PetscInt j : columns) {
+      *next = shift + j;
+      next += 1 - std::exchange(seen[j], 1);
     }
-    touched_.clear();
+    count_ = next - listed_.data();
+  }
+
+  /// It is fastest if the columns are listed already.
+  void add(std::span<const PetscInt> columns, PetscInt shift, PetscScalar factor, const PetscScalar *values)
+  {
+    PetscScalar *sums = sums_.data() + shift;
+    const std::uint8_t *seen = seen_.data() + shift;
+    unsigned all_seen = 1;
+    for (const PetscInt j : columns) {
+      sums[j] += factor * *values++;
+      all_seen &= seen[j];
+    }
+    if (all_seen == 0) list(columns, shift);
+  }
+
+  /// Calls visit(column, sum) for each column that was added to, and empties the vector.
+  template <class Visit>
+  void drain(Visit &&visit)
+  {
+    for (const PetscInt j : std::span(listed_).first(std::exchange(count_, 0))) {
+      visit(j, std::exchange(sums_[j], 0));
+      seen_[j] = 0;
+    }
+  }
+
+private:
+  std::vector<PetscScalar> sums_;
+  std::vector<std::uint8_t> seen_;
+  std::vector<PetscInt> listed_;
+  std::size_t count_ = 0;
+};
+
+/// This rank's part of the product. Several ranks may have a value for one place.
+struct Triplets {
+  Triplets(const MatrixView &view, const Prolongation &p)
+  {
+    const Ragged<Term> terms = columns_of(view, p);
+    Accumulator restricted(view.halo.size()), product(p.names.size());
+    std::vector<PetscScalar> sum(view.halo.size());
+    double flops = 0;
+    constexpr std::size_t rows_ahead = 4;
+    std::size_t fetched = 0;
+    for (std::size_t c = 0; c < terms.size(); ++c) {
+      if (terms[c].empty()) continue;
+      // The row of a vertex holds the columns of all the rows that interpolate from it.
+      const PetscInt longest =
+          std::ranges::max(terms[c], {}, [&](const Term &term) { return view.rows.length(term.row); }).row;
+      restricted.list(view.rows.diagonal.columns(longest), 0);
+      restricted.list(view.rows.off_diagonal.columns(longest), view.halo.owned);
+      for (auto rest = terms[c]; !rest.empty();) {
+        const PetscInt row = rest.front().row;
+        std::size_t count = 1;
+        while (count < rest.size() && view.twins[rest[count].row] == view.twins[row]) ++count;
+        for (; fetched < std::min(terms.data.size(), rest.data() - terms.data.data() + count + rows_ahead); ++fetched)
+          view.rows.diagonal.prefetch(terms.data[fetched].row,
+                                      view.twins[terms.data[fetched].row] == terms.data[fetched].row);
+        for (const auto &[block, shift] :
+             {std::pair(&view.rows.diagonal, PetscInt{0}), {&view.rows.off_diagonal, view.halo.owned}}) {
+          if (block->columns(row).empty()) continue;
+          if (count > 1) add_twins(*block, rest.first(count), sum.data());
+          restricted.add(block->columns(view.twins[row]), shift, count > 1 ? 1 : rest.front().weight,
+                         count > 1 ? sum.data() : block->values(row).data());
+        }
+        flops += 2.0 * static_cast<double>(count) * view.rows.length(row);
+        rest = rest.subspan(count);
+      }
+      restricted.drain([&](PetscInt j, PetscScalar value) { product.add(p.columns[j], 0, value, p.values[j].data()); });
+      product.drain([&](PetscInt j, PetscScalar value) {
+        columns.push_back(p.names[j]);
+        values.push_back(value);
+      });
+      rows.resize(columns.size(), p.names[c]);
+    }
+    check(PetscLogFlops(flops));
   }
 
   std::vector<PetscInt> rows, columns;
   std::vector<PetscScalar> values;
-
-private:
-  /// restricted_ = (the group's rows of P)^T (its rows of A), column by column.
-  void restrict_rows(std::span<const PetscInt> group)
-  {
-    weights_.clear();
-    block_.clear();
-    for (const PetscInt i : group) {
-      weights_.insert(weights_.end(), p_.values[i].begin(), p_.values[i].end());
-      for (const auto part : {matrix_.own.diagonal.values(i), matrix_.own.off_diagonal.values(i)})
-        block_.insert(block_.end(), part.begin(), part.end());
-    }
-    const auto count = static_cast<PetscBLASInt>(group.size()),
-               width = static_cast<PetscBLASInt>(weights_.size()) / count,
-               length = static_cast<PetscBLASInt>(block_.size() / group.size());
-    const PetscScalar one = 1, zero = 0;
-    restricted_.resize(static_cast<std::size_t>(width) * length);
-    BLASgemm_("N", "T", &width, &length, &count, &one, weights_.data(), &width, block_.data(), &length, &zero,
-              restricted_.data(), &width);
-    check(PetscLogFlops(2.0 * width * length * count));
-  }
-
-  const LocalMatrix &matrix_;
-  const Prolongation &p_;
-  std::vector<PetscInt> slots_, touched_;
-  std::vector<PetscScalar> weights_, block_, restricted_;
 };
 
 } // namespace
 
-void galerkin_product(Mat matrix, Mat interpolation, Handle<Mat> &coarse)
+void galerkin_product(const MatrixView &view, Mat interpolation, Handle<Mat> &coarse)
 {
-  MPI_Comm comm = comm_of(matrix);
-  std::optional<OwnedRows> rows(std::in_place, matrix);
+  MPI_Comm comm = view.halo.comm;
   Prolongation p(interpolation);
-  const Ragged<PetscInt> groups = group_rows(*rows, p);
-  const double surplus =
-      static_cast<double>(groups.data.size()) - least_mean_group * static_cast<double>(groups.size());
-  if (p.longest > longest_weights || all_reduce(comm, surplus, MPI_SUM) < 0) {
-    rows.reset();
-    check(MatPtAP(matrix, interpolation, coarse ? MAT_REUSE_MATRIX : MAT_INITIAL_MATRIX, PETSC_DEFAULT,
+  if (p.longest > longest_weights) {
+    check(MatPtAP(view.aij, interpolation, coarse ? MAT_REUSE_MATRIX : MAT_INITIAL_MATRIX, PETSC_DEFAULT,
                   coarse.address()));
     return;
   }
 
-  const Halo halo(matrix, rows->outside);
-  const GhostRows names(*rows, halo, GhostRows::Content::nothing);
-  const LocalMatrix local{*rows, names, halo};
-  p.extend(halo);
-  Triplets triplets(local, p);
-  together(comm, [&] {
-    for (std::size_t g = 0; g < groups.size(); ++g) triplets.add(groups[g]);
-  });
+  p.extend(view.halo);
+  std::optional<Triplets> made;
+  together(comm, [&] { made.emplace(view, p); });
+  Triplets &triplets = made.value();
   if (!coarse) {
     PetscInt width = 0, block = 1;
     check(MatGetLocalSize(interpolation, nullptr, &width));

@@ -18,26 +18,75 @@ void require_assembled(Mat matrix, const char *name)
     fail(PETSC_ERR_ARG_WRONGSTATE, name, " is not assembled. Call MatAssemblyBegin() and MatAssemblyEnd() on it");
 }
 
-/// The least squares solution of P0 c = v. Returns nothing if the residual is above tolerance, for v of norm 1.
-Handle<Vec> fit(Mat interpolation, Vec fine, PetscReal tolerance)
+/// Takes the values at the vertices: the rows of an AIJ P0 whose only weight is 1.
+class Injection
+{
+public:
+  explicit Injection(Mat interpolation) : interpolation_(interpolation)
+  {
+    PetscInt first = 0;
+    check(MatCreateVecs(interpolation, counts_.out(), mask_.out()));
+    check(MatGetOwnershipRange(interpolation, &first, nullptr));
+    for (PetscInt row = first; PetscScalar & mark : VecValues<PetscScalar>(mask_)) {
+      PetscInt length = 0;
+      const PetscScalar *weights = nullptr;
+      check(MatGetRow(interpolation, row, &length, nullptr, &weights));
+      mark = length == 1 && std::abs(weights[0] - 1.0) < 1e-10 ? 1 : 0;
+      check(MatRestoreRow(interpolation, row++, &length, nullptr, &weights));
+    }
+    PetscReal least = 0;
+    check(MatMultTranspose(interpolation, mask_, counts_));
+    check(VecMin(counts_, nullptr, &least));
+    exists = least > 0.5;
+  }
+
+  void apply(Vec fine, Vec work, Vec coarse) const
+  {
+    check(VecPointwiseMult(work, mask_, fine));
+    check(MatMultTranspose(interpolation_, work, coarse));
+    check(VecPointwiseDivide(coarse, coarse, counts_));
+  }
+
+  bool exists = false; ///< Every column has such a row.
+
+private:
+  Mat interpolation_;
+  Handle<Vec> mask_, counts_;
+};
+
+void solve_least_squares(Mat interpolation, Vec fine, PetscInt iterations, Vec coarse)
 {
   Handle<KSP> ksp;
   PC pc = nullptr;
-  Handle<Vec> coarse, residual;
-  PetscReal misfit = 0;
-  check(MatCreateVecs(interpolation, coarse.out(), residual.out()));
   check(KSPCreate(comm_of(interpolation), ksp.out()));
   check(KSPSetOptionsPrefix(ksp, "dbcoarse_fit_")); // Or it would answer to the user's -ksp_converged_reason.
   check(KSPSetType(ksp, KSPLSQR));
   check(KSPGetPC(ksp, &pc));
   check(PCSetType(pc, PCNONE));
   check(KSPSetOperators(ksp, interpolation, interpolation));
-  check(KSPSetTolerances(ksp, 1e-13, PETSC_DEFAULT, PETSC_DEFAULT, tolerance < 1e-3 ? 300 : 30));
+  check(KSPSetTolerances(ksp, 1e-13, PETSC_DEFAULT, PETSC_DEFAULT, iterations));
   check(KSPSolve(ksp, fine, coarse));
-  check(MatMult(interpolation, coarse, residual));
-  check(VecAXPY(residual, -1, fine));
-  check(VecNorm(residual, NORM_2, &misfit));
-  return misfit < tolerance ? coarse : Handle<Vec>();
+}
+
+/// A c with P0 c near v: the values at the vertices or else, at a far higher cost, the least squares solution. Returns
+/// nothing if the residual is above tolerance, for v of norm 1.
+Handle<Vec> fit(Mat interpolation, const Injection &injection, Vec fine, PetscReal tolerance)
+{
+  Handle<Vec> coarse, residual;
+  check(MatCreateVecs(interpolation, coarse.out(), residual.out()));
+  const auto fits = [&] {
+    PetscReal misfit = 0;
+    check(MatMult(interpolation, coarse, residual));
+    check(VecAXPY(residual, -1, fine));
+    check(VecNorm(residual, NORM_2, &misfit));
+    return misfit < tolerance;
+  };
+  if (injection.exists) {
+    injection.apply(fine, residual, coarse);
+    if (fits()) return coarse;
+  }
+  solve_least_squares(interpolation, fine, tolerance < 1e-3 ? 300 : 30, coarse);
+  return fits() ? coarse : Handle<Vec>();
 }
 
 /// The part of a space that P0 reproduces, or nothing.
@@ -56,9 +105,10 @@ Handle<MatNullSpace> restricted(MatNullSpace space, Mat interpolation, PetscReal
     fine.insert(fine.begin(), constant);
   }
 
+  const Injection injection(interpolation);
   std::vector<Handle<Vec>> kept;
   for (Vec vector : fine) {
-    const Handle<Vec> coarse = fit(interpolation, vector, tolerance);
+    const Handle<Vec> coarse = fit(interpolation, injection, vector, tolerance);
     if (!coarse) continue;
     PetscReal left = 0;
     check(VecNormalize(coarse, nullptr));

@@ -7,6 +7,9 @@
 namespace dbpatch
 {
 
+/// A weight below this is a zero of the element, with rounding.
+constexpr PetscReal least_weight = 1e-10;
+
 /// An AIJ matrix from this rank's rows. values lies beside the global columns, and width of them are this rank's.
 Handle<Mat> make_interpolation(MPI_Comm comm, const Ragged<PetscInt> &columns, const std::vector<PetscScalar> &values,
                                PetscInt width, PetscInt block);
@@ -16,7 +19,7 @@ void check_interpolation(Mat interpolation, Mat matrix);
 /// Refuses a user's coarse operator that does not fit P0.
 void check_coarse_operator(Mat coarse, Mat interpolation);
 
-/// Gives the coarse operator the null space and the near-null space of the fine one, unless it has its own.
+/// Gives the coarse operator the null space and the near-null space of the fine one, unless it has its own. P0 is AIJ.
 void restrict_null_spaces(Mat matrix, Mat interpolation, Mat coarse);
 
 } // namespace dbpatch

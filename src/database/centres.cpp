@@ -11,18 +11,9 @@ constexpr std::size_t least_gram_size = 24; ///< Below this the direct test is a
 
 } // namespace
 
-PetscScalar *Centres::add_slot(Centre &centre)
+PetscInt Centres::add_patch(std::size_t k, Summary summary)
 {
-  centre.slot = static_cast<PetscInt>(store_.size());
-  return store_.add(centre.summary.size());
-}
-
-PetscInt Centres::add_patch(std::size_t k, SquareView patch, Summary summary)
-{
-  Centre &centre = all_.emplace_back(Centre{std::move(summary), static_cast<PetscInt>(k)});
-  const Inversion inversion = invert_patch(reader_, k, {}, patch, settings_, inverter_, add_slot(centre));
-  store_.set_condition(inversion.condition);
-  centre.singular = inversion.singular();
+  all_.push_back({std::move(summary), static_cast<PetscInt>(k)});
   return size() - 1;
 }
 
@@ -41,8 +32,9 @@ PetscInt Centres::add_inverse(const Entry &entry)
   const Inversion inversion = inverter_.invert(inverse, matrix.values.data());
   if (inversion.singular()) return -1;
   const PetscInt c = add_matrix(matrix);
-  std::ranges::copy(inverse.values, add_slot(all_[c]));
-  store_.set_condition(entry.well_conditioned ? 1 : unbounded);
+  all_[c].inverse = std::move(inverse);
+  all_[c].condition = inversion.condition;
+  count_inverse(c);
   if (spectral()) all_[c].slack = inversion.condition * PETSC_MACHINE_EPSILON;
   detailed_.push_back(c);
   detail_bytes_ += bytes_of(matrix.values);
@@ -56,7 +48,7 @@ SquareView Centres::matrix(PetscInt c)
   if (!centre.detail) {
     Square matrix(centre.summary.size());
     if (centre.patch >= 0) reader_.read(centre.patch, {}, matrix);
-    else inverter_.invert(inverse(c), matrix.values.data());
+    else inverter_.invert(centre.inverse, matrix.values.data());
     detailed_.push_back(c);
     detail_bytes_ += bytes_of(matrix.values);
     centre.detail = std::make_unique<Centre::Detail>(Centre::Detail{std::move(matrix)});
@@ -71,23 +63,56 @@ const AlignmentTarget &Centres::target(PetscInt c)
   return target ? *target : target.emplace(entry);
 }
 
+void Centres::invert(Centre &centre, SquareView matrix, Square &inverse)
+{
+  Inversion inversion;
+  if (centre.patch >= 0) inversion = invert_patch(reader_, centre.patch, {}, matrix, settings_, inverter_, inverse);
+  else { // It came from another rank, which refuses it by name if it must.
+    inverse.resize(matrix.n);
+    inversion = inverter_.invert(matrix, inverse.values.data());
+    if (inversion.singular()) pseudo_invert(matrix, inverse.values.data());
+  }
+  centre.condition = inversion.condition;
+  centre.singular = inversion.singular();
+}
+
+void Centres::count_inverse(PetscInt c)
+{
+  inverse_bytes_ += bytes_of(all_[c].inverse.values);
+  if (!narrows()) require_memory(static_cast<double>(inverse_bytes_), settings_.max_memory);
+}
+
 SquareView Centres::inverse(PetscInt c)
 {
   Centre &centre = all_[c];
-  if (centre.slot < 0) { // It came from a rank that has already accepted it.
-    PetscScalar *values = add_slot(centre);
-    const Inversion inversion = inverter_.invert(centre.detail->matrix, values);
-    store_.set_condition(inversion.condition);
-    centre.singular = inversion.singular();
-    if (centre.singular) pseudo_invert(centre.detail->matrix, values);
+  if (centre.inverse.n == 0) {
+    invert(centre, matrix(c), centre.inverse);
+    count_inverse(c);
   }
-  return store_[centre.slot].view();
+  return centre.inverse;
+}
+
+void Centres::hand_over(PetscInt c, InverseStore &store, Storage least)
+{
+  Centre &centre = all_[c];
+  if (centre.inverse.n > 0) inverse_ = std::exchange(centre.inverse, {});
+  else if (centre.detail) invert(centre, centre.detail->matrix, inverse_);
+  else {
+    reader_.read(centre.patch, {}, patch_);
+    invert(centre, patch_, inverse_);
+  }
+  centre.detail.reset();
+  store.add(inverse_, centre.condition, least);
 }
 
 void Centres::trim()
 {
   if (detail_bytes_ < most_detail_bytes || detailed_.size() < 32) return;
-  for (const PetscInt c : detailed_) all_[c].detail.reset();
+  for (const PetscInt c : detailed_) {
+    all_[c].detail.reset();
+    // Inverses that may end up narrow must not pile up in double precision first.
+    if (narrows() && all_[c].patch >= 0) all_[c].inverse = {};
+  }
   detailed_.clear();
   detail_bytes_ = 0;
 }

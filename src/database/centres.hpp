@@ -34,33 +34,33 @@ struct Centre {
 
   Summary summary;
   PetscInt patch = -1; ///< The patch that it is a copy of, if that is on this rank.
-  PetscInt slot = -1;  ///< Its inverse in the store, once there is one.
   PetscInt name = -1;  ///< What all ranks call it, if it is shared.
   bool retired = false, singular = false;
   PetscReal inverse_norm = -1; ///< An upper bound, once it is computed.
   PetscReal slack = 0;         ///< The spectral distance that rounding may have put between matrix and inverse.
+  Square inverse;              ///< Empty until a comparison needs it.
+  PetscReal condition = 0;
   std::unique_ptr<Detail> detail;
 };
 
 class Centres
 {
 public:
-  Centres(const PatchReader &reader, const DatabaseSettings &settings, InverseStore &store)
-      : reader_(reader), settings_(settings), store_(store)
-  {
-  }
+  Centres(const PatchReader &reader, const DatabaseSettings &settings) : reader_(reader), settings_(settings) {}
 
   /// These return the position of the new centre. A singular inverse gives -1.
-  PetscInt add_patch(std::size_t k, SquareView patch, Summary summary);
+  PetscInt add_patch(std::size_t k, Summary summary);
   PetscInt add_matrix(SquareView matrix);
   PetscInt add_inverse(const Entry &entry);
 
   PetscInt size() const { return static_cast<PetscInt>(all_.size()); }
   Centre &operator[](PetscInt c) { return all_[c]; }
-  /// These two stay valid until trim().
+  /// These three stay valid until trim().
   SquareView matrix(PetscInt c);
   const AlignmentTarget &target(PetscInt c);
   SquareView inverse(PetscInt c);
+  /// Moves the inverse of centre c to the store.
+  void hand_over(PetscInt c, InverseStore &store, Storage least);
   /// Forgets the details that can be computed again, if they have grown large.
   void trim();
 
@@ -75,14 +75,16 @@ public:
 
 private:
   bool spectral() const { return settings_.metric == PC_DBPATCH_METRIC_SPECTRAL; }
-  PetscScalar *add_slot(Centre &centre);
+  bool narrows() const { return settings_.least_storage(true).precision == Precision::half; }
+  void invert(Centre &centre, SquareView matrix, Square &inverse);
+  void count_inverse(PetscInt c);
 
   const PatchReader &reader_;
   const DatabaseSettings &settings_;
-  InverseStore &store_;
   std::deque<Centre> all_;
   std::vector<PetscInt> detailed_; ///< The centres whose details trim() may look at.
-  std::size_t detail_bytes_ = 0;
+  std::size_t detail_bytes_ = 0, inverse_bytes_ = 0;
+  Square patch_, inverse_;
   Inverter inverter_;
   SpectralMetric metric_;
 };

@@ -16,7 +16,6 @@ namespace
 
 constexpr int challengers = 8; ///< The random members that try to represent a cluster in one iteration of varmin.
 constexpr std::size_t draws = 6, most_careful_clusters = 32;
-constexpr PetscReal negligible = 1e-10; ///< A spectral or relative distance that is rounding.
 /// With room for them all, more members than this are not searched for copies in other orders or on other ranks.
 constexpr PetscInt most_seeded_members = 256;
 
@@ -24,7 +23,8 @@ class Clustering
 {
 public:
   Clustering(const Population &population, const DatabaseSettings &settings)
-      : population_(population), settings_(settings), comm_(population.reader.comm()), clusters_(population, settings)
+      : population_(population), settings_(settings), comm_(population.reader.comm()), clusters_(population, settings),
+        homes_(population.members.size(), -1)
   {
     std::seed_seq seeds{static_cast<std::int64_t>(settings.seed), static_cast<std::int64_t>(rank_of(comm_))};
     random_.seed(seeds);
@@ -37,7 +37,7 @@ public:
       for (PetscInt i = 0; i < shares[g]; ++i) clusters_.add(g);
     reserve();
     draw_batch();
-    fill_empty();
+    fill_empty(true);
     measure_batch();
   }
 
@@ -49,6 +49,7 @@ public:
     for (std::size_t k = 0; k < start.phi.size(); ++k) {
       groups[start.numbers[start.phi[k]]] = population_.members[population_.member_of[k]].group;
       holders[start.numbers[start.phi[k]]].consider(0, start.phi[k]);
+      homes_[population_.member_of[k]] = start.numbers[start.phi[k]];
     }
     all_reduce_in_place(comm_, std::span(groups), MPI_MAX);
     for (const std::size_t group : groups) clusters_.add(group);
@@ -73,7 +74,8 @@ public:
       std::vector<Cluster> means = batch_means();
       if (settings_.database_type == PC_DBPATCH_DATABASE_KMEANS) move_to_means(std::move(means));
       else move_to_best_members(means);
-      fill_empty();
+      refill_crowded();
+      fill_empty(false);
     }
   }
 
@@ -81,17 +83,23 @@ public:
   void finish(Database &database)
   {
     together(comm_, [&] {
+      clusters_.index_centres();
       std::vector<PetscInt> cluster_of(population_.members.size());
-      for (std::size_t m = 0; m < cluster_of.size(); ++m) cluster_of[m] = clusters_.nearest({m}, outlier_).cluster;
+      for (std::size_t m = 0; m < cluster_of.size(); ++m)
+        cluster_of[m] = clusters_.nearest(at_home(m), outlier_).cluster;
       population_.copy_orders();
-      for (std::size_t k = 0; k < database.phi.size(); ++k) database.phi[k] = cluster_of[population_.member_of[k]];
+      std::vector<PetscInt> entry_of(clusters_.size(), -1);
+      for (const PetscInt c : cluster_of) entry_of[c] = 0;
       for (std::size_t c = 0; c < clusters_.size(); ++c) {
-        std::ranges::copy(clusters_[c].inverse.values, database.inverses.add(clusters_.sizes[c]));
-        database.inverses.set_condition(clusters_[c].condition);
+        if (entry_of[c] < 0) continue;
+        entry_of[c] = static_cast<PetscInt>(database.inverses.size());
+        database.inverses.add(clusters_[c].inverse, clusters_[c].condition, settings_.least_storage(false));
         database.numbers.push_back(static_cast<PetscInt>(c));
       }
+      for (std::size_t k = 0; k < database.phi.size(); ++k)
+        database.phi[k] = entry_of[cluster_of[population_.member_of[k]]];
     });
-    database.finish(comm_, static_cast<PetscInt>(clusters_.size()), settings_);
+    database.finish(comm_, static_cast<PetscInt>(clusters_.size()));
   }
 
 private:
@@ -104,6 +112,12 @@ private:
   }
 
   const Member &member(const Sample &sample) const { return population_.members[sample.member]; }
+
+  /// The search in a crowded group may miss a member's last cluster, so the member starts from there.
+  Sample at_home(std::size_t m) const
+  {
+    return {m, clusters_.is_crowded(population_.members[m].group) ? homes_[m] : -1};
+  }
 
   /// Takes the same share of every group, but enough of a small one for its clusters.
   void draw_batch()
@@ -122,7 +136,7 @@ private:
       const double count = std::max(wanted / total, least) * static_cast<double>(lists[g].size());
       std::vector<std::size_t> drawn;
       std::ranges::sample(lists[g], std::back_inserter(drawn), static_cast<std::ptrdiff_t>(std::ceil(count)), random_);
-      for (const std::size_t m : drawn) batch_.push_back({m});
+      for (const std::size_t m : drawn) batch_.push_back(at_home(m));
     }
   }
 
@@ -141,8 +155,7 @@ private:
     return elect(comm_, sizes, nominees, [&](std::size_t s, Square &matrix) {
       const std::size_t k = member(batch_[s]).patch;
       population_.read(batch_[s].member, matrix);
-      patch_.resize(matrix.n);
-      invert_patch(population_.reader, k, population_.orders[k], matrix, settings_, inverter_, patch_.values.data());
+      invert_patch(population_.reader, k, population_.orders[k], matrix, settings_, inverter_, patch_);
     });
   }
 
@@ -160,9 +173,11 @@ private:
   {
     PetscInt moved = 0;
     together(comm_, [&] {
+      clusters_.index_centres();
       for (Sample &sample : batch_) {
         const PetscInt before = sample.cluster;
         sample = clusters_.nearest(sample, outlier_);
+        homes_[sample.member] = sample.cluster;
         moved += first || sample.cluster != before;
       }
     });
@@ -172,15 +187,15 @@ private:
 
   /// Collective. Gives each cluster without a centre a member, drawn by its weight and its squared distance from the
   /// other centres. The cluster stays empty if every member is a copy of one.
-  void fill_empty()
+  void fill_empty(bool crowded_too)
   {
     std::vector<Sketch> sketches(batch_.size());
     for (std::size_t c = 0; c < clusters_.size(); ++c) {
-      if (clusters_[c].has_centre()) continue;
+      if (clusters_[c].has_centre() || (clusters_.is_crowded(clusters_[c].group) && !crowded_too)) continue;
       // With few clusters one poor draw is never made good, so the best of several is taken.
       const std::size_t group = clusters_[c].group, peers = clusters_.of_group[group].size();
       std::vector<Nominee> nominees(peers <= most_careful_clusters ? draws : 1);
-      const PetscReal least = negligible * (settings_.metric == PC_DBPATCH_METRIC_L1 ? typical_norm(group) : 1);
+      const PetscReal least = clusters_.copy_distance(group);
       for (Nominee &nominee : nominees)
         for (std::size_t s = 0; s < batch_.size(); ++s)
           if (const Sample &sample = batch_[s]; member(sample).group == group && sample.distance > least)
@@ -220,7 +235,22 @@ private:
     batch_ = std::move(outcomes[best]);
   }
 
-  PetscReal typical_norm(std::size_t group) { return clusters_[clusters_.of_group[group].front()].sketch.norm; }
+  /// Collective. Does the work of fill_empty() for the crowded groups, in one pass: the empty clusters of a group deal
+  /// its members out, and each draws among its own.
+  void refill_crowded()
+  {
+    std::vector<std::vector<std::size_t>> empty(clusters_.of_group.size());
+    for (std::size_t c = 0; c < clusters_.size(); ++c)
+      if (!clusters_[c].has_centre() && clusters_.is_crowded(clusters_[c].group))
+        empty[clusters_[c].group].push_back(c);
+    std::vector<Nominee> nominees(clusters_.size());
+    for (std::size_t s = 0; s < batch_.size(); ++s) {
+      const Member &one = member(batch_[s]);
+      if (const auto &list = empty[one.group]; !list.empty() && batch_[s].distance > clusters_.copy_distance(one.group))
+        nominees[list[s % list.size()]].consider(draw_score(random_, one.weight, batch_[s].distance), s);
+    }
+    adopt(elect_members(clusters_.sizes, nominees));
+  }
 
   /// Collective. The matrix and the weight of each cluster's members in the batch. In a mini-batch, k-means also
   /// counts the members of earlier batches. A cluster that has never had one loses its centre.
@@ -336,6 +366,7 @@ private:
   const DatabaseSettings &settings_;
   MPI_Comm comm_;
   Clusters clusters_;
+  std::vector<PetscInt> homes_; ///< The last cluster of each member, or -1.
   std::mt19937_64 random_;
   std::vector<Sample> batch_;
   bool whole_ = false;            ///< The batch holds every member.
@@ -348,19 +379,19 @@ private:
 void keep_members(const Population &population, const DatabaseSettings &settings, Database &database)
 {
   together(population.reader.comm(), [&] {
-    Square patch;
+    Square patch, inverse;
     Inverter inverter;
     for (std::size_t m = 0; m < population.members.size(); ++m) {
       const std::size_t k = population.members[m].patch;
       population.read(m, patch);
-      PetscScalar *inverse = database.inverses.add(patch.n);
-      database.inverses.set_condition(
-          invert_patch(population.reader, k, population.orders[k], patch, settings, inverter, inverse).condition);
+      const Inversion inversion =
+          invert_patch(population.reader, k, population.orders[k], patch, settings, inverter, inverse);
+      database.inverses.add(inverse, inversion.condition, settings.least_storage(false));
     }
   });
   database.phi.assign(population.member_of.begin(), population.member_of.end());
   database.numbers.assign(population.members.size(), -1);
-  database.finish(population.reader.comm(), 0, settings);
+  database.finish(population.reader.comm(), 0);
 }
 
 } // namespace

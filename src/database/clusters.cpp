@@ -7,8 +7,9 @@ namespace dbpatch
 namespace
 {
 
-constexpr std::size_t probed_clusters = 8; ///< Those, nearest by their sketches, whose distance is computed.
-constexpr std::size_t realignments = 3;    ///< The clusters to which an outlier is aligned.
+constexpr std::size_t probed_clusters = 8;     ///< Those, nearest by their sketches, whose distance is computed.
+constexpr std::size_t realignments = 3;        ///< The clusters to which an outlier is aligned.
+constexpr std::size_t indexed_candidates = 32; ///< In a crowded group. They keep the time linear in the members.
 constexpr int estimate_steps = 4;
 
 } // namespace
@@ -47,13 +48,34 @@ void Clusters::consider(Sample &sample, SquareView patch, PetscInt c, const Clus
     sample = {sample.member, c, found};
 }
 
+PetscReal Clusters::copy_distance(std::size_t group) const
+{
+  return negligible * (settings_.metric == PC_DBPATCH_METRIC_L1 ? all_[of_group[group].front()].sketch.norm : 1);
+}
+
+void Clusters::index_centres()
+{
+  indices_.assign(of_group.size(), {});
+  for (std::size_t c = 0; c < size(); ++c)
+    if (all_[c].has_centre() && is_crowded(all_[c].group))
+      indices_[all_[c].group].insert(all_[c].profile.norm, static_cast<PetscInt>(c));
+}
+
 template <class Signature>
 void Clusters::rank(const Sample &sample, Signature Cluster::*signature, std::size_t most)
 {
   Signature mine;
   mine.compute(patch_);
   ranked_.clear();
-  for (const PetscInt c : of_group[population_.members[sample.member].group])
+  const std::size_t group = population_.members[sample.member].group;
+  if (is_crowded(group)) {
+    Profile profile;
+    profile.compute(patch_);
+    const auto gap = [&](PetscReal other) { return std::abs(other - profile.norm); };
+    candidates_.clear();
+    indices_[group].nearest(profile.norm, gap, unbounded, indexed_candidates, candidates_);
+  }
+  for (const PetscInt c : is_crowded(group) ? candidates_ : of_group[group])
     if (all_[c].has_centre()) ranked_.emplace_back(least_distance(settings_.metric, mine, all_[c].*signature), c);
   most = std::min(most, ranked_.size());
   std::ranges::partial_sort(ranked_, ranked_.begin() + static_cast<std::ptrdiff_t>(most));
@@ -63,9 +85,11 @@ void Clusters::rank(const Sample &sample, Signature Cluster::*signature, std::si
 Sample Clusters::nearest(Sample sample, PetscReal outlier)
 {
   population_.read(sample.member, patch_);
-  rank(sample, &Cluster::sketch, probed_clusters);
+  if (sample.cluster >= 0 && !all_[sample.cluster].has_centre()) sample = {sample.member};
   const PetscInt present = sample.cluster;
   if (present >= 0) sample.distance = distance(patch_, all_[present]);
+  if (present >= 0 && sample.distance < copy_distance(all_[present].group)) return sample;
+  rank(sample, &Cluster::sketch, probed_clusters);
   for (const auto &[least, c] : ranked_)
     if (c != present && !(least > sample.distance)) consider(sample, patch_, c, all_[c]);
   if (settings_.align && sample.distance > outlier) realign(sample);

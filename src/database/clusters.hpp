@@ -1,12 +1,15 @@
 // The centres of a clustering, which every rank holds, and the search for the one nearest to a member.
 #pragma once
 
+#include "database/norm_index.hpp"
 #include "database/population.hpp"
 #include "dense/align.hpp"
 #include "dense/signature.hpp"
 
 namespace dbpatch
 {
+
+constexpr PetscReal negligible = 1e-10; ///< A spectral or relative distance that is rounding.
 
 struct Cluster {
   bool has_centre() const { return matrix.n > 0; }
@@ -46,6 +49,12 @@ public:
   PetscReal distance(SquareView patch, const Cluster &cluster, PetscReal limit = unbounded);
   /// Moves the sample, whose matrix is patch, to cluster c if the given centre for that is nearer.
   void consider(Sample &sample, SquareView patch, PetscInt c, const Cluster &centre);
+  /// The distance below which a member is a copy of its centre.
+  PetscReal copy_distance(std::size_t group) const;
+  /// Whether a group has so many clusters that a member looks only at those whose norms are nearest to its own.
+  bool is_crowded(std::size_t group) const { return of_group[group].size() > 256; }
+  /// Call it after the centres have changed, and before nearest().
+  void index_centres();
   /// The sample in its nearest cluster, or in its present one if that ties. If even that is further than outlier, the
   /// member may only be in the wrong order, and is aligned again.
   Sample nearest(Sample sample, PetscReal outlier);
@@ -62,9 +71,11 @@ private:
   const Population &population_;
   const DatabaseSettings &settings_;
   std::vector<Cluster> all_;
+  std::vector<NormIndex> indices_; ///< Of each crowded group.
 
   // Work arrays.
   Square patch_, turned_;
+  std::vector<PetscInt> candidates_;
   std::vector<std::pair<PetscReal, PetscInt>> ranked_;
   Inverter inverter_;
   SpectralMetric metric_;

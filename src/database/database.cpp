@@ -9,50 +9,49 @@
 
 namespace dbpatch
 {
-namespace
-{
 
 Database uncompressed(const PatchReader &reader, const DatabaseSettings &settings)
 {
   Database database(reader.layout, settings);
+  const Storage least = settings.least_storage(all_reduce(reader.comm(), reader.count(), MPI_SUM) > few_unshared);
   together(reader.comm(), [&] {
     double bytes = 0;
-    for (std::size_t k = 0; k < reader.count(); ++k)
-      bytes += static_cast<double>(reader.size(k) * reader.size(k) * sizeof(PetscScalar));
+    for (std::size_t k = 0; k < reader.count(); ++k) bytes += static_cast<double>(least.bytes(reader.size(k)));
     require_memory(bytes, settings.max_memory);
 
     const Monitor monitor(reader.comm(), settings);
-    Square patch;
+    Square patch, inverse;
     Inverter inverter;
     for (std::size_t k = 0; k < reader.count(); ++k) {
       reader.read(k, {}, patch);
-      PetscScalar *inverse = database.inverses.add(patch.n);
-      database.inverses.set_condition(invert_patch(reader, k, {}, patch, settings, inverter, inverse).condition);
+      const Inversion inversion = invert_patch(reader, k, {}, patch, settings, inverter, inverse);
+      database.inverses.add(inverse, inversion.condition, least);
       database.phi[k] = static_cast<PetscInt>(k);
       monitor.progress(k + 1, reader.count(), k + 1);
     }
   });
   database.numbers.assign(reader.count(), -1);
-  database.finish(reader.comm(), 0, settings);
+  database.finish(reader.comm(), 0);
   return database;
 }
 
-} // namespace
-
 void Orders::set(std::size_t k, Order order)
 {
-  const bool reordered = !std::ranges::is_sorted(order);
-  if (reordered_.empty()) {
-    if (!reordered) return;
-    places_.resize(patches_->data.size());
-    reordered_.resize(patches_->size());
-  }
-  reordered_[k] = reordered;
-  if (Place *places = &places_[patches_->offsets[k]]; reordered && places != order.data())
-    std::ranges::copy(order, places);
+  const std::size_t size = (*patches_)[k].size();
+  const bool reordered =
+      !order.empty() && (order.size() != size || order.back() == vacant || !std::ranges::is_sorted(order));
+  if (slots_.empty() && !reordered) return;
+  slots_.resize(patches_->size());
+  Slot &slot = slots_[k];
+  slot.length = reordered ? order.size() : 0;
+  if (!reordered) return;
+  if (slot.used == 0 || order.size() > size) {
+    slot = {places_.size(), order.size(), 1};
+    places_.insert(places_.end(), order.begin(), order.end());
+  } else std::ranges::copy(order, &places_[slot.start]);
 }
 
-void Database::finish(MPI_Comm comm, PetscInt names, const DatabaseSettings &settings)
+void Database::finish(MPI_Comm comm, PetscInt names)
 {
   std::vector<bool> used(inverses.size());
   for (const PetscInt j : phi) used[j] = true;
@@ -64,7 +63,8 @@ void Database::finish(MPI_Comm comm, PetscInt names, const DatabaseSettings &set
     if (numbers[j] >= 0) number_of_name[numbers[j]] = 1;
   }
   for (PetscInt &j : phi) j = position[j];
-  inverses.keep(used, settings.precision == PC_DBPATCH_PRECISION_SINGLE);
+  inverses.keep(used);
+  orders.shrink_to_fit();
 
   all_reduce_in_place(comm, std::span(number_of_name), MPI_MAX);
   shared = 0;
@@ -94,16 +94,17 @@ void check_consistent(const DatabaseSettings &settings)
 }
 
 Inversion invert_patch(const PatchReader &reader, std::size_t k, Order order, SquareView patch,
-                       const DatabaseSettings &settings, Inverter &inverter, PetscScalar *inverse)
+                       const DatabaseSettings &settings, Inverter &inverter, Square &inverse)
 {
-  const Inversion inversion = inverter.invert(patch, inverse);
+  inverse.resize(patch.n);
+  const Inversion inversion = inverter.invert(patch, inverse.values.data());
   if (!inversion.singular()) return inversion;
   if (!settings.pseudoinverse)
     fail_numerically(PC_FACTOR_NUMERIC_ZEROPIVOT, "The matrix is singular or nearly so in ",
                      reader.describe(k, order, inversion.row), " (condition number ", inversion.condition,
                      "). Check that row and the boundary conditions, choose other patches (vanka for a saddle point), "
                      "or use -pc_dbpatch_pseudoinverse");
-  pseudo_invert(patch, inverse);
+  pseudo_invert(patch, inverse.values.data());
   return inversion;
 }
 
@@ -112,7 +113,7 @@ Database compress(const PatchReader &reader, const DatabaseSettings &settings, s
   const Logged logged(Event::compress);
   check_consistent(settings);
   if (settings.clusters()) return cluster(reader, settings, std::move(previous));
-  if (settings.database_type == PC_DBPATCH_DATABASE_GREEDY) return greedy(reader, settings, std::move(previous));
+  if (settings.type() == PC_DBPATCH_DATABASE_GREEDY) return greedy(reader, settings, std::move(previous));
   previous.reset();
   return uncompressed(reader, settings);
 }

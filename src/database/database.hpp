@@ -17,16 +17,24 @@ public:
 
   Order operator[](std::size_t k) const
   {
-    return reordered_.empty() || !reordered_[k] ? Order()
-                                                : Order(&places_[patches_->offsets[k]], (*patches_)[k].size());
+    return slots_.empty() || slots_[k].length == 0 ? Order() : Order(&places_[slots_[k].start], slots_[k].length);
   }
+  /// The order must not be one that is held here.
   void set(std::size_t k, Order order);
-  std::size_t bytes() const { return bytes_of(places_) + reordered_.capacity() / 8; }
+  /// Makes room for an order of every patch.
+  void reserve() { places_.reserve(patches_->data.size()); }
+  void shrink_to_fit() { places_.shrink_to_fit(); }
+  std::size_t bytes() const { return bytes_of(places_, slots_); }
 
 private:
+  struct Slot {
+    std::uint64_t start : 47 = 0, length : 16 = 0;
+    std::uint64_t used : 1 = 0; ///< It has room for an order as long as its patch, even if it holds none now.
+  };
+
   const Ragged<PetscInt> *patches_;
-  std::vector<Place> places_; ///< Beside the layout's unknowns.
-  std::vector<bool> reordered_;
+  std::vector<Place> places_;
+  std::vector<Slot> slots_; ///< Of each patch.
 };
 
 /// This rank's part of the database. The layout must outlive it.
@@ -38,7 +46,7 @@ struct Database {
 
   /// Collective. Drops the entries that no patch of this rank uses, and numbers the others over all ranks. On entry,
   /// numbers is -1 for an entry of this rank alone, and otherwise a name below names that all its holders agree on.
-  void finish(MPI_Comm comm, PetscInt names, const DatabaseSettings &settings);
+  void finish(MPI_Comm comm, PetscInt names);
   std::size_t bytes() const { return inverses.bytes() + bytes_of(phi, numbers) + orders.bytes(); }
 
   InverseStore inverses;
@@ -50,10 +58,15 @@ struct Database {
   PetscInt fresh_count = 0;      ///< count at the last setup that started from nothing.
   PetscReal tolerance = 0;       ///< Every patch is nearer than this to its entry. 0 if there is no such bound.
   double exchanged = 0;          ///< The bytes that each rank gathered.
+  std::string sharing;           ///< What database type auto chose, for the view.
 };
 
-/// Collective. previous, if there is one, has the same layout and settings, and is the starting point.
+/// Collective. For every type but auto. previous, if there is one, has the same layout and settings, and is the
+/// starting point.
 Database compress(const PatchReader &reader, const DatabaseSettings &settings, std::optional<Database> previous = {});
+
+/// Collective. An entry for every patch.
+Database uncompressed(const PatchReader &reader, const DatabaseSettings &settings);
 
 /// Refuses settings that contradict each other.
 void check_consistent(const DatabaseSettings &settings);
@@ -61,6 +74,6 @@ void check_consistent(const DatabaseSettings &settings);
 /// Inverts patch k, which the caller has read in the given order. If it is singular, either writes the pseudo-inverse
 /// or fails with the name of the patch.
 Inversion invert_patch(const PatchReader &reader, std::size_t k, Order order, SquareView patch,
-                       const DatabaseSettings &settings, Inverter &inverter, PetscScalar *inverse);
+                       const DatabaseSettings &settings, Inverter &inverter, Square &inverse);
 
 } // namespace dbpatch

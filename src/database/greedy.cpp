@@ -28,18 +28,24 @@ std::vector<Place> compose(Order first, Order second)
   return order;
 }
 
-/// One run at one tolerance. Until the end, phi holds positions among the centres.
+/// One run at one tolerance, for the patches that have no entry yet.
 class Run
 {
 public:
-  Run(const PatchReader &reader, const DatabaseSettings &settings, PetscReal tolerance,
-      std::optional<Database> previous)
-      : reader_(reader), settings_(settings), monitor_(reader.comm(), settings), database_(reader.layout, settings),
-        centres_(reader, settings, database_.inverses), matcher_(centres_, settings, tolerance, reader.count()),
-        exchange_(reader.comm(), settings, tolerance, previous ? previous->shared : 0), bounds_(reader.count()),
-        warm_(previous.has_value())
+  Run(const PatchReader &reader, const DatabaseSettings &settings, PetscReal tolerance, Database started,
+      PetscInt shared)
+      : reader_(reader), settings_(settings), monitor_(reader.comm(), settings), database_(std::move(started)),
+        centres_(reader, settings), matcher_(centres_, settings, tolerance, std::ranges::count(database_.phi, -1)),
+        exchange_(reader.comm(), settings, tolerance, shared), centre_of_(reader.count(), -1), bounds_(reader.count())
   {
     database_.tolerance = tolerance;
+  }
+
+  Run(const PatchReader &reader, const DatabaseSettings &settings, PetscReal tolerance,
+      std::optional<Database> previous = {})
+      : Run(reader, settings, tolerance, Database(reader.layout, settings), previous ? previous->shared : 0)
+  {
+    warm_ = previous.has_value();
     if (previous) together(reader.comm(), [&] { revive(std::move(*previous)); });
   }
 
@@ -48,23 +54,49 @@ public:
   {
     if (!warm_ && size_of(reader_.comm()) > 1 && !pass(sample_stride)) return std::nullopt;
     if (!pass(1)) return std::nullopt;
-
-    together(reader_.comm(), [&] {
-      for (PetscInt &entry : database_.phi) {
-        centres_.inverse(entry);
-        entry = centres_[entry].slot;
-      }
-    });
-    database_.numbers.resize(database_.inverses.size());
-    for (PetscInt c = 0; c < centres_.size(); ++c)
-      if (centres_[c].slot >= 0) database_.numbers[centres_[c].slot] = centres_[c].name;
+    store_entries();
     database_.exchanged = exchange_.bytes();
-    database_.finish(reader_.comm(), exchange_.names(), settings_);
+    database_.finish(reader_.comm(), exchange_.names());
     return exceeds_size(database_.count) ? std::nullopt : std::optional(std::move(database_));
   }
 
 private:
   bool exceeds_size(PetscInt entries) const { return 0 < settings_.database_size && settings_.database_size < entries; }
+
+  std::vector<PetscInt> count_members() const
+  {
+    std::vector<PetscInt> members(centres_.size());
+    for (const PetscInt c : centre_of_)
+      if (c >= 0) ++members[c];
+    return members;
+  }
+
+  /// Collective. Most centres are inverted only now, when it is known how narrowly each may be stored.
+  void store_entries()
+  {
+    const std::vector<PetscInt> members = count_members();
+    std::vector<PetscInt> everywhere(exchange_.names()); // The members of each centre that has a name.
+    for (PetscInt c = 0; c < centres_.size(); ++c)
+      if (centres_[c].name >= 0) everywhere[centres_[c].name] = members[c];
+    all_reduce_in_place(reader_.comm(), std::span(everywhere), MPI_SUM);
+    const auto is_unshared = [&](PetscInt c) {
+      return members[c] == 1 && (centres_[c].name < 0 || everywhere[centres_[c].name] == 1);
+    };
+    std::size_t unshared = 0;
+    for (PetscInt c = 0; c < centres_.size(); ++c) unshared += is_unshared(c) ? 1 : 0;
+    const bool many = all_reduce(reader_.comm(), unshared, MPI_SUM) > few_unshared;
+    together(reader_.comm(), [&] {
+      std::vector<PetscInt> entry_of(members.size());
+      for (PetscInt c = 0; c < centres_.size(); ++c) {
+        if (members[c] == 0) continue;
+        entry_of[c] = static_cast<PetscInt>(database_.inverses.size());
+        centres_.hand_over(c, database_.inverses, settings_.least_storage(many && is_unshared(c)));
+        database_.numbers.push_back(centres_[c].name);
+      }
+      for (std::size_t k = 0; k < centre_of_.size(); ++k)
+        if (centre_of_[k] >= 0) database_.phi[k] = entry_of[centre_of_[k]];
+    });
+  }
 
   /// Makes centres of the last entries. One that served a single patch is cheaper to replace than to check.
   void revive(Database previous)
@@ -85,7 +117,7 @@ private:
 
   void record(std::size_t k, const Match &match)
   {
-    database_.phi[k] = match.centre;
+    centre_of_[k] = match.centre;
     database_.orders.set(k, match.order);
     bounds_[k] = match.bound;
   }
@@ -98,7 +130,7 @@ private:
     if (hint >= 0) {
       centres_.trim();
       if (const auto match = matcher_.try_centre(hint, patch_)) {
-        database_.phi[k] = hint;
+        centre_of_[k] = hint;
         bounds_[k] = match->bound;
         return;
       }
@@ -106,7 +138,7 @@ private:
     }
     std::optional<Match> match = matcher_.find(patch_, summary_);
     if (!match) {
-      match = Match{centres_.add_patch(k, patch_, std::move(summary_))};
+      match = Match{centres_.add_patch(k, std::move(summary_))};
       matcher_.insert(match->centre);
       ++created_;
     }
@@ -118,7 +150,7 @@ private:
   {
     together(reader_.comm(), [&] {
       for (std::size_t k = 0; k < reader_.count() && !exceeds_size(created_); k += stride) {
-        if (database_.phi[k] < 0) assign(k, warm_ ? last_[k] : -1);
+        if (database_.phi[k] < 0 && centre_of_[k] < 0) assign(k, warm_ ? last_[k] : -1);
         if (stride == 1) monitor_.progress(k + 1, reader_.count(), centres_.size());
       }
     });
@@ -132,10 +164,7 @@ private:
   {
     const auto most_rounds = 8 + 2 * std::bit_width(static_cast<unsigned>(size_of(reader_.comm())));
     for (unsigned round = 0, fruitless = 0; round < most_rounds && fruitless < 2; ++round) {
-      std::vector<PetscInt> members(centres_.size());
-      for (const PetscInt c : database_.phi)
-        if (c >= 0) ++members[c];
-      const auto arrived = exchange_.round(centres_, members);
+      const auto arrived = exchange_.round(centres_, count_members());
       if (!arrived) return;
       PetscInt merged = 0;
       together(reader_.comm(), [&] { merged = merge_into(*arrived); });
@@ -166,7 +195,7 @@ private:
 
     // Nearness is not transitive: a patch follows its centre unchecked only if the triangle inequality allows it.
     for (std::size_t k = 0; k < reader_.count() && !moves.empty(); ++k) {
-      const auto found = moves.find(database_.phi[k]);
+      const auto found = moves.find(centre_of_[k]);
       if (found == moves.end()) continue;
       const Match &move = found->second;
       record(k, {move.centre, through(bounds_[k], move.bound), compose(database_.orders[k], move.order)});
@@ -188,8 +217,9 @@ private:
   Centres centres_;
   Matcher matcher_;
   Exchange exchange_;
-  std::vector<PetscReal> bounds_; ///< On the distance from each patch to its centre.
-  bool warm_;
+  std::vector<PetscInt> centre_of_; ///< Of each patch, or -1.
+  std::vector<PetscReal> bounds_;   ///< On the distance from each patch to its centre.
+  bool warm_ = false;
   std::vector<PetscInt> last_; ///< In a warm run, each patch's centre of the last setup, or -1.
   PetscInt created_ = 0;       ///< The live centres that were made of this rank's patches.
   Square patch_;
@@ -210,7 +240,7 @@ Database meet_size(const PatchReader &reader, const DatabaseSettings &settings)
   PetscReal low = settings.tol > 0 ? settings.tol : least_tolerance, high = low;
   double exchanged = 0;
   const auto attempt = [&](PetscReal tolerance) {
-    std::optional<Database> database = Run(reader, settings, tolerance, {}).build();
+    std::optional<Database> database = Run(reader, settings, tolerance).build();
     monitor.say("tolerance ", tolerance, database ? " meets" : " exceeds", " the database size");
     (database ? high : low) = tolerance;
     if (!database) return;
@@ -234,11 +264,17 @@ Database meet_size(const PatchReader &reader, const DatabaseSettings &settings)
 
 Database greedy(const PatchReader &reader, const DatabaseSettings &settings, std::optional<Database> previous)
 {
+  const PetscReal tolerance = previous ? previous->tolerance : settings.tolerance();
+  return greedy(reader, settings, tolerance, std::move(previous));
+}
+
+Database greedy(const PatchReader &reader, const DatabaseSettings &settings, PetscReal tolerance,
+                std::optional<Database> previous)
+{
   // Patches cling to old entries, so a sequence starts afresh whenever its database has doubled. With a size to meet,
   // it also does so when the tolerance has become too loose to use half of it.
   if (previous && previous->count <= 2 * previous->fresh_count) {
     const PetscInt fresh_count = previous->fresh_count;
-    const PetscReal tolerance = previous->tolerance;
     std::optional<Database> database = Run(reader, settings, tolerance, std::exchange(previous, {})).build();
     if (database && (settings.database_size < 0 || 2 * database->count >= fresh_count)) {
       database->fresh_count = std::min(fresh_count, database->count);
@@ -247,7 +283,14 @@ Database greedy(const PatchReader &reader, const DatabaseSettings &settings, std
   }
   previous.reset();
   if (settings.database_size > 0) return meet_size(reader, settings);
-  return *Run(reader, settings, settings.tolerance(), {}).build();
+  return *Run(reader, settings, tolerance).build();
+}
+
+Database complete_greedily(const PatchReader &reader, const DatabaseSettings &settings, PetscReal tolerance,
+                           Database started)
+{
+  const auto shared = static_cast<PetscInt>(started.inverses.size());
+  return *Run(reader, settings, tolerance, std::move(started), shared).build();
 }
 
 } // namespace dbpatch

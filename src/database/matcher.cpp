@@ -14,6 +14,12 @@ constexpr std::size_t most_rivals = 4; ///< Probes after the first success, in s
 constexpr std::size_t most_alignments = 4;
 constexpr int power_steps = 3; ///< To tell rivals apart.
 
+// The account of the searches, in probes. A match earns in proportion to its size, and far more than the time of the
+// inverse that it saves, since the user asked for it. The allowance of each patch lets a search try again now and then
+// after a long run of failures.
+constexpr double candidate_price = 0.125, alignment_price = 8;
+constexpr double opening_credit = 16384, reward_for_an_unknown = 24, patch_allowance = 1;
+
 constexpr std::size_t most_recent = 16, most_reorderings = 128, most_precedents = 4096;
 constexpr std::size_t most_precedent_bytes = 32'000'000;
 /// Within this share of the tolerance a match is as good as the best.
@@ -33,7 +39,7 @@ void move_to_front(std::vector<PetscInt> &list, PetscInt value)
 
 Matcher::Matcher(Centres &centres, const DatabaseSettings &settings, PetscReal tolerance, std::size_t patches)
     : centres_(centres), settings_(settings), tolerance_(tolerance),
-      search_credit_(8192 + 0.5 * static_cast<double>(patches)),
+      credit_(opening_credit + patch_allowance * static_cast<double>(patches)),
       alignment_credit_(64 + 0.01 * static_cast<double>(patches))
 {
 }
@@ -56,7 +62,7 @@ void Matcher::erase(PetscInt centre)
 void Matcher::list_candidates(const Summary &summary)
 {
   const auto distance = [&](PetscReal norm) { return least_distance(settings_.metric, summary.profile.norm, norm); };
-  const std::size_t most = search_credit_ > 0 ? most_candidates : fewest_candidates;
+  const std::size_t most = thorough_ ? most_candidates : fewest_candidates;
   candidates_.clear();
   if (index_[summary.size()].nearest(summary.profile.norm, distance, tolerance_, most, candidates_)) return;
   // There are more, and neighbours in space are the likeliest of them.
@@ -71,14 +77,28 @@ bool Matcher::has_candidates(const Summary &summary)
   return !candidates_.empty();
 }
 
+bool Matcher::has_near_norm(const Summary &summary)
+{
+  const PetscReal norm = summary.profile.norm;
+  const auto gap = [&](PetscReal other) { return std::abs(other - norm); };
+  candidates_.clear();
+  index_[summary.size()].nearest(norm, gap, 1e-11 * norm, 1, candidates_);
+  return !candidates_.empty();
+}
+
 template <class Signature>
-void Matcher::rank_candidates(const Signature &signature, Signature Summary::*member)
+void Matcher::rank_candidates(const Signature &signature, Signature Summary::*member, std::size_t most)
 {
   ranked_.clear();
+  spent_ += candidate_price * static_cast<double>(candidates_.size());
   for (const PetscInt c : candidates_)
     if (const PetscReal least = least_distance(settings_.metric, signature, centres_[c].summary.*member);
         least < tolerance_)
       ranked_.emplace_back(least, c);
+  if (ranked_.size() > most) {
+    std::ranges::nth_element(ranked_, ranked_.begin() + static_cast<std::ptrdiff_t>(most));
+    ranked_.resize(most);
+  }
   std::ranges::sort(ranked_);
 }
 
@@ -103,12 +123,13 @@ std::optional<Match> Matcher::as_copy(SquareView patch, const Sketch &sketch)
 
 std::optional<Match> Matcher::in_given_order(SquareView patch, const Sketch &sketch)
 {
-  rank_candidates(sketch, &Summary::sketch);
-  ranked_.resize(std::min(ranked_.size(), search_credit_ > 0 ? most_probes : fewest_probes));
+  rank_candidates(sketch, &Summary::sketch, thorough_ ? most_probes : fewest_probes);
   if (settings_.match == PC_DBPATCH_MATCH_FIRST || ranked_.size() == 1) {
     std::ranges::sort(ranked_, {}, &std::pair<PetscReal, PetscInt>::second);
-    for (const auto &[least, c] : ranked_)
+    for (const auto &[least, c] : ranked_) {
       if (auto match = try_centre(c, patch)) return match;
+      ++spent_;
+    }
     return std::nullopt;
   }
 
@@ -120,6 +141,7 @@ std::optional<Match> Matcher::in_given_order(SquareView patch, const Sketch &ske
   std::size_t rivals = 0;
   for (const auto &[least, c] : ranked_) {
     if (least >= best || (!near.empty() && rivals++ == most_rivals)) break;
+    ++spent_;
     if (const PetscReal distance = centres_.estimate(c, patch, power_steps, best); distance < best)
       near.emplace_back(best = distance, c);
   }
@@ -152,14 +174,16 @@ std::optional<Match> Matcher::by_alignment(SquareView patch, const Profile &prof
 {
   alignment_credit_ += 0.01;
   if (alignment_credit_ <= 0) return std::nullopt;
-  rank_candidates(profile, &Summary::profile);
+  rank_candidates(profile, &Summary::profile, most_alignments);
   if (ranked_.empty()) return std::nullopt;
   std::vector<PetscInt> likeliest;
-  for (std::size_t i = 0; i < std::min(ranked_.size(), most_alignments); ++i) likeliest.push_back(ranked_[i].second);
+  likeliest.reserve(ranked_.size());
+  for (const auto &[least, c] : ranked_) likeliest.push_back(c);
 
   const Shape shape(patch);
   for (const PetscInt c : likeliest) {
     std::vector<Place> order = centres_.target(c).align(shape);
+    spent_ += alignment_price;
     alignment_credit_ -= 1;
     if (std::ranges::is_sorted(order)) continue;
     // Centres tend to share an order, so the one found may suit another of them better.
@@ -196,13 +220,18 @@ std::optional<Match> Matcher::find(SquareView patch, Summary &summary)
   if (std::optional<Match> copy = precedents_.empty() ? std::nullopt : as_copy(patch, summary.sketch)) return copy;
 
   summary.profile.compute(patch);
+  thorough_ = (credit_ += patch_allowance) > 0;
+  spent_ = 0;
+  // Without credit, a patch looks only for a near copy, which has nearly its norm.
+  if (!thorough_ && !has_near_norm(summary)) return std::nullopt;
   if (!has_candidates(summary)) return std::nullopt;
   std::optional<Match> match = in_given_order(patch, summary.sketch);
-  const std::size_t effort = ranked_.size() + candidates_.size() / 8;
   if (!match && settings_.align) match = in_known_order(patch, summary.sketch);
   if (!match && settings_.align) match = by_alignment(patch, summary.profile);
 
-  search_credit_ += match ? 4.0 * most_probes : 0.5 - (search_credit_ > 0 ? static_cast<double>(effort) : 0);
+  const auto size = static_cast<double>(patch.n),
+             dearness = std::max(size / 32, 1.0); // Of the probes of a large patch.
+  credit_ += dearness * ((match ? reward_for_an_unknown * size : 0) - spent_);
   if (match) {
     move_to_front(recent_, match->centre);
     remember(patch, summary.sketch, *match);

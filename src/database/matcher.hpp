@@ -41,9 +41,10 @@ private:
   };
 
   void list_candidates(const Summary &summary);
-  /// Sorts the candidates by a lower bound, without those that it rules out.
+  bool has_near_norm(const Summary &summary);
+  /// Lists the likeliest candidates by a lower bound, without those that it rules out.
   template <class Signature>
-  void rank_candidates(const Signature &signature, Signature Summary::*member);
+  void rank_candidates(const Signature &signature, Signature Summary::*member, std::size_t most);
   std::optional<Match> as_copy(SquareView patch, const Sketch &sketch);
   std::optional<Match> in_given_order(SquareView patch, const Sketch &sketch);
   std::optional<Match> in_known_order(SquareView patch, const Sketch &sketch);
@@ -58,9 +59,11 @@ private:
   std::unordered_map<std::uint64_t, Precedent> precedents_;
   std::vector<const Precedent *> reorderings_; ///< Precedents with distinct orders.
   std::size_t precedent_bytes_ = 0;
-  /// Searches that fail spend these, and those that succeed refill them, so that patches which do not compress soon
-  /// cost little more than their inverses.
-  double search_credit_, alignment_credit_;
+  /// Every search spends this and every match refills it, so that patches which do not compress soon cost little more
+  /// than their inverses.
+  double credit_, spent_ = 0;
+  double alignment_credit_; ///< Alignments have an account of their own too, since a large one costs many probes.
+  bool thorough_ = true;    ///< The search at hand began with credit.
 
   // Work arrays.
   std::vector<PetscInt> candidates_;

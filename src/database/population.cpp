@@ -151,7 +151,10 @@ void Population::align_members()
 
 void Population::copy_orders() const
 {
-  for (std::size_t k = 0; k < reader.count(); ++k) orders.set(k, orders[members[member_of[k]].patch]);
+  for (std::size_t k = 0; k < reader.count(); ++k) {
+    const Order order = orders[members[member_of[k]].patch];
+    orders.set(k, std::vector(order.begin(), order.end()));
+  }
 }
 
 std::vector<PetscInt> Population::share_out(PetscInt clusters) const

@@ -15,25 +15,7 @@ constexpr std::size_t cache_line = 64, huge_page = std::size_t{2} << 20U;
 
 std::size_t round_up(std::size_t size, std::size_t unit) { return (size + unit - 1) / unit * unit; }
 
-bool in_single_range(SquareView a)
-{
-  for (std::size_t i = 0; i < a.n; ++i) {
-    PetscReal sum = 0;
-#pragma omp simd reduction(+ : sum)
-    for (std::size_t j = 0; j < a.n; ++j) sum += std::abs(a(i, j));
-    if (sum < 1e-25 || sum > 1e25) return false;
-  }
-  return true;
-}
-
 } // namespace
-
-void Entry::copy_to(PetscScalar *out) const
-{
-  const std::size_t count = std::size_t{n} * n;
-  if (single) std::copy_n(static_cast<const SingleScalar *>(values), count, out);
-  else std::copy_n(view().data, count, out);
-}
 
 void require_memory(double bytes, PetscReal max_megabytes)
 {
@@ -62,36 +44,23 @@ std::byte *InverseStore::take(std::size_t bytes)
   return blocks_[block_].memory.get() + std::exchange(used_, used_ + bytes);
 }
 
-PetscScalar *InverseStore::add(std::size_t n)
+void InverseStore::add(SquareView inverse, PetscReal condition, Storage least)
 {
-  Entry entry{nullptr, static_cast<Place>(n)};
+  Entry entry{nullptr, static_cast<Place>(inverse.n), narrowest_storage(inverse, condition, least)};
   require_memory(static_cast<double>(total_ + entry.bytes()), max_megabytes_);
   entry.values = take(entry.bytes());
+  store_values(inverse, entry.storage, entry.values);
   entries_.push_back(entry);
-  return static_cast<PetscScalar *>(entry.values);
 }
 
-void InverseStore::set_condition(PetscReal condition)
-{
-  entries_.back().well_conditioned = std::ldexp(condition, -24) < 0.01;
-}
-
-void InverseStore::keep(const std::vector<bool> &wanted, bool single)
+void InverseStore::keep(const std::vector<bool> &wanted)
 {
   // Refilling the same blocks in the same order never overtakes the entry being read.
   block_ = used_ = total_ = 0;
   std::size_t kept = 0;
-  std::vector<SingleScalar> rounded;
   for (std::size_t j = 0; j < entries_.size(); ++j) {
     if (!wanted[j]) continue;
     Entry entry = entries_[j];
-    if (single && !entry.single && entry.well_conditioned && in_single_range(entry.view())) {
-      rounded.resize(entry.view().values().size());
-      std::ranges::transform(entry.view().values(), rounded.begin(),
-                             [](PetscScalar value) { return static_cast<SingleScalar>(value); });
-      entry.values = rounded.data();
-      entry.single = true;
-    }
     if (void *place = take(entry.bytes()); place != entry.values)
       entry.values = std::memmove(place, entry.values, entry.bytes());
     entries_[kept++] = entry;

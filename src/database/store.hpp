@@ -2,33 +2,23 @@
 #pragma once
 
 #include "base/ragged.hpp"
-#include "dense/square.hpp"
+#include "dense/storage.hpp"
 
-#include <complex>
 #include <cstdlib>
 #include <memory>
 
 namespace dbpatch
 {
 
-#if defined(PETSC_USE_COMPLEX)
-using SingleScalar = std::complex<float>;
-#else
-using SingleScalar = float;
-#endif
-
-/// An inverse, by rows. At least 64 readable bytes follow it.
+/// An inverse. At least 64 readable bytes follow it.
 struct Entry {
-  void *values = nullptr; ///< SingleScalar if single, else PetscScalar.
+  void *values = nullptr;
   Place n = 0;
-  bool single = false;
-  bool well_conditioned = false; ///< Rounding to single precision changes its effect by less than 1%.
+  Storage storage;
 
-  std::size_t bytes() const { return std::size_t{n} * n * (single ? sizeof(SingleScalar) : sizeof(PetscScalar)); }
-  /// Of an entry that is not single.
-  SquareView view() const { return {n, static_cast<const PetscScalar *>(values)}; }
-  /// Writes n^2 values.
-  void copy_to(PetscScalar *out) const;
+  std::size_t bytes() const { return storage.bytes(n); }
+  /// Writes n^2 values, by rows.
+  void copy_to(PetscScalar *out) const { load_values(values, storage, n, out); }
 };
 
 /// Refuses inverses of more bytes than -pc_dbpatch_max_memory allows.
@@ -39,12 +29,10 @@ class InverseStore
 public:
   explicit InverseStore(PetscReal max_megabytes = 0) : max_megabytes_(max_megabytes) {}
 
-  /// Appends an entry with undefined values. Those of other entries stay where they are.
-  PetscScalar *add(std::size_t n);
-  /// Records the condition number of the last entry, once it has its values.
-  void set_condition(PetscReal condition);
-  /// Closes the gaps that the unwanted entries leave, and rounds the well-conditioned ones if single is true.
-  void keep(const std::vector<bool> &wanted, bool single);
+  /// Appends an entry, as narrowly as its condition number and least allow.
+  void add(SquareView inverse, PetscReal condition, Storage least);
+  /// Closes the gaps that the unwanted entries leave.
+  void keep(const std::vector<bool> &wanted);
 
   std::size_t size() const { return entries_.size(); }
   const Entry &operator[](std::size_t j) const { return entries_[j]; }

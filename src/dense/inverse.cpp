@@ -1,8 +1,11 @@
 #include "dense/inverse.hpp"
 
+#include "base/simd.hpp"
+
 #include <petscblaslapack.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <limits>
 
@@ -12,8 +15,10 @@ namespace
 {
 
 constexpr std::size_t lapack_block = 64;
+/// Up to this size a matrix stays in the first cache, and LAPACK spends more time on its calls than on the arithmetic.
+constexpr std::size_t most_eliminated = 64;
 
-PetscReal infinity_norm(SquareView a)
+DBPATCH_VECTORIZED PetscReal infinity_norm(SquareView a)
 {
   PetscReal largest = 0;
   for (std::size_t i = 0; i < a.n; ++i) {
@@ -29,11 +34,64 @@ PetscReal infinity_norm(SquareView a)
 PetscReal reciprocal(PetscReal size) { return size >= least_normal ? 1 / size : 1; }
 
 /// out = diag(left) a diag(right)
-void scale(const std::vector<PetscReal> &left, SquareView a, const std::vector<PetscReal> &right, PetscScalar *out)
+DBPATCH_VECTORIZED void scale(const std::vector<PetscReal> &left, SquareView a, const std::vector<PetscReal> &right,
+                              PetscScalar *out)
 {
   for (std::size_t i = 0; i < a.n; ++i)
 #pragma omp simd
     for (std::size_t j = 0; j < a.n; ++j) out[i * a.n + j] = left[i] * a(i, j) * right[j];
+}
+
+constexpr std::size_t block = 4;
+
+/// Scales some blocks of the pivot row, which then stay in registers, and subtracts them from every row.
+template <std::size_t blocks>
+void subtract_row(std::size_t n, std::size_t stride, PetscScalar factor, const PetscScalar *multiples,
+                  PetscScalar *pivot_row, PetscScalar *rows)
+{
+#if defined(PETSC_USE_COMPLEX)
+  using Vector = PetscScalar;
+#else
+  using Vector = double __attribute__((vector_size(block * sizeof(double)), aligned(alignof(double)), may_alias));
+#endif
+  constexpr std::size_t count = blocks * block * sizeof(PetscScalar) / sizeof(Vector);
+  Vector part[count];
+  for (std::size_t t = 0; t < count; ++t) part[t] = reinterpret_cast<Vector *>(pivot_row)[t] *= factor;
+  for (std::size_t i = 0; i < n; ++i, rows += stride) {
+    const PetscScalar multiple = multiples[i];
+    for (std::size_t t = 0; t < count; ++t) reinterpret_cast<Vector *>(rows)[t] -= multiple * part[t];
+  }
+}
+
+/// Gauss-Jordan elimination in place, with row swaps. Returns false at a zero pivot. work has room for n rows of whole
+/// SIMD vectors and two more.
+DBPATCH_VECTORIZED bool eliminate(std::size_t n, PetscScalar *a, PetscScalar *work, PetscBLASInt *pivots)
+{
+  const std::size_t stride = (n + block - 1) / block * block;
+  work += block - reinterpret_cast<std::uintptr_t>(work) / sizeof(PetscScalar) % block; // Aligned vectors.
+  PetscScalar *column = work + n * stride;
+  for (std::size_t i = 0; i < n; ++i)
+    std::fill(std::copy_n(a + i * n, n, work + i * stride), work + (i + 1) * stride, 0);
+  for (std::size_t k = 0; k < n; ++k) {
+    PetscScalar *row = work + k * stride;
+    std::size_t pivot = k;
+    for (std::size_t i = 0; i < n; ++i) column[i] = std::exchange(work[i * stride + k], 0);
+    for (std::size_t i = k + 1; i < n; ++i) pivot = std::abs(column[i]) > 2 * std::abs(column[pivot]) ? i : pivot;
+    if (column[pivot] == 0.0) return false;
+    pivots[k] = static_cast<PetscBLASInt>(pivot);
+    if (pivot != k) std::swap_ranges(row, row + stride, work + pivot * stride);
+    std::swap(column[k], column[pivot]);
+    const PetscScalar factor = 1.0 / std::exchange(column[k], 0);
+    row[k] = 1;
+    std::size_t j = 0;
+    for (; j + 4 * block <= stride; j += 4 * block) subtract_row<4>(n, stride, factor, column, row + j, work + j);
+    for (; j < stride; j += block) subtract_row<1>(n, stride, factor, column, row + j, work + j);
+  }
+  for (std::size_t i = 0; i < n; ++i) std::copy_n(work + i * stride, n, a + i * n);
+  for (std::size_t k = n; k-- > 0;)
+    for (std::size_t i = 0; i < n && std::cmp_not_equal(pivots[k], k); ++i)
+      std::swap(a[i * n + k], a[i * n + pivots[k]]);
+  return true;
 }
 
 /// With u and vt, a = vt diag(values) u, all stored by rows.
@@ -80,10 +138,17 @@ Inversion Inverter::invert(SquareView a, PetscScalar *inverse)
   const SquareView result{a.n, inverse};
   const PetscReal size = infinity_norm(result);
 
-  auto n = static_cast<PetscBLASInt>(a.n), length = static_cast<PetscBLASInt>(lapack_block * a.n);
+  auto n = static_cast<PetscBLASInt>(a.n), length = static_cast<PetscBLASInt>(lapack_block * (a.n + 2));
   PetscBLASInt info = 0;
   pivots_.resize(a.n);
   work_.resize(length);
+  if (a.n <= most_eliminated && eliminate(a.n, inverse, work_.data(), pivots_.data())) {
+    if (const Inversion inversion{size * infinity_norm(result)}; !inversion.singular()) {
+      scale(columns_, result, rows_, inverse);
+      return inversion;
+    }
+    scale(rows_, a, columns_, inverse); // LAPACK's factors will name a row.
+  }
   LAPACKgetrf_(&n, &n, inverse, &n, pivots_.data(), &info);
   // LAPACK factors the transpose and never swaps its columns, so a small pivot marks a row of a.
   Inversion inversion{std::numeric_limits<PetscReal>::infinity()};

@@ -28,7 +28,8 @@ void add_gram(PetscScalar factor, SquareView a, Square &sum)
 #endif
 }
 
-/// Overwrites that triangle.
+} // namespace
+
 bool is_definite(Square &a)
 {
   auto n = static_cast<PetscBLASInt>(a.n);
@@ -36,8 +37,6 @@ bool is_definite(Square &a)
   LAPACKpotrf_("L", &n, a.values.data(), &n, &info);
   return info == 0 && std::isfinite(std::abs(a.values.back()));
 }
-
-} // namespace
 
 PetscReal l1_distance(SquareView a, SquareView b, PetscReal limit)
 {

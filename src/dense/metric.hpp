@@ -11,6 +11,9 @@ namespace dbpatch
 
 constexpr PetscReal unbounded = std::numeric_limits<PetscReal>::infinity();
 
+/// Whether a Hermitian matrix is positive definite. It reads and overwrites the triangle above the diagonal.
+bool is_definite(Square &a);
+
 /// sum |a_ij - b_ij|, or some part of the sum that reaches limit.
 PetscReal l1_distance(SquareView a, SquareView b, PetscReal limit = unbounded);
 

@@ -3,6 +3,7 @@
 
 #include "base/error.hpp"
 
+#include <algorithm>
 #include <cstdint>
 #include <limits>
 #include <span>
@@ -16,6 +17,8 @@ constexpr PetscReal least_normal = std::numeric_limits<PetscReal>::min();
 
 /// A position within a patch.
 using Place = std::uint16_t;
+/// In an order, a place that takes no unknown. Only a patch that shares a mean has such places.
+constexpr Place vacant = std::numeric_limits<Place>::max();
 /// A reordering of a patch: place i takes the unknown that was at order[i]. Empty means no change.
 using Order = std::span<const Place>;
 
@@ -49,6 +52,12 @@ struct Square {
 };
 
 inline PetscReal abs_squared(PetscScalar value) { return PetscRealPart(value * PetscConj(value)); }
+
+inline bool is_real(SquareView a)
+{
+  return std::is_same_v<PetscScalar, PetscReal> ||
+         std::ranges::all_of(a.values(), [](PetscScalar value) { return value == PetscConj(value); });
+}
 
 /// y = A x
 void multiply(SquareView a, const PetscScalar *x, PetscScalar *y);

@@ -5,6 +5,7 @@
 #include "base/log.hpp"
 #include "patches/plex.hpp"
 #include "patches/rows.hpp"
+#include "topology/infer_cells.hpp"
 
 #include <algorithm>
 
@@ -70,10 +71,10 @@ Patches find_patches(const PatchSource &source, const PatchSettings &settings)
   Patches patches;
   if (type == PC_DBPATCH_CONSTRUCT_USER) patches.dofs = *source.user;
   else if (type == PC_DBPATCH_CONSTRUCT_ROWS)
-    patches.dofs = settings.patch_size.empty() ? infer_cells(source.matrix, settings.max_patch_size)
-                                               : rows_of_length(source.matrix, settings.patch_size);
+    patches.dofs = settings.patch_size.empty() ? infer_cells(*source.view, settings.max_patch_size)
+                                               : rows_of_length(*source.view, settings.patch_size);
   else if (is_plex(source.dm)) patches = plex_patches(source.dm, source.matrix, type, settings);
-  else patches.dofs = around_zero_diagonals(source.matrix);
+  else patches.dofs = around_zero_diagonals(*source.view);
   patches.type = type;
 
   together(comm_of(source.matrix), [&] {

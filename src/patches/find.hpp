@@ -1,9 +1,8 @@
 // Which unknowns form a patch.
 #pragma once
 
-#include "base/ragged.hpp"
-
-#include <pcdbpatch.h>
+#include "matrix/view.hpp"
+#include "topology/layout.hpp"
 
 namespace dbpatch
 {
@@ -14,21 +13,16 @@ struct PatchSettings {
   std::vector<PetscInt> exclude_subspaces;
   std::vector<PetscInt> patch_size; ///< Empty: inferred.
   PetscInt max_patch_size = 8192;
+  bool any_order = false; ///< Not an option: the database does not count on the order within a patch.
 
   bool operator==(const PatchSettings &) const = default;
 };
 
 struct PatchSource {
-  Mat matrix = nullptr;                   ///< Square. AIJ, unless the patch matrices come from a callback.
+  Mat matrix = nullptr;                   ///< Square.
+  const MatrixView *view = nullptr;       ///< NULL only if the patch matrices come from a callback.
   DM dm = nullptr;                        ///< Of any type, or NULL.
   const Ragged<PetscInt> *user = nullptr; ///< NULL on every rank or on none.
-};
-
-/// This rank's patches. Each is on one rank only, and is neither empty nor larger than max_patch_size.
-struct Patches {
-  Ragged<PetscInt> dofs;                                   ///< Global indices, distinct within a patch.
-  PCDBPatchConstructType type = PC_DBPATCH_CONSTRUCT_USER; ///< What auto resolved to.
-  std::vector<PetscInt> points; ///< For patches from a DMPlex, the point at the centre of each.
 };
 
 /// Collective. Unknowns may be left in no patch.

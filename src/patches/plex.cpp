@@ -1,8 +1,6 @@
 #include "patches/plex.hpp"
 
-#include "patches/halo.hpp"
-
-#include <petscdmplex.h>
+#include "matrix/lists.hpp"
 
 #include <algorithm>
 #include <unordered_set>
@@ -11,66 +9,6 @@ namespace dbpatch
 {
 namespace
 {
-
-/// What the patches need to know of a DMPlex.
-struct Mesh {
-  explicit Mesh(DM plex) : dm(plex)
-  {
-    PetscSF sf = nullptr;
-    PetscInt roots = 0, leaves = 0;
-    const PetscInt *points = nullptr;
-    const PetscSFNode *remote = nullptr;
-    check(DMGetLocalSection(dm, &local));
-    check(DMGetGlobalSection(dm, &global));
-    check(PetscSectionGetNumFields(local, &fields));
-    check(DMGetDimension(dm, &dim));
-    check(DMPlexGetChart(dm, nullptr, &end));
-    check(DMPlexGetHeightStratum(dm, 0, &first_cell, &end_cell));
-    check(DMGetPointSF(dm, &sf));
-    check(PetscSFGetGraph(sf, &roots, &leaves, &points, &remote));
-    rank = rank_of(comm_of(dm));
-    for (PetscInt p = 0; p < end; ++p) owners.push_back({rank, p});
-    for (PetscInt l = 0; l < leaves && roots >= 0; ++l) owners[points ? points[l] : l] = remote[l];
-  }
-
-  bool is_cell(PetscInt point) const { return first_cell <= point && point < end_cell; }
-
-  /// The closure of a point, or its star.
-  std::vector<PetscInt> around(PetscInt point, PetscBool downward) const
-  {
-    PetscInt count = 0, *pairs = nullptr;
-    check(DMPlexGetTransitiveClosure(dm, point, downward, &count, &pairs));
-    std::vector<PetscInt> points(count);
-    for (std::size_t i = 0; i < points.size(); ++i) points[i] = pairs[2 * i];
-    check(DMPlexRestoreTransitiveClosure(dm, point, downward, &count, &pairs));
-    return points;
-  }
-
-  /// Appends the unconstrained unknowns that a point has in the fields for which wanted is true.
-  template <class Wanted>
-  void append_dofs(PetscInt point, Wanted &&wanted, std::vector<PetscInt> &dofs) const
-  {
-    PetscInt begin = 0, stop = 0, next = 0;
-    check(PetscSectionGetChart(local, &begin, &stop));
-    if (point < begin || point >= stop) return;
-    check(PetscSectionGetOffset(global, point, &next));
-    if (next < 0) next = -(next + 1); // Another rank owns the point.
-    for (PetscInt field = 0; field < std::max<PetscInt>(fields, 1); ++field) {
-      PetscInt all = 0, fixed = 0;
-      check(fields ? PetscSectionGetFieldDof(local, point, field, &all) : PetscSectionGetDof(local, point, &all));
-      check(fields ? PetscSectionGetFieldConstraintDof(local, point, field, &fixed)
-                   : PetscSectionGetConstraintDof(local, point, &fixed));
-      for (PetscInt d = 0; d < all - fixed; ++d, ++next)
-        if (wanted(field)) dofs.push_back(next);
-    }
-  }
-
-  DM dm;
-  PetscSection local = nullptr, global = nullptr;
-  PetscInt fields = 0, dim = 0, end = 0, first_cell = 0, end_cell = 0;
-  int rank = 0;
-  std::vector<PetscSFNode> owners; ///< Of each point.
-};
 
 /// Adds a patch, unless it is empty, without constrained unknowns and repeats.
 void add_patch(Patches &patches, PetscInt point, std::span<const PetscInt> dofs)
@@ -85,6 +23,36 @@ void add_patch(Patches &patches, PetscInt point, std::span<const PetscInt> dofs)
     if (i >= 0 && (!repeats || seen.insert(i).second)) patches.dofs.data.push_back(i);
   patches.dofs.close();
   patches.points.push_back(point);
+}
+
+/// The unknowns of each cell in no particular order, in a third of the time.
+Patches unordered_cells(const Mesh &mesh)
+{
+  Patches patches;
+  together(comm_of(mesh.dm), [&] {
+    Ragged<PetscInt> dofs;
+    for (PetscInt point = 0; point < mesh.end; dofs.close(), ++point)
+      mesh.for_dofs(point, [&](PetscInt, PetscInt, PetscInt index) { dofs.data.push_back(index); });
+    for (PetscInt cell = mesh.first_cell; cell < mesh.end_cell; ++cell) {
+      if (mesh.owners[cell].rank != mesh.rank) continue;
+      for (const PetscInt point : mesh.below(cell))
+        for (const PetscInt index : dofs[point]) patches.dofs.data.push_back(index);
+      if (patches.dofs.data.size() == patches.dofs.offsets.back()) continue;
+      patches.dofs.close();
+      patches.points.push_back(cell);
+    }
+  });
+  return patches;
+}
+
+/// Whether that is worth it, and right. Tetrahedra are many for their unknowns, and so the only cells that gain much.
+bool suits_unordered_cells(const Mesh &mesh)
+{
+  PetscInt faces = 4;
+  if (mesh.first_cell < mesh.end_cell) check(DMPlexGetConeSize(mesh.dm, mesh.first_cell, &faces));
+  const PetscReal *period = nullptr;
+  check(DMGetPeriodicity(mesh.dm, nullptr, nullptr, &period));
+  return !on_any_rank(comm_of(mesh.dm), mesh.dim != 3 || faces != 4 || !mesh.point_major || mesh.has_anchors || period);
 }
 
 Patches cell_patches(const Mesh &mesh)
@@ -119,9 +87,7 @@ public:
       if (field >= mesh.fields)
         fail(PETSC_ERR_ARG_OUTOFRANGE, "-pc_dbpatch_exclude_subspaces names field ", field, ", and the DM has ",
              mesh.fields, " fields. Count them from 0");
-    PetscBool point_major = PETSC_TRUE;
-    check(PetscSectionGetPointMajor(mesh.local, &point_major));
-    if (!point_major)
+    if (!mesh.point_major)
       fail(PETSC_ERR_SUP, "Star and Vanka patches need a point-major section. Use PCDBPatchSetPatches() instead");
 
     if (vanka_ && excluded_.empty() && mesh.fields > 1) excluded_ = {mesh.fields - 1};
@@ -143,18 +109,18 @@ public:
       check(DMPlexGetPointDepth(mesh_.dm, point, &depth));
       return depth == dim_ && !mesh_.is_cell(point);
     }
-    std::vector<PetscInt> pressures;
-    mesh_.append_dofs(
-        point, [&](PetscInt field) { return excluded(field); }, pressures);
-    return !pressures.empty();
+    bool has_pressure = false;
+    mesh_.for_dofs(point, [&](PetscInt field, PetscInt, PetscInt) { has_pressure = has_pressure || excluded(field); });
+    return has_pressure;
   }
 
   /// The part of a patch that this rank's piece of the mesh shows.
   void append_part(PetscInt centre, std::vector<PetscInt> &dofs) const
   {
     const auto take = [&](PetscInt point) {
-      mesh_.append_dofs(
-          point, [&](PetscInt field) { return point == centre || !excluded(field); }, dofs);
+      mesh_.for_dofs(point, [&](PetscInt field, PetscInt, PetscInt index) {
+        if (point == centre || !excluded(field)) dofs.push_back(index);
+      });
     };
     for (const PetscInt point : mesh_.around(centre, PETSC_FALSE))
       if (!vanka_) take(point);
@@ -183,7 +149,7 @@ Patches point_patches(const Mesh &mesh, const Recipe &recipe)
       parts.close();
     }
   });
-  const Ragged<PetscInt> parts = deliver_lists(comm_of(mesh.dm), outgoing);
+  const Ragged<PetscInt> parts = deliver_lists(comm_of(mesh.dm), outgoing).lists;
   std::map<PetscInt, std::vector<PetscInt>> wholes;
   for (std::size_t k = 0; k < parts.size(); ++k) {
     std::vector<PetscInt> &whole = wholes[parts[k].front()];
@@ -196,29 +162,12 @@ Patches point_patches(const Mesh &mesh, const Recipe &recipe)
 
 } // namespace
 
-bool is_plex(DM dm) { return dm && has_type(dm, DMPLEX); }
-
-void require_matching_dm(DM dm, Mat matrix)
-{
-  PetscSection global = nullptr;
-  PetscInt unknowns = 0, rows = 0;
-  check(DMGetGlobalSection(dm, &global));
-  check(PetscSectionGetConstrainedStorageSize(global, &unknowns));
-  check(MatGetLocalSize(matrix, &rows, nullptr));
-  together(comm_of(matrix), [&] {
-    if (unknowns != rows)
-      fail(PETSC_ERR_ARG_INCOMP, "The DM does not match the matrix: it has ", unknowns,
-           " local unknowns, and the matrix has ", rows,
-           " local rows. Set the DM that created the matrix, or use -pc_dbpatch_construct_type rows and "
-           "PCDBCoarseSetInterpolation()");
-  });
-}
-
 Patches plex_patches(DM dm, Mat matrix, PCDBPatchConstructType type, const PatchSettings &settings)
 {
   require_matching_dm(dm, matrix);
   const Mesh mesh(dm);
-  return type == PC_DBPATCH_CONSTRUCT_CELL ? cell_patches(mesh) : point_patches(mesh, Recipe(mesh, type, settings));
+  if (type != PC_DBPATCH_CONSTRUCT_CELL) return point_patches(mesh, Recipe(mesh, type, settings));
+  return settings.any_order && suits_unordered_cells(mesh) ? unordered_cells(mesh) : cell_patches(mesh);
 }
 
 } // namespace dbpatch

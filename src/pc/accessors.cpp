@@ -16,11 +16,12 @@ PetscErrorCode try_smoother(PC pc, Act &&act)
 }
 
 template <class Member, class Value>
-PetscErrorCode set(PC pc, Member member, const Value &value)
+PetscErrorCode set(PC pc, Member member, const Value &value, bool is_matching = false)
 {
   return try_smoother(pc, [&](DBPatch &self) {
     Settings wanted = self.settings;
     wanted.*member = value;
+    wanted.matching_given = wanted.matching_given || is_matching;
     self.change(wanted);
   });
 }
@@ -66,9 +67,6 @@ PetscErrorCode get_list(PC pc, List member, PetscInt *n, const PetscInt *values[
 DBPATCH_SETTING(ConstructType, construct_type)
 DBPATCH_SETTING(ConstructDim, construct_dim)
 DBPATCH_SETTING(ConstructCodim, construct_codim)
-DBPATCH_SETTING(DatabaseType, database_type)
-DBPATCH_SETTING(Metric, metric)
-DBPATCH_SETTING(Match, match)
 DBPATCH_SETTING(DatabaseSize, database_size)
 DBPATCH_SETTING(Bootstrap, bootstrap)
 DBPATCH_SETTING(Seed, seed)
@@ -88,6 +86,21 @@ DBPATCH_SETTING(AutoDamping, auto_damping)
 DBPATCH_SETTING(Precision, precision)
 DBPATCH_SETTING(Kernel, kernel)
 DBPATCH_SETTING(Beta, beta)
+
+PetscErrorCode PCDBPatchSetDatabaseType(PC pc, PCDBPatchDatabaseType type)
+{
+  return set(pc, &Settings::database_type, type);
+}
+
+PetscErrorCode PCDBPatchGetDatabaseType(PC pc, PCDBPatchDatabaseType *type)
+{
+  return guarded([&] { output(type, smoother_of(pc).settings.type()); });
+}
+
+PetscErrorCode PCDBPatchSetMetric(PC pc, PCDBPatchMetric metric) { return set(pc, &Settings::metric, metric, true); }
+PetscErrorCode PCDBPatchGetMetric(PC pc, PCDBPatchMetric *metric) { return get(pc, &Settings::metric, metric); }
+PetscErrorCode PCDBPatchSetMatch(PC pc, PCDBPatchMatch match) { return set(pc, &Settings::match, match, true); }
+PetscErrorCode PCDBPatchGetMatch(PC pc, PCDBPatchMatch *match) { return get(pc, &Settings::match, match); }
 
 PetscErrorCode PCDBPatchSetTolerance(PC pc, PetscReal tol) { return set(pc, &Settings::tol, tol); }
 

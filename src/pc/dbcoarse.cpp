@@ -66,6 +66,7 @@ void DBCoarse::forget()
 void DBCoarse::reset()
 {
   forget();
+  structure->topology.reset();
   user_interpolation.reset();
   user_operator.reset();
   coordinates = {};
@@ -90,18 +91,18 @@ void DBCoarse::find_interpolation()
   if (interpolation) return;
 
   source_ = "matrix";
-  const Handle<Mat> aij = as_aij(matrix());
-  MatNullSpace near_null = nullptr;
-  check(MatGetNearNullSpace(matrix(), &near_null));
-  std::optional<Ragged<PetscInt>> cells = known_cells ? known_cells() : std::nullopt;
-  if (!cells) cells = find_patches({aij, dm()}, {}).dofs;
-  interpolation = interpolation_from_matrix(aij, *cells, near_null, coordinates, smooth_steps);
+  const std::shared_ptr<const MatrixView> view = structure->view(matrix());
+  std::optional<Topology> &topology = structure->topology;
+  if (!topology)
+    topology.emplace(std::make_shared<const Layout>(matrix(), find_patches({matrix(), view.get(), dm()}, {})));
+  interpolation = interpolation_from_matrix(matrix(), *view, topology->entities(matrix()), coordinates, smooth_steps);
 }
 
 void DBCoarse::set_up()
 {
   MPI_Comm comm = comm_of(pc);
   require_square(matrix());
+  const auto setup = structure->begin_setup(matrix(), dm());
   if (user_operator && !user_interpolation && !dm())
     fail(PETSC_ERR_ARG_WRONGSTATE, "A coarse operator was given without P0, so its numbering is unknown. Call "
                                    "PCDBCoarseSetInterpolation() too");
@@ -123,10 +124,11 @@ void DBCoarse::set_up()
     coarse = user_operator;
   } else {
     const Logged logged(Event::galerkin);
-    const Handle<Mat> aij = as_aij(matrix()), prolongation = as_aij(interpolation);
-    if (aij.get() != matrix() || prolongation.get() != interpolation.get()) coarse.reset();
-    galerkin_product(aij, prolongation, coarse);
-    restrict_null_spaces(matrix(), interpolation, coarse);
+    const std::shared_ptr<const MatrixView> view = structure->view(matrix());
+    const Handle<Mat> prolongation = as_aij(interpolation);
+    if (view->aij.get() != matrix() || prolongation.get() != interpolation.get()) coarse.reset();
+    galerkin_product(*view, prolongation, coarse);
+    restrict_null_spaces(matrix(), prolongation, coarse);
   }
   PetscBool known = PETSC_FALSE, symmetric = PETSC_FALSE;
   check(MatIsSymmetricKnown(user_operator ? coarse.get() : matrix(), &known, &symmetric));

@@ -2,11 +2,10 @@
 #pragma once
 
 #include "coarse/from_matrix.hpp"
-#include "patches/matrix_rows.hpp"
+#include "matrix/matrix_rows.hpp"
 #include "pc/implementation.hpp"
 #include "pc/parts.hpp"
-
-#include <functional>
+#include "pc/structure.hpp"
 
 namespace dbpatch
 {
@@ -35,8 +34,7 @@ public:
   Coordinates coordinates;
   PetscInt smooth_steps = PETSC_DECIDE;
   bool reuse = true; ///< A setup with the same nonzero pattern keeps P0 and the symbolic product.
-  /// Collective. Gives this rank's cells in global indices, if somebody has found them already.
-  std::function<std::optional<Ragged<PetscInt>>()> known_cells;
+  std::shared_ptr<Structure> structure = std::make_shared<Structure>(); ///< In a dbcombo, that of the smoother too.
 
   Handle<Mat> interpolation, coarse; ///< Those in use.
 

@@ -28,21 +28,14 @@ public:
     }
     check(PCCompositeSetType(there_and_back, PC_COMPOSITE_MULTIPLICATIVE));
     for (PC part : {smoother.get(), coarse.get(), smoother.get()}) check(PCCompositeAddPC(there_and_back, part));
-    coarse_of(coarse).known_cells = [this]() -> std::optional<Ragged<PetscInt>> {
-      const Layout &layout = smoother_of(smoother).layout.value();
-      if (layout.type == PC_DBPATCH_CONSTRUCT_STAR || layout.type == PC_DBPATCH_CONSTRUCT_VANKA) return std::nullopt;
-      return layout.global_patches(layout.found);
-    };
+    coarse_of(coarse).structure = smoother_of(smoother).structure;
   }
   DBCombo(const DBCombo &) = delete;
   DBCombo &operator=(const DBCombo &) = delete;
   ~DBCombo() override
   {
     for (PC part : parts()) implementation_of(part).whole = part; // The user may hold a reference to it.
-    (void)guarded([&] {
-      coarse_of(coarse).known_cells = nullptr;
-      compose(false);
-    });
+    (void)guarded([&] { compose(false); });
   }
 
   void set_from_options(OptionItems PetscOptionsObject) override
@@ -70,7 +63,11 @@ public:
       check(PCSetErrorIfFailure(part, errors_on_failure(pc) ? PETSC_TRUE : PETSC_FALSE));
       check(PCSetReusePreconditioner(part, PETSC_FALSE));
     }
-    for (PC part : parts()) implementation_of(part).require_setup();
+    {
+      require_square(matrix());
+      const auto setup = coarse_of(coarse).structure->begin_setup(matrix(), dm());
+      for (PC part : parts()) implementation_of(part).require_setup();
+    }
     for (PC sum : {composite.get(), there_and_back.get()}) check(PCSetUp(sum));
     // Only this PC decides when to set up again. The composite hands its flag on at each apply.
     for (PC part : all()) check(PCSetReusePreconditioner(part, PETSC_TRUE));

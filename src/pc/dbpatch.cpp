@@ -3,6 +3,7 @@
 #include "analysis/quality.hpp"
 #include "analysis/spectrum.hpp"
 #include "base/log.hpp"
+#include "database/automatic.hpp"
 #include "pc/options.hpp"
 #include "pc/reports.hpp"
 
@@ -22,6 +23,7 @@ void DBPatch::forget()
   smoother.reset();
   database.reset();
   layout.reset();
+  structure->topology.reset();
   invalidate();
 }
 
@@ -60,11 +62,9 @@ void DBPatch::refuse_contradictions() const
          "-pc_dbpatch_damping and -pc_dbpatch_sweep");
 }
 
-Handle<Mat> DBPatch::readable_matrix() const { return compute ? Handle<Mat>(matrix()) : as_aij(matrix()); }
+std::shared_ptr<const MatrixView> DBPatch::matrix_view() const { return compute ? nullptr : structure->view(matrix()); }
 
-PatchReader DBPatch::make_reader() const { return make_reader(readable_matrix()); }
-
-PatchReader DBPatch::make_reader(Mat readable) const
+PatchReader DBPatch::make_reader(PCDBPatchDatabaseType type) const
 {
   const auto bound = [this](PetscInt patch, std::span<const PetscInt> dofs, PetscScalar *values) {
     if (const PetscErrorCode code =
@@ -72,7 +72,10 @@ PatchReader DBPatch::make_reader(Mat readable) const
       fail(code, "The callback of PCDBPatchSetComputeMatrix() returned error ", static_cast<int>(code), " for patch ",
            patch, ". Correct the callback, and set the PC up again");
   };
-  return {layout.value(), readable, compute ? ComputeMatrix(bound) : ComputeMatrix(), settings.scale == PETSC_TRUE};
+  return {*layout,
+          matrix_view(),
+          compute ? ComputeMatrix(bound) : ComputeMatrix(),
+          {.scale = settings.scale == PETSC_TRUE, .take_out_constrained = type == PC_DBPATCH_DATABASE_AUTO}};
 }
 
 void DBPatch::set_up()
@@ -81,25 +84,35 @@ void DBPatch::set_up()
   std::optional<Database> previous = std::exchange(database, {});
   refuse_contradictions();
   require_square(matrix());
-  const Handle<Mat> readable = readable_matrix();
+  const auto setup = structure->begin_setup(matrix(), dm());
 
-  PetscObjectId dm_id = 0;
-  if (dm()) check(PetscObjectGetId(object(dm()), &dm_id));
-  const bool same_patches = layout && settings.reuse && pattern_of(matrix()) == pattern_ && dm_id == dm_id_ &&
-                            settings.PatchSettings::operator==(built_with_);
+  settings.any_order = settings.type() == PC_DBPATCH_DATABASE_AUTO && settings.align;
+  const Origin origin = origin_of(matrix(), dm());
+  const bool same_patches =
+      layout && settings.reuse && origin == origin_ && settings.PatchSettings::operator==(built_with_);
   if (!settings.DatabaseSettings::operator==(built_with_)) previous.reset();
+  std::optional<Topology> &topology = structure->topology;
   if (on_any_rank(comm_of(pc), !same_patches)) {
     previous.reset();
     layout.reset();
-    layout.emplace(readable, find_patches({readable, dm(), user_patches ? &*user_patches : nullptr}, settings));
+    topology.reset();
+    layout = std::make_shared<const Layout>(
+        matrix(),
+        find_patches({matrix(), matrix_view().get(), dm(), user_patches ? &*user_patches : nullptr}, settings));
   }
+  if (layout->are_cells() && !(topology && topology->cells == layout)) topology.emplace(layout);
   built_with_ = settings;
-  pattern_ = pattern_of(matrix());
-  dm_id_ = dm_id;
+  origin_ = origin;
 
   {
-    const PatchReader reader = make_reader(readable);
-    database = compress(reader, settings, std::move(previous));
+    const PatchReader reader = make_reader();
+    if (settings.type() != PC_DBPATCH_DATABASE_AUTO) database = compress(reader, settings, std::move(previous));
+    else {
+      // A multiplicative sweep stays definite only if no solve overshoots twofold, which a probe does not prove.
+      const bool may_take_means = layout->are_cells() && settings.sweep == PC_DBPATCH_SWEEP_ADDITIVE;
+      const FindFacets facets = [&]() -> const Facets & { return topology->facets(matrix()); };
+      database = compress_automatically(reader, may_take_means ? facets : nullptr, settings, std::move(previous));
+    }
     smoother = make_smoother(reader, *database, settings);
   }
   smoother->damping = settings.damping;
@@ -137,8 +150,8 @@ PetscInt DBPatch::patch_count() const
 
 double DBPatch::bytes() const
 {
-  const std::size_t mine = sizeof(*this) + layout->bytes() + database->bytes() + smoother->bytes() +
-                           (user_patches ? user_patches->bytes() : 0);
+  const std::size_t mine = sizeof(*this) + layout->bytes() + (structure->topology ? structure->topology->bytes() : 0) +
+                           database->bytes() + smoother->bytes() + (user_patches ? user_patches->bytes() : 0);
   return all_reduce(comm_of(pc), static_cast<double>(mine), MPI_SUM);
 }
 
@@ -152,11 +165,13 @@ double DBPatch::uncompressed_bytes() const
 
 void DBPatch::view(PetscViewer viewer)
 {
-  std::string method = database_names[settings.database_type];
-  if (settings.database_type != PC_DBPATCH_DATABASE_NONE)
+  const PCDBPatchDatabaseType type = settings.type();
+  std::string method = database_names[type];
+  if (type != PC_DBPATCH_DATABASE_NONE && type != PC_DBPATCH_DATABASE_AUTO)
     method += concat(settings.bootstrap ? " from greedy" : "", ", ", metric_names[settings.metric], " metric",
-                     settings.clusters() ? "" : concat(", ", match_names[settings.match], " match"),
-                     settings.scale ? ", scaled" : "", settings.align ? ", aligned" : "");
+                     settings.clusters() ? "" : concat(", ", match_names[settings.match], " match"));
+  if (type != PC_DBPATCH_DATABASE_NONE)
+    method += concat(settings.scale ? ", scaled" : "", settings.align ? ", aligned" : "");
   print_line(viewer, "  database: ", method);
   print_line(viewer, "  ", sweep_names[settings.sweep], " sweep, ", weights_names[settings.weights],
              " weights, damping ", smoother ? smoother->damping : settings.damping);
@@ -171,18 +186,29 @@ void DBPatch::view(PetscViewer viewer)
     sizes = concat(" ", counts.size(), " from ", counts.begin()->first, " to ", counts.rbegin()->first);
   else
     for (const auto &[size, count] : counts) sizes += concat(sizes.empty() ? " " : ", ", size, " (", count, ")");
-  std::size_t singles = 0;
-  for (std::size_t j = 0; j < database->inverses.size(); ++j) singles += database->inverses[j].single;
+  std::size_t singles = 0, halves = 0, triangles = 0;
+  for (std::size_t j = 0; j < database->inverses.size(); ++j) {
+    const Storage storage = database->inverses[j].storage;
+    singles += storage.precision == Precision::single ? 1 : 0;
+    halves += storage.precision == Precision::half ? 1 : 0;
+    triangles += storage.triangle ? 1 : 0;
+  }
   const auto total = [&](std::size_t mine) { return all_reduce(comm_of(pc), mine, MPI_SUM); };
-  const std::size_t alone = total(layout->patches.size() - layout->found), stored = total(database->inverses.size());
-  singles = total(singles);
+  const std::size_t alone = total(layout->patches.size() - layout->found), stored = total(database->inverses.size()),
+                    constrained = total(smoother->constrained.size());
+  for (std::size_t *count : {&singles, &halves, &triangles}) *count = total(*count);
   const double held = bytes(), uncompressed = uncompressed_bytes();
 
   print_line(viewer, "  patches: ", patch_count(), " (", construct_names[layout->type], "), sizes", sizes);
   print_line(viewer, "  unknowns in no patch, given a 1x1 patch: ", alone);
+  if (type == PC_DBPATCH_DATABASE_AUTO) {
+    print_line(viewer, "  constrained unknowns, solved by their diagonal: ", constrained);
+    print_line(viewer, "  sharing: ", database->sharing);
+  }
   print_line(viewer, "  entries: ", database->count,
              database->tolerance > 0 ? concat(" at tolerance ", database->tolerance) : "");
-  print_line(viewer, "  inverses on all ranks: ", stored, ", of which ", singles, " in single precision");
+  print_line(viewer, "  inverses on all ranks: ", stored, ", of which ", singles, " in single precision, ", halves,
+             " in half precision and ", triangles, " as one triangle");
   print_line(viewer, "  bytes: ", std::llround(held), " held, ", std::llround(uncompressed), " uncompressed");
   print_line(viewer, "  kernel: ", smoother->kernel.name);
   if (settings.beta < 0) return;

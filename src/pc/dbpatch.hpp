@@ -4,6 +4,7 @@
 #include "pc/implementation.hpp"
 #include "pc/parts.hpp"
 #include "pc/settings.hpp"
+#include "pc/structure.hpp"
 
 namespace dbpatch
 {
@@ -24,8 +25,9 @@ public:
   void change(const Settings &wanted);
   /// Makes the next setup start from nothing.
   void forget();
-  /// Collective. For analysis after a setup.
-  PatchReader make_reader() const;
+  /// Collective. Reads the patches as the given type of database compares them.
+  PatchReader make_reader(PCDBPatchDatabaseType type) const;
+  PatchReader make_reader() const { return make_reader(settings.type()); }
 
   // Collective. Over all ranks, after a setup.
   PetscInt patch_count() const;
@@ -36,20 +38,20 @@ public:
   std::optional<Ragged<PetscInt>> user_patches;
   PCDBPatchComputeMatrixFn *compute = nullptr;
   void *context = nullptr;
+  std::shared_ptr<Structure> structure = std::make_shared<Structure>();
 
   // Each of these refers to those before it.
-  std::optional<Layout> layout;
+  std::shared_ptr<const Layout> layout;
   std::optional<Database> database;
   std::unique_ptr<Smoother> smoother;
 
 private:
   void refuse_contradictions() const;
-  Handle<Mat> readable_matrix() const;
-  PatchReader make_reader(Mat readable) const;
+  /// Collective. NULL if the patch matrices come from a callback.
+  std::shared_ptr<const MatrixView> matrix_view() const;
 
   Settings built_with_;
-  Pattern pattern_;
-  PetscObjectId dm_id_ = 0;
+  Origin origin_;
 };
 
 inline DBPatch &smoother_of(PC pc)

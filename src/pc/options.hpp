@@ -3,7 +3,9 @@
 
 #include "base/error.hpp"
 
+#include <algorithm>
 #include <span>
+#include <vector>
 
 namespace dbpatch
 {
@@ -31,8 +33,13 @@ inline PetscInt read_choice(OptionItems PetscOptionsObject, const char *name, co
     for (const char *choice : choices) all += concat(all.empty() ? "" : ", ", choice);
     fail(PETSC_ERR_ARG_UNKNOWN_TYPE, name, " cannot be '", value ? value : "", "'. Give one of ", all);
   }
-  check(PetscOptionsEList(name, help, page, choices.data(), count, choices[current], &current, nullptr));
-  return current;
+  // -help lists the default first. That is auto where there is one, wherever its enumeration has it.
+  std::vector<const char *> shown(choices.begin(), choices.end());
+  std::stable_partition(shown.begin(), shown.end(), [](std::string_view choice) { return choice == "auto"; });
+  PetscInt position = 0;
+  PetscBool set = PETSC_FALSE;
+  check(PetscOptionsEList(name, help, page, shown.data(), count, choices[current], &position, &set));
+  return set ? static_cast<PetscInt>(std::ranges::find(choices, shown[position]) - choices.begin()) : current;
 }
 
 } // namespace dbpatch

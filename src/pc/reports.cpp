@@ -22,7 +22,7 @@ Spectrum spectrum_of(DBPatch &self, bool compressed)
   DatabaseSettings plain{PC_DBPATCH_DATABASE_NONE};
   plain.pseudoinverse = self.settings.pseudoinverse;
   plain.max_memory = self.settings.max_memory;
-  const PatchReader reader = self.make_reader();
+  const PatchReader reader = self.make_reader(PC_DBPATCH_DATABASE_NONE);
   const Database all = compress(reader, plain);
   std::unique_ptr<Smoother> other = make_smoother(reader, all, self.settings);
   other->damping = self.smoother->damping;
@@ -33,7 +33,7 @@ Spectrum spectrum_of(DBPatch &self, bool compressed)
 
 void write_compressibility(DBPatch &self, PetscViewer viewer)
 {
-  const PatchReader reader = self.make_reader();
+  const PatchReader reader = self.make_reader(PC_DBPATCH_DATABASE_GREEDY);
   const PetscInt patches = self.patch_count();
   print_line(viewer, "tolerance,entries,patches");
   for (int step = -16; step <= 2; ++step) {
@@ -44,7 +44,7 @@ void write_compressibility(DBPatch &self, PetscViewer viewer)
 
 void write_clustering(DBPatch &self, PetscViewer viewer)
 {
-  const PatchReader reader = self.make_reader();
+  const PatchReader reader = self.make_reader(PC_DBPATCH_DATABASE_GREEDY);
   const PetscInt patches = self.patch_count();
   print_line(viewer, "entries,variance");
   PetscInt size = least_clusters(reader, self.settings);
@@ -155,7 +155,7 @@ PetscErrorCode PCDBPatchComputeCompressibilityCurve(PC pc, PetscInt n, const Pet
   return guarded([&] {
     require_arrays(n, tolerances != nullptr && entries != nullptr);
     const DBPatch &self = ready_smoother_of(pc);
-    const PatchReader reader = self.make_reader();
+    const PatchReader reader = self.make_reader(PC_DBPATCH_DATABASE_GREEDY);
     for (PetscInt i = 0; i < n; ++i) entries[i] = entries_at(reader, self.settings, tolerances[i]);
   });
 }
@@ -166,7 +166,7 @@ PetscErrorCode PCDBPatchComputeClusteringCurve(PC pc, PetscInt n, const PetscInt
   return guarded([&] {
     require_arrays(n, sizes != nullptr);
     const DBPatch &self = ready_smoother_of(pc);
-    const PatchReader reader = self.make_reader();
+    const PatchReader reader = self.make_reader(PC_DBPATCH_DATABASE_GREEDY);
     for (PetscInt i = 0; i < n; ++i) {
       const ClusteringPoint point = clustering_at(reader, self.settings, sizes[i]);
       if (entries) entries[i] = point.entries;

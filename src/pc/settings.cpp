@@ -131,6 +131,11 @@ void for_each_number(Settings &settings, Function function)
 Settings read_options(Settings settings, OptionItems PetscOptionsObject)
 {
   for_each_setting(settings, OptionReader{PetscOptionsObject});
+  for (const char *name : {"-pc_dbpatch_metric", "-pc_dbpatch_match"}) {
+    PetscBool given = PETSC_FALSE;
+    check(PetscOptionsHasName(PetscOptionsObject->options, PetscOptionsObject->prefix, name, &given));
+    settings.matching_given = settings.matching_given || given;
+  }
   return settings;
 }
 
@@ -161,6 +166,10 @@ void check_same_everywhere(MPI_Comm comm, Settings settings)
              " differs between ranks. Give every rank the same settings");
     });
   });
+  if (on_any_rank(comm, settings.matching_given) && on_any_rank(comm, settings.type() == PC_DBPATCH_DATABASE_AUTO))
+    fail(PETSC_ERR_ARG_WRONG,
+         "-pc_dbpatch_metric or -pc_dbpatch_match is given on some ranks only. Give every rank the "
+         "same settings");
 }
 
 } // namespace dbpatch

@@ -18,12 +18,12 @@ struct Settings : PatchSettings, DatabaseSettings, ApplySettings {
 
 // The names of the values of each enumeration, in order.
 inline constexpr std::array construct_names{"auto", "rows", "cell", "star", "vanka", "user"};
-inline constexpr std::array database_names{"greedy", "kmeans", "varmin", "none"};
+inline constexpr std::array database_names{"greedy", "kmeans", "varmin", "none", "auto"};
 inline constexpr std::array metric_names{"spectral", "l1"};
 inline constexpr std::array match_names{"best", "first"};
 inline constexpr std::array weights_names{"symmetric", "left", "none"};
 inline constexpr std::array sweep_names{"additive", "multiplicative", "symmetric"};
-inline constexpr std::array precision_names{"double", "single"};
+inline constexpr std::array precision_names{"double", "single", "auto", "half"};
 inline constexpr std::array kernel_names{"auto", "blas"};
 
 /// The settings, with those that the options database names replaced.

@@ -83,7 +83,9 @@ TEST(Apply, FoldingASymmetricEntryChangesNothingButTheFlops)
                      plain = make_pc(problem.matrix, "-pc_dbpatch_database_type none");
     for (const bool transpose : {false, true})
       EXPECT_LT(difference(applied(pc, x, transpose), applied(plain, x, transpose)), 1e-11);
-    EXPECT_LT(difference(applied(make_pc(problem.matrix, "-pc_dbpatch_precision single"), x), applied(pc, x)), 1e-6);
+    EXPECT_LT(difference(applied(make_pc(problem.matrix, "-pc_dbpatch_tol 1e-11 -pc_dbpatch_precision single"), x),
+                         applied(pc, x)),
+              1e-6);
     if (view_of(pc).find("kernel: BLAS") == std::string::npos && settings.shuffle == 0) {
       EXPECT_LT(flops_of_apply(pc), 0.9 * flops_of_apply(plain));
     }
@@ -216,7 +218,8 @@ TEST(Sweep, OnOneRankItIsGaussSeidelOverColours)
 TEST(Sweep, TakesFewerIterationsThanTheAdditiveSmoother)
 {
   const auto problem = poisson({.cells = 18, .degree = 3, .rho = models::smooth});
-  const PetscInt additive = iterations(make_pc(problem.matrix), problem.rhs, "-ksp_type cg");
+  const PetscInt additive =
+      iterations(make_pc(problem.matrix, "-pc_dbpatch_database_type greedy"), problem.rhs, "-ksp_type cg");
   EXPECT_LT(iterations(make_pc(problem.matrix, "-pc_dbpatch_sweep symmetric"), problem.rhs, "-ksp_type cg"),
             0.85 * additive);
 }

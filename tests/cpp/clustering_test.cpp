@@ -115,6 +115,21 @@ TEST(Clustering, IterationsAndBootstrapLowerTheVariance)
   }
 }
 
+TEST(Clustering, BootstrapHandlesMoreClustersThanAMemberLooksAt)
+{
+  const auto problem = poisson({.cells = 24, .degree = 2, .rho = models::noise});
+  const std::string loose = " -pc_dbpatch_tol 0.35 ";
+  const Handle<PC> greedy = make_pc(problem.matrix, loose);
+  ASSERT_GT(entry_count(greedy), 256);
+  for (const char *method : {methods[1], methods[2]}) {
+    const Handle<PC> pc = make_pc(problem.matrix, method + loose + "-pc_dbpatch_bootstrap");
+    EXPECT_LE(entry_count(pc), entry_count(greedy)) << method;
+    EXPECT_LT(variance_of(pc), 1.001 * variance_of(greedy)) << method;
+    EXPECT_LT(variance_of(make_pc(problem.matrix, concat(method, " -pc_dbpatch_tol 1e-6 -pc_dbpatch_bootstrap"))),
+              1e-20);
+  }
+}
+
 TEST(Clustering, MiniBatchesComeCloseToTheWhole)
 {
   const auto problem = poisson({.cells = 24, .degree = 2, .rho = models::smooth});

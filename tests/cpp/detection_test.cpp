@@ -29,6 +29,32 @@ TEST(Detection, FindsTrianglesAndTetrahedraWithOrWithoutInteriorUnknowns)
   }
 }
 
+TEST(Detection, IsNotMisledByThreeTetrahedraAroundAnEdge)
+{
+  // Their five vertices and seven inner edges are all coupled, and so form a clique that is larger than a cell.
+  std::map<std::pair<int, int>, PetscInt> nodes;
+  Ragged<PetscInt> cells;
+  for (const auto &corners : {std::array{0, 1, 2, 3}, {0, 1, 3, 4}, {0, 1, 4, 2}, {0, 2, 3, 5}, {1, 3, 4, 6}}) {
+    for (std::size_t a = 0; a < 4; ++a)
+      for (std::size_t b = 0; b <= a; ++b)
+        cells.data.push_back(nodes.try_emplace(std::minmax(corners[a], corners[b]), nodes.size()).first->second);
+    cells.close();
+  }
+  EXPECT_EQ(as_sets(patches_of(make_pc(assemble_cells(cells)))), as_sets(cells));
+}
+
+TEST(Detection, FindsTheCellsOfEachOfTwoFieldsThatAreCoupledOneWay)
+{
+  const Ragged<PetscInt> both = simplex_cells(2, 4, 2, 2);
+  Dense a(assemble_cells(both).get());
+  for (std::size_t i = 1; i < a.n; i += 2)
+    for (std::size_t j = 0; j < a.n; j += 2) a(i, j) = 0;
+  Ragged<PetscInt> expected;
+  for (std::size_t k = 0; k < 2 * both.size(); expected.close(), ++k)
+    for (std::size_t i = k % 2; i < both[k / 2].size(); i += 2) expected.data.push_back(both[k / 2][i]);
+  EXPECT_EQ(as_sets(patches_of(make_pc(sparse(a)))), as_sets(expected));
+}
+
 TEST(Detection, FindsTheCellsOfAMixedMesh)
 {
   for (const int degree : {2, 3}) {

@@ -117,7 +117,7 @@ TEST(Greedy, FindsTheToleranceThatMeetsASize)
   }
   EXPECT_LT(largest_patch_error(make_pc(problem.matrix, "-pc_dbpatch_database_size 1000")), 1e-9);
   EXPECT_EQ(entry_count(make_pc(problem.matrix, "-pc_dbpatch_database_size 1000 -pc_dbpatch_tol 0.25")),
-            entry_count(make_pc(problem.matrix)));
+            entry_count(make_pc(problem.matrix, "-pc_dbpatch_database_type greedy")));
 
   const auto trimmed = poisson({.cells = 4, .degree = 2, .boundary = models::Boundary::eliminated});
   EXPECT_TRUE(mentions(setup_error(make_pc(trimmed.matrix, "-pc_dbpatch_database_size 2")), {"3 sizes", "at least 3"}));
@@ -127,7 +127,7 @@ TEST(Greedy, TheExchangeStaysWithinItsBudget)
 {
   const auto problem = poisson({.cells = 12, .degree = 3, .rho = models::noise});
   const auto exchanged = [&](const std::string &options) {
-    const Handle<PC> pc = make_pc(problem.matrix, options);
+    const Handle<PC> pc = make_pc(problem.matrix, "-pc_dbpatch_database_type greedy " + options);
     PetscLogDouble bytes = -1;
     check(PCDBPatchGetExchangedBytes(pc, &bytes));
     EXPECT_LT(largest_patch_error(pc), 0.25);

@@ -150,9 +150,10 @@ TEST(Interface, TheViewShowsWhatWasBuilt)
   check(PCDBPatchGetMemoryUsage(pc, &held));
   check(PCDBPatchGetUncompressedMemory(pc, &uncompressed));
   EXPECT_EQ(uncompressed, sizeof(PetscScalar) * (4 * 16 + 16 * 36 + 16 * 81));
-  EXPECT_TRUE(mentions(
-      view_of(pc), {"patches: 36 (rows), sizes 4 (4), 6 (16), 9 (16)", "entries: 3 at tolerance 0.25",
-                    concat("bytes: ", std::llround(held), " held, ", std::llround(uncompressed), " uncompressed")}));
+  EXPECT_TRUE(
+      mentions(view_of(pc),
+               {"patches: 36 (rows), sizes 4 (4), 6 (16), 9 (16)", "sharing: copies", "entries: 3 at tolerance 1e-07",
+                concat("bytes: ", std::llround(held), " held, ", std::llround(uncompressed), " uncompressed")}));
 }
 
 TEST(Interface, AnApplyLogsItsFlops)
@@ -187,6 +188,21 @@ TEST(MatrixFree, ACallbackGivesTheAssembledPreconditioner)
     results.push_back(applied(pc, problem.rhs));
   }
   EXPECT_LT(difference(results[1], results[0]), 1e-12);
+}
+
+TEST(MatrixFree, ACallbackGivesTheSameMeansAndConstrainedUnknowns)
+{
+  const auto problem = poisson({.cells = 12,
+                                .rho = [](const models::Point &x) { return 3 + std::sin(70 * x[0] * x[1]); },
+                                .boundary = models::Boundary::rows_only,
+                                .shuffle = 1});
+  Dense a(problem.matrix.get());
+  const Handle<PC> assembled = make_pc(problem.matrix), free = make_pc(as_shell(problem.matrix));
+  for (PC pc : {assembled.get(), free.get()}) models::set_patches(pc, problem.patches);
+  check(PCDBPatchSetComputeMatrix(free, copy_block, &a));
+  const Handle<Vec> x = random_vector(problem.matrix);
+  EXPECT_LT(difference(applied(free, x), applied(assembled, x)), 1e-6);
+  EXPECT_TRUE(mentions(view_of(free), {" means for ", "solved by their diagonal: 96"}));
 }
 
 TEST(MatrixFree, ACallbackThatFailsOnOneRankFailsAll)

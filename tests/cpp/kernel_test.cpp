@@ -26,14 +26,17 @@ std::vector<Kernel> all_kernels()
   return kernels;
 }
 
-void expect_plain_result(const Kernel &kernel, std::size_t n, std::size_t width, bool single, bool transpose)
+void expect_plain_result(const Kernel &kernel, std::size_t n, std::size_t width, Storage storage, bool transpose)
 {
   std::mt19937 random(n * width);
-  const auto draw = [&] { return static_cast<double>(random() % 2001) / 1024 - 1; }; // Exact in single precision.
-  // What follows an inverse may be read but must not count.
-  Values doubles(n * n + 16, std::nan(""));
-  std::generate_n(doubles.begin(), n * n, draw);
-  std::vector<SingleScalar> singles(doubles.begin(), doubles.end());
+  const auto draw = [&] { return static_cast<double>(random() % 2001) / 1024 - 1; }; // Exact in half precision.
+  Values doubles(n * n);
+  std::ranges::generate(doubles, draw);
+  doubles.front() = 0.75;
+  for (std::size_t i = 0; i < n * n && storage.triangle; ++i) doubles[i] = doubles[std::min(i, i % n * n + i / n)];
+  // What follows an inverse may be read but must not count. All these bits make a NaN in every precision.
+  std::vector<std::uint64_t> stored(storage.bytes(n) / 8 + 9, UINT64_MAX);
+  store_values({n, doubles.data()}, storage, stored.data());
   Values x(2 * n), y(x.size());
   std::ranges::generate(x, draw);
   std::ranges::generate(y, draw);
@@ -47,12 +50,12 @@ void expect_plain_result(const Kernel &kernel, std::size_t n, std::size_t width,
         for (std::size_t j = 0; j < n; ++j)
           expected[indices[p + i * width]] += doubles[transpose ? j * n + i : i * n + j] * x[indices[p + j * width]];
 
-  const Batch batch{single ? static_cast<void *>(singles.data()) : doubles.data(), static_cast<Place>(n),
-                    static_cast<std::uint8_t>(width), single};
+  const Batch batch{stored.data(), static_cast<Place>(n), static_cast<std::uint8_t>(width), storage};
   Scratch scratch(n * width, n);
   kernel.run(std::array{batch, batch}, indices.data(), x.data(), y.data(), transpose, scratch);
   EXPECT_LT(difference(y, expected), 1e-14)
-      << kernel.name << ", size " << n << ", width " << width << ", single " << single << ", transpose " << transpose;
+      << kernel.name << ", size " << n << ", width " << width << ", precision " << static_cast<int>(storage.precision)
+      << ", triangle " << storage.triangle << ", transpose " << transpose;
 }
 
 } // namespace
@@ -63,8 +66,9 @@ TEST(Kernels, EveryTargetAgreesWithPlainLoopsForAllSizesAndWidths)
   for (const Kernel &kernel : all_kernels())
     for (std::size_t n = 1; n < 140; n += n < 50 ? 1 : 43)
       for (const std::size_t width : {std::size_t{1}, kernel.lanes, 2 * kernel.lanes, 3 * kernel.lanes})
-        for (const bool single : {false, true})
-          for (const bool transpose : {false, true}) expect_plain_result(kernel, n, width, single, transpose);
+        for (const Precision precision : {Precision::full, Precision::single, Precision::half})
+          for (const auto &[triangle, transpose] : {std::pair(false, false), {false, true}, {true, n % 2 == 0}})
+            expect_plain_result(kernel, n, width, {precision, triangle}, transpose);
 }
 
 namespace
@@ -95,12 +99,8 @@ void expect_folded_result(const Kernel &kernel, const Square &b, Fold fold, std:
     for (std::size_t j = 0; j < b.n; ++j)
       expected[i] += (transpose ? b(j, i / width) : b(i / width, j)) * x[j * width + i % width];
   Scratch scratch(x.size(), 0);
-  const Batch batch{fold.values.data(),
-                    static_cast<Place>(b.n),
-                    static_cast<std::uint8_t>(width),
-                    false,
-                    static_cast<Place>(fold.pairs),
-                    fold.twice};
+  const Batch batch{fold.values.data(), static_cast<Place>(b.n),       static_cast<std::uint8_t>(width), {},
+                    fold.twice,         static_cast<Place>(fold.pairs)};
   kernel.run({&batch, 1}, indices.data(), x.data(), y.data(), transpose, scratch);
   EXPECT_LT(difference(y, expected), 1e-14) << kernel.name << ", size " << b.n << ", width " << width;
 }

@@ -2,6 +2,7 @@
 
 #include <numeric>
 #include <petscdmplex.h>
+#include <petscds.h>
 
 namespace dbpatch::test
 {
@@ -114,6 +115,42 @@ TEST(Mesh, TheCoarseSpaceIsTheLinearOne)
     const int c = static_cast<int>(components);
     EXPECT_EQ(sums, (std::map<long, int>{{4'000'000, 4 * c}, {6'000'000, 12 * c}, {9'000'000, 9 * c}}));
   }
+}
+
+TEST(Mesh, TheInterpolationIsPETScs)
+{
+  for (const bool simplex : {false, true})
+    for (const auto &[dim, fields] : {std::pair(2, std::vector<Field>{{4, 2}, {2}}), {3, {{4}}}, {3, {{2, 3}, {3}}}}) {
+      const MeshProblem problem(dim, 2, fields, fields.size() > 1, simplex);
+      Handle<DM> linear;
+      check(DMClone(problem.dm, linear.out()));
+      for (const Field &field : fields) {
+        Handle<PetscFE> element;
+        check(PetscFECreateLagrange(PETSC_COMM_SELF, dim, field.components, simplex ? PETSC_TRUE : PETSC_FALSE, 1, 1,
+                                    element.out()));
+        check(DMAddField(linear, nullptr, object(element)));
+      }
+      PetscDS from = nullptr, to = nullptr;
+      check(DMCreateDS(linear));
+      check(DMGetDS(problem.dm, &from));
+      check(DMGetDS(linear, &to));
+      check(PetscDSCopyBoundary(from, PETSC_DETERMINE, nullptr, to));
+      Handle<Mat> expected;
+      Mat found = nullptr;
+      check(DMCreateInterpolation(linear, problem.dm, expected.out(), nullptr));
+      const Handle<PC> pc = problem.make_pc("-pc_type dbcoarse -dbcoarse_pc_type jacobi");
+      check(PCSetUp(pc));
+      check(PCDBCoarseGetInterpolation(pc, &found));
+      EXPECT_LT(difference(gather(found), gather(expected.get())), 1e-9) << dim << "D, simplex " << simplex;
+    }
+}
+
+TEST(Mesh, TetrahedraAreTheSameInAnyOrder)
+{
+  const MeshProblem problem(3, 2, {{3, 2}, {2}}, true, true);
+  const auto closures = as_sets(patches_of(problem.make_pc("-pc_dbpatch_database_type none")));
+  EXPECT_EQ(closures.size(), 64U);
+  EXPECT_EQ(as_sets(patches_of(problem.make_pc())), closures);
 }
 
 TEST(Mesh, OneCellOnSeveralRanks)

@@ -50,13 +50,15 @@ TEST(Sequence, TheToleranceHoldsAndTheDatabaseStaysSmall)
 TEST(Sequence, ASmallChangeKeepsTheEntries)
 {
   const auto problem = poisson(moving_bump(0.5, 0));
-  const Handle<PC> kept = make_pc(problem.matrix), fresh = make_pc(problem.matrix, "-pc_dbpatch_reuse 0");
+  const std::string greedy = "-pc_dbpatch_database_type greedy ";
+  const Handle<PC> kept = make_pc(problem.matrix, greedy),
+                   fresh = make_pc(problem.matrix, greedy + "-pc_dbpatch_reuse 0");
   const std::vector<PetscInt> before = assignment_of(kept);
   check(PCSetUp(fresh));
   step_to(problem, moving_bump(0.5, 0.05));
   EXPECT_EQ(assignment_of(kept), before);
   const Handle<Vec> x = random_vector(problem.matrix);
-  const Values expected = applied(make_pc(problem.matrix), x);
+  const Values expected = applied(make_pc(problem.matrix, greedy), x);
   EXPECT_EQ(applied(fresh, x), expected);
   EXPECT_GT(difference(applied(kept, x), expected), 1e-6);
 }

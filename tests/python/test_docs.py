@@ -67,6 +67,8 @@ def test_the_readme_demo():
     output = run(ROOT / "dev", "demo", cwd="/")
     assert figure(output, "patches") == 1000 and figure(output, "entries") == 4 and "MB saved" in output
     assert figure(output, "iterations") <= 18
+    mesh = output.split("Gmsh mesh")[1]
+    assert figure(mesh, "entries") < 0.1 * figure(mesh, "patches") and figure(mesh, "dbcombo") > 0 and "AMG " in mesh
 
 
 def test_the_readme_options(examples):

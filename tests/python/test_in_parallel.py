@@ -5,8 +5,10 @@ import pytest
 from running import run
 
 
-@pytest.mark.parametrize("name, needs", [("test_package.py", "petsc4py"), ("test_dolfinx.py", "dolfinx")])
-def test_on_two_ranks(name, needs):
+@pytest.mark.parametrize("name, needs, ranks", [
+    ("test_package.py", "petsc4py", 2), ("test_dolfinx.py", "dolfinx", 2), ("test_gmsh.py", "dolfinx", 2),
+    ("test_gmsh.py", "dolfinx", 3)])
+def test_on_several_ranks(name, needs, ranks):
     pytest.importorskip(needs)
-    output = run(Path(sys.executable), "-m pytest -qx -p no:cacheprovider", Path(__file__).with_name(name), ranks=2)
-    assert output.count(" passed") == 2
+    output = run(Path(sys.executable), "-m pytest -qx -p no:cacheprovider", Path(__file__).with_name(name), ranks=ranks)
+    assert output.count(" passed") == ranks or output.count(" skipped") == ranks

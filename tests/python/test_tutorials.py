@@ -1,5 +1,6 @@
 """Every tutorial and every section of the benchmark, at a small size."""
 import re
+import shutil
 
 import pytest
 from running import BUILD, ROOT, figure, run, table_rows
@@ -40,6 +41,33 @@ def test_dolfinx(tmp_path):
     output = run(ROOT / "tutorials/04_dolfinx.py", "-cells 12 -plot", tmp_path / "entries.png", ranks=2)
     assert figure(output, "patches") == 288 and figure(output, "iterations") <= 20 and figure(output, "error") < 1e-7
     assert (tmp_path / "entries.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.fixture(scope="module")
+def part(tmp_path_factory):
+    if not shutil.which("gmsh"):
+        pytest.skip("Missing: gmsh")
+    path = tmp_path_factory.mktemp("mesh") / "part.msh"
+    run("gmsh -3 -clmax 0.15 -o", path, ROOT / "tutorials/models/part.geo")
+    return path
+
+
+@pytest.mark.parametrize("ranks, options", [(1, ""), (1, "-with_mesh"), (3, "-with_mesh")])
+def test_gmsh(part, ranks, options):
+    output, exact = (run(PROGRAMS / "09_gmsh", "-dm_plex_filename", part, options, extra, ranks=ranks)
+                     for extra in ("", "-pc_dbpatch_database_type none"))
+    assert figure(output, "iterations") <= 1.15 * figure(exact, "iterations") and figure(output, "error") < 1e-5
+    assert figure(output, "entries") < 0.25 * figure(output, "patches") and "AMG " in output
+
+
+def test_the_benchmark_races_on_meshes(part, tmp_path):
+    run("gmsh -3 -clmax 0.4 -o", tmp_path / "part.msh", ROOT / "tutorials/models/part.geo")
+    output = run(BUILD / "benchmarks/benchmark", "-section plex -mesh2 part.msh -mesh3 part.msh -mesh4 part.msh",
+                 cwd=tmp_path)
+    assert len(table_rows(output)) == 3 and "fails" not in output
+    pytest.importorskip("dolfinx")
+    for section, rows in ("numberings", 6), ("mesh-growth", 2):
+        assert len(table_rows(run(ROOT / "benchmarks/meshes.py", section, "-quick"))) == rows
 
 
 def test_experiment_one_is_within_two_iterations_of_the_paper():

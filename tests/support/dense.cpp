@@ -174,19 +174,28 @@ PetscReal largest_patch_error(PC pc)
   PetscReal largest = 0;
   std::vector<PetscReal> least_sum(database.count, PETSC_MAX_REAL), most_sum(database.count, PETSC_MIN_REAL);
   for (std::size_t k = 0; k < patches.size(); ++k) {
-    std::vector<PetscInt> unknowns(patches[k].begin(), patches[k].end());
-    for (std::size_t i = 0; i < database.orders[k].size(); ++i) unknowns[i] = patches[k][database.orders[k][i]];
-    Dense patch = a.block(unknowns), inverse(patch.n);
-    database.inverses[database.phi[k]].copy_to(inverse.values.data());
+    const Entry &stored = database.inverses[database.phi[k]];
+    Dense whole(stored.n);
+    stored.copy_to(whole.values.data());
     PetscReal sum = 0;
-    for (std::size_t i = 0; i < patch.n; ++i)
-      for (std::size_t j = 0; j < patch.n; ++j) {
-        if (self.settings.scale)
-          patch(i, j) /=
-              std::sqrt(std::abs(a(unknowns[i], unknowns[i]))) * std::sqrt(std::abs(a(unknowns[j], unknowns[j])));
-        sum += static_cast<PetscReal>(i + 2 * j + 1) * PetscRealPart(inverse(i, j));
-      }
+    for (std::size_t i = 0; i < whole.n; ++i)
+      for (std::size_t j = 0; j < whole.n; ++j)
+        sum += static_cast<PetscReal>(i + 2 * j + 1) * PetscRealPart(whole(i, j));
     least_sum[database.numbers[database.phi[k]]] = most_sum[database.numbers[database.phi[k]]] = sum;
+
+    const Order order = database.orders[k];
+    std::vector<PetscInt> places, unknowns;
+    for (std::size_t i = 0; i < whole.n; ++i) {
+      if (!order.empty() && order[i] == vacant) continue;
+      places.push_back(static_cast<PetscInt>(i));
+      unknowns.push_back(patches[k][order.empty() ? i : order[i]]);
+    }
+    Dense patch = a.block(unknowns);
+    const Dense inverse = whole.block(places);
+    for (std::size_t i = 0; i < patch.n && self.settings.scale; ++i)
+      for (std::size_t j = 0; j < patch.n; ++j)
+        patch(i, j) /=
+            std::sqrt(std::abs(a(unknowns[i], unknowns[i]))) * std::sqrt(std::abs(a(unknowns[j], unknowns[j])));
 
     if (self.settings.metric == PC_DBPATCH_METRIC_L1) {
       const Dense entry = inverse.inverse();

@@ -1,6 +1,7 @@
 #include "support/problems.hpp"
 
 #include <petscdmplex.h>
+#include <petscds.h>
 
 #include <algorithm>
 #include <numeric>
@@ -30,6 +31,23 @@ Handle<Mat> empty_matrix(PetscInt mine, const std::vector<PetscInt> &lengths)
   const PetscInt longest = lengths.empty() ? 0 : std::ranges::max(lengths);
   check(MatCreateAIJ(PETSC_COMM_WORLD, mine, mine, n, n, longest, nullptr, longest, nullptr, matrix.out()));
   return matrix;
+}
+
+void make_simplices(int dim, int refinements, Handle<DM> &dm)
+{
+  const std::array<PetscInt, 4> corners{0, 1, 2, 3};
+  const std::vector<PetscReal> at =
+      dim == 2 ? std::vector<PetscReal>{0, 0, 1, 0, 0, 1} : std::vector<PetscReal>{0, 0, 0, 0, 1, 0, 1, 0, 0, 0, 0, 1};
+  const PetscInt count = rank_of(PETSC_COMM_WORLD) == 0 ? 1 : 0;
+  check(DMPlexCreateFromCellListPetsc(PETSC_COMM_WORLD, dim, count, count * (dim + 1), dim + 1, PETSC_TRUE,
+                                      corners.data(), dim, at.data(), dm.out()));
+  DMLabel boundary = nullptr;
+  check(DMCreateLabel(dm, "marker"));
+  check(DMGetLabel(dm, "marker", &boundary));
+  check(DMPlexMarkBoundaryFaces(dm, 1, boundary));
+  check(DMPlexLabelComplete(dm, boundary));
+  const ScopedOptions scope(concat("-petscpartitioner_type simple -dm_distribute -dm_refine_pre ", refinements));
+  check(DMSetFromOptions(dm));
 }
 
 } // namespace
@@ -125,16 +143,19 @@ Ragged<PetscInt> simplex_cells(int dim, int cells, int degree, int components, b
   return lists;
 }
 
-MeshProblem::MeshProblem(int dim, int cells, const std::vector<Field> &fields, bool dirichlet)
+MeshProblem::MeshProblem(int dim, int cells, const std::vector<Field> &fields, bool dirichlet, bool simplex)
 {
   const ScopedOptions scope(concat("-dm_plex_simplex 0 -petscpartitioner_type simple -dm_plex_dim ", dim,
                                    " -dm_plex_box_faces ", cells, ',', cells, dim == 3 ? concat(',', cells) : ""));
+
   check(DMCreate(PETSC_COMM_WORLD, dm.out()));
   check(DMSetType(dm, DMPLEX));
-  check(DMSetFromOptions(dm));
+  if (simplex) make_simplices(dim, cells, dm);
+  else check(DMSetFromOptions(dm));
   for (const Field &field : fields) {
     Handle<PetscFE> element;
-    check(PetscFECreateLagrange(PETSC_COMM_SELF, dim, field.components, PETSC_FALSE, field.degree, 1, element.out()));
+    check(PetscFECreateLagrange(PETSC_COMM_SELF, dim, field.components, simplex ? PETSC_TRUE : PETSC_FALSE,
+                                field.degree, 1, element.out()));
     check(DMAddField(dm, nullptr, object(element)));
   }
   check(DMCreateDS(dm));
@@ -146,8 +167,10 @@ MeshProblem::MeshProblem(int dim, int cells, const std::vector<Field> &fields, b
                         nullptr));
 
   check(DMCreateMatrix(dm, matrix.out()));
-  std::size_t size = 0;
-  for (const Field &field : fields) size += field.components * std::lround(std::pow(field.degree + 1, dim));
+  PetscDS equations = nullptr;
+  PetscInt size = 0;
+  check(DMGetDS(dm, &equations));
+  check(PetscDSGetTotalDimension(equations, &size));
   PetscInt first = 0, end = 0;
   check(DMPlexGetHeightStratum(dm, 0, &first, &end));
   for (PetscInt cell = first; cell < end; ++cell)

@@ -39,8 +39,9 @@ struct Field {
 
 /// A distributed box mesh, and a matrix like that of assemble_cells().
 struct MeshProblem {
-  /// The first field is fixed on the boundary if dirichlet is true.
-  MeshProblem(int dim, int cells, const std::vector<Field> &fields, bool dirichlet);
+  /// The first field is fixed on the boundary if dirichlet is true. With simplex, the mesh is one simplex that is
+  /// refined cells times.
+  MeshProblem(int dim, int cells, const std::vector<Field> &fields, bool dirichlet, bool simplex = false);
   Handle<PC> make_pc(const std::string &options = "") const;
 
   Handle<DM> dm;

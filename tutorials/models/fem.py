@@ -1,6 +1,11 @@
-"""Poisson and elasticity problems that DOLFINx assembles, on regular and on jittered Delaunay meshes."""
+"""Poisson and elasticity problems that DOLFINx assembles, on regular, distorted and Gmsh meshes."""
+import contextlib
 import functools
-from typing import Any, NamedTuple
+import os
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import Any, Callable, Iterator, NamedTuple
 
 import numpy as np
 import ufl
@@ -48,28 +53,85 @@ def jittered(dim: int, cells: int) -> Any:
                             domain)
 
 
+def distorted_hexahedra(cells: int, warp: float = 0, jitter: float = 0) -> Any:
+    """A cube whose inner points move smoothly by up to warp, and at random by up to jitter times their spacing."""
+    cube = box("hexahedron", cells)
+    x = cube.geometry.x
+    bump = np.sin(np.pi * x).prod(axis=1, keepdims=True)
+    shifts = np.random.default_rng(1).uniform(-1, 1, (cells + 1,) * 3 + (3,))[tuple(np.rint(cells * x).astype(int).T)]
+    x += warp * bump * np.array([1, 0.7, -0.5]) + jitter / cells * (bump > 1e-9) * shifts
+    return cube
+
+
+def gmsh_part(size: float) -> Any:
+    """The tetrahedra, with edges of about that size, that Gmsh makes of part.geo."""
+    points, cells = np.zeros((0, 3)), np.zeros((0, 4), np.int64)
+    if WORLD.rank == 0:
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "part.mesh")
+            # Gmsh would take itself for a rank of this MPI job.
+            subprocess.run(["gmsh", "-3", "-clmax", str(size), "-o", path, Path(__file__).with_name("part.geo")],
+                           check=True, capture_output=True, env={"PATH": os.environ["PATH"], "HOME": folder})
+            words = path.read_text().split()
+
+        def table(heading: str, width: int) -> Any:
+            """In Medit's format a count follows the heading, and each row ends with a label."""
+            start = words.index(heading) + 2
+            end = start + int(words[start - 1]) * (width + 1)
+            return np.array(words[start:end], float).reshape(-1, width + 1)[:, :-1]
+
+        points, cells = table("Vertices", 3), table("Tetrahedra", 4).astype(np.int64) - 1
+    return mesh.create_mesh(WORLD, cells, points, ufl.Mesh(ufl.VectorElement("Lagrange", ufl.tetrahedron, 1)))
+
+
+def everywhere(x: Any) -> Any:
+    return x[0] > -1
+
+
+def left_side(x: Any) -> Any:
+    return x[0] < 1e-9
+
+
 def _assemble(space: Any, integrand: Any, wall: Any) -> Problem:
     side = space.mesh.topology.dim - 1
     dofs = fem.locate_dofs_topological(space, side, mesh.locate_entities_boundary(space.mesh, side, wall))
     bcs = [fem.dirichletbc(fem.Function(space), dofs)]
-    form = fem.form(integrand(ufl.TrialFunction(space), ufl.TestFunction(space)), jit_params=QUICK_COMPILE)
+    small = space.dofmap.index_map.size_global < 20000  # Then compiling takes longer than assembling.
+    form = fem.form(integrand(ufl.TrialFunction(space), ufl.TestFunction(space)),
+                    jit_params=QUICK_COMPILE if small else {})
     matrix = fem.petsc.assemble_matrix(form, bcs)
     matrix.assemble()
     return Problem(matrix, space, bcs)
 
 
-def poisson(domain: Any, degree: int) -> Problem:
-    """Dirichlet all round."""
+def poisson(domain: Any, degree: int, wall: Callable[[Any], Any] = everywhere) -> Problem:
+    """Dirichlet on the wall, and Neumann elsewhere."""
     return _assemble(fem.FunctionSpace(domain, ("Lagrange", degree)),
-                     lambda u, v: ufl.inner(ufl.grad(u), ufl.grad(v)) * ufl.dx, lambda x: x[0] > -1)
+                     lambda u, v: ufl.inner(ufl.grad(u), ufl.grad(v)) * ufl.dx(degree=2 * degree), wall)
 
 
-def elasticity(domain: Any, degree: int) -> Problem:
-    """Clamped at x = 0 and free elsewhere, with both Lame constants 1."""
+def elasticity(domain: Any, degree: int, lame: float = 1) -> Problem:
+    """Clamped at x = 0 and free elsewhere. The shear modulus is 1, so Poisson's ratio is lame / (2 + 2 lame)."""
     def energy(u: Any, v: Any) -> Any:
-        return (2 * ufl.inner(ufl.sym(ufl.grad(u)), ufl.grad(v)) + ufl.inner(ufl.div(u), ufl.div(v))) * ufl.dx
+        bulk = fem.Constant(domain, PETSc.ScalarType(lame)) * ufl.inner(ufl.div(u), ufl.div(v))
+        return (2 * ufl.inner(ufl.sym(ufl.grad(u)), ufl.grad(v)) + bulk) * ufl.dx
 
-    return _assemble(fem.VectorFunctionSpace(domain, ("Lagrange", degree)), energy, lambda x: x[0] < 1e-9)
+    return _assemble(fem.VectorFunctionSpace(domain, ("Lagrange", degree)), energy, left_side)
+
+
+def with_rigid_motions(problem: Problem) -> Problem:
+    """Gives them to the matrix of an elasticity problem in three dimensions."""
+    x = problem.space.tabulate_dof_coordinates()[:problem.space.dofmap.index_map.size_local]
+    vectors: list[Any] = []
+    for motion in [*(np.tile(axis, (len(x), 1)) for axis in np.eye(3)), *(np.cross(axis, x) for axis in np.eye(3))]:
+        vector = problem.matrix.createVecRight()
+        vector.array[:] = motion.ravel()
+        for earlier in vectors:
+            vector.axpy(-vector.dot(earlier), earlier)
+        vector.normalize()
+        vectors.append(vector)
+    problem.matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=vectors))
+    return problem
 
 
 def interior_penalty(domain: Any, degree: int) -> Problem:
@@ -83,16 +145,24 @@ def interior_penalty(domain: Any, degree: int) -> Problem:
     return _assemble(fem.FunctionSpace(domain, ("DG", degree)), energy, lambda x: x[0] < -1)
 
 
+@contextlib.contextmanager
+def options_in_force(options: str) -> Iterator[None]:
+    database = PETSc.Options()
+    before = set(database.getAll())
+    database.insertString(options)
+    try:
+        yield
+    finally:
+        for name in set(database.getAll()) - before:
+            database.delValue(name)
+
+
 def make_solver(problem: Problem, options: str = "", geometric: bool = False) -> Any:
     """Right-preconditioned GMRES to 1e-8 with dbcombo, which has the function space only if geometric is true."""
     ksp = PETSc.KSP().create(WORLD)
     ksp.setOperators(problem.matrix)
-    database = PETSc.Options()
-    before = set(database.getAll())
-    database.insertString(f"-pc_type dbcombo -ksp_pc_side right -ksp_rtol 1e-8 -ksp_max_it 500 {options}")
-    ksp.setFromOptions()
-    for name in set(database.getAll()) - before:
-        database.delValue(name)
+    with options_in_force(f"-pc_type dbcombo -ksp_pc_side right -ksp_rtol 1e-8 -ksp_max_it 500 {options}"):
+        ksp.setFromOptions()
     if geometric:
         pcdbpatch.set_function_space(ksp.getPC(), problem.space, problem.bcs)
     return ksp

@@ -1,4 +1,4 @@
-#include "patches/halo.hpp"
+#include "matrix/halo.hpp"
 
 #include <algorithm>
 
@@ -46,9 +46,8 @@ Halo::Halo(Mat matrix, std::span<const PetscInt> wanted) : comm(comm_of(matrix))
   sf = make_sf(comm, shared.size(), leaves);
 }
 
-PetscInt Halo::local(PetscInt global) const
+PetscInt Halo::local_ghost(PetscInt global) const
 {
-  if (first <= global && global < first + owned) return global - first;
   const auto at = std::ranges::lower_bound(ghosts, global);
   return at != ghosts.end() && *at == global ? owned + static_cast<PetscInt>(at - ghosts.begin()) : size();
 }
@@ -76,24 +75,6 @@ Owners::Owners(Mat matrix)
 int Owners::operator()(PetscInt row) const
 {
   return static_cast<int>(std::ranges::upper_bound(ranges_, row) - ranges_.begin());
-}
-
-Ragged<PetscInt> deliver_lists(MPI_Comm comm, const std::map<int, Ragged<PetscInt>> &outgoing)
-{
-  Mail<PetscInt> mail;
-  for (const auto &[rank, lists] : outgoing) {
-    std::vector<PetscInt> &message = mail[rank];
-    message.reserve(lists.size() + lists.data.size());
-    for (std::size_t k = 0; k < lists.size(); ++k) {
-      message.push_back(static_cast<PetscInt>(lists[k].size()));
-      message.insert(message.end(), lists[k].begin(), lists[k].end());
-    }
-  }
-  Ragged<PetscInt> arrived;
-  for (const auto &[rank, message] : deliver(comm, mail))
-    for (std::size_t at = 0; at < message.size(); at += message[at] + 1)
-      arrived.push_back(std::span(message).subspan(at + 1, message[at]));
-  return arrived;
 }
 
 } // namespace dbpatch

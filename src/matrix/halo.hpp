@@ -19,7 +19,10 @@ public:
   PetscInt size() const { return owned + static_cast<PetscInt>(ghosts.size()); }
   PetscInt global(PetscInt local) const { return local < owned ? first + local : ghosts[local - owned]; }
   /// size() for an unknown that this rank does not see.
-  PetscInt local(PetscInt global) const;
+  PetscInt local(PetscInt global) const
+  {
+    return first <= global && global < first + owned ? global - first : local_ghost(global);
+  }
   Ragged<PetscInt> local(Ragged<PetscInt> lists) const;
   std::size_t bytes() const;
 
@@ -65,6 +68,8 @@ public:
   Handle<PetscSF> sf;           ///< Its roots are the positions in shared, and its leaves those in ghosts.
 
 private:
+  PetscInt local_ghost(PetscInt global) const;
+
   template <class T>
   std::vector<T> pack(const std::vector<T> &values) const
   {
@@ -84,8 +89,5 @@ public:
 private:
   std::span<const PetscInt> ranges_;
 };
-
-/// Collective. Delivers lists of indices, and returns those that arrive, in the order of the sending ranks.
-Ragged<PetscInt> deliver_lists(MPI_Comm comm, const std::map<int, Ragged<PetscInt>> &outgoing);
 
 } // namespace dbpatch

@@ -1,4 +1,4 @@
-#include "patches/layout.hpp"
+#include "topology/layout.hpp"
 
 namespace dbpatch
 {

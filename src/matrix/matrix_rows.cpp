@@ -1,4 +1,4 @@
-#include "patches/matrix_rows.hpp"
+#include "matrix/matrix_rows.hpp"
 
 #include "base/comm.hpp"
 
@@ -71,6 +71,13 @@ Pattern pattern_of(Mat matrix)
   return pattern;
 }
 
+Origin origin_of(Mat matrix, DM dm)
+{
+  Origin origin{pattern_of(matrix)};
+  if (dm) check(PetscObjectGetId(object(dm), &origin.dm));
+  return origin;
+}
+
 CompressedRows::CompressedRows(Mat matrix) : matrix_(matrix)
 {
   if (!matrix) return;
@@ -111,6 +118,22 @@ void OwnedRows::global_columns(PetscInt row, std::vector<PetscInt> &columns) con
   auto next = std::transform(far.begin(), split, columns.begin(), from_outside);
   next = std::transform(near.begin(), near.end(), next, [&](PetscInt j) { return first + j; });
   std::transform(split, far.end(), next, from_outside);
+}
+
+std::string describe_row_lengths(const OwnedRows &rows)
+{
+  constexpr std::size_t most_shown = 12;
+  std::map<PetscInt, PetscInt> mine;
+  for (PetscInt row = 0; row < rows.count; ++row) ++mine[rows.length(row)];
+  const std::map<PetscInt, PetscInt> all = sum_counts(comm_of(rows.matrix), mine);
+
+  std::vector<std::pair<PetscInt, PetscInt>> shown(all.begin(), all.end());
+  std::ranges::stable_sort(shown, std::greater(), &std::pair<PetscInt, PetscInt>::second);
+  shown.resize(std::min(shown.size(), most_shown));
+  std::ranges::sort(shown);
+  std::string text;
+  for (const auto &[length, count] : shown) text += concat(text.empty() ? "" : ", ", length, " (", count, " rows)");
+  return concat("the row lengths are ", text.empty() ? "none" : text, all.size() > most_shown ? " and rarer ones" : "");
 }
 
 } // namespace dbpatch

@@ -1,4 +1,4 @@
-#include "patches/local_matrix.hpp"
+#include "matrix/local_matrix.hpp"
 
 #include <algorithm>
 

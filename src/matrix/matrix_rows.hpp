@@ -3,6 +3,7 @@
 
 #include "base/handle.hpp"
 
+#include <algorithm>
 #include <vector>
 
 namespace dbpatch
@@ -24,6 +25,26 @@ struct Pattern {
 
 Pattern pattern_of(Mat matrix);
 
+/// The pattern and the mesh, on which cells and patches depend.
+struct Origin {
+  Pattern pattern;
+  PetscObjectId dm = 0;
+
+  bool operator==(const Origin &) const = default;
+};
+
+/// dm may be NULL.
+Origin origin_of(Mat matrix, DM dm);
+
+/// Where a sorted row holds a column, or the row's length. The search has no branch to mispredict.
+inline std::size_t position_of(std::span<const PetscInt> columns, PetscInt wanted)
+{
+  std::size_t first = 0;
+  for (std::size_t count = columns.size(); count > 1; count -= count / 2)
+    first += columns[first + count / 2 - 1] < wanted ? count / 2 : 0;
+  return !columns.empty() && columns[first] == wanted ? first : columns.size();
+}
+
 /// A sequential AIJ matrix in compressed rows, or no matrix and so empty rows.
 class CompressedRows
 {
@@ -35,6 +56,15 @@ public:
 
   std::span<const PetscInt> columns(PetscInt row) const { return slice(columns_, row); }
   std::span<const PetscScalar> values(PetscInt row) const { return slice(values_, row); }
+  /// Starts to load a row that will soon be read out of turn. The processor follows a long one by itself.
+  [[gnu::always_inline]] void prefetch(PetscInt row, bool with_columns) const
+  {
+    constexpr std::size_t line = 64, longest = 256;
+    const std::size_t length = std::min(values(row).size(), longest);
+    for (std::size_t k = 0; k < length && with_columns; k += line / sizeof(PetscInt))
+      __builtin_prefetch(columns_ + starts_[row] + k);
+    for (std::size_t k = 0; k < length; k += line / sizeof(PetscScalar)) __builtin_prefetch(values_ + starts_[row] + k);
+  }
 
 private:
   template <class T>
@@ -67,5 +97,8 @@ public:
   CompressedRows off_diagonal;       ///< The other columns, as positions in outside.
   std::span<const PetscInt> outside; ///< Global indices, increasing.
 };
+
+/// Collective. The most frequent lengths of the rows, for an error message.
+std::string describe_row_lengths(const OwnedRows &rows);
 
 } // namespace dbpatch

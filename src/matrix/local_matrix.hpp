@@ -1,8 +1,8 @@
 // The part of a matrix that couples the unknowns of a halo, in the halo's numbering.
 #pragma once
 
-#include "patches/halo.hpp"
-#include "patches/matrix_rows.hpp"
+#include "matrix/halo.hpp"
+#include "matrix/matrix_rows.hpp"
 
 namespace dbpatch
 {

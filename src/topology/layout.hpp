@@ -1,11 +1,19 @@
 // This rank's patches in local numbering. It depends on the pattern alone, and so serves many setups.
 #pragma once
 
-#include "patches/find.hpp"
-#include "patches/halo.hpp"
+#include "matrix/halo.hpp"
+
+#include <pcdbpatch.h>
 
 namespace dbpatch
 {
+
+/// This rank's patches. Each is on one rank only, and is neither empty nor larger than max_patch_size.
+struct Patches {
+  Ragged<PetscInt> dofs;                                   ///< Global indices, distinct within a patch.
+  PCDBPatchConstructType type = PC_DBPATCH_CONSTRUCT_USER; ///< What auto resolved to.
+  std::vector<PetscInt> points; ///< For patches from a DMPlex, the point at the centre of each.
+};
 
 struct Layout {
   /// Collective. Appends a 1x1 patch for every owned unknown that no rank's patches hold.
@@ -17,6 +25,8 @@ struct Layout {
   Ragged<PetscInt> global_patches(std::size_t count) const;
   /// Collective. Each size that occurs, with its number of patches over all ranks.
   std::map<PetscInt, PetscInt> sizes() const;
+  /// Whether the patches stand for the cells of the mesh, and so can be those of a Topology.
+  bool are_cells() const { return type != PC_DBPATCH_CONSTRUCT_STAR && type != PC_DBPATCH_CONSTRUCT_VANKA; }
   std::size_t bytes() const { return halo.bytes() + patches.bytes() + bytes_of(points); }
 
   Halo halo;

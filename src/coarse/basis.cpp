@@ -1,0 +1,71 @@
+#include "coarse/basis.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+namespace dbpatch
+{
+
+Functions smooth_functions(Mat matrix, const Halo &halo, const Coordinates &coordinates)
+{
+  Functions functions = coordinates.dim > 0 ? Functions(coordinates.dim) : near_null_vectors(matrix);
+  const PetscInt each = coordinates.dim > 0 ? coordinates.unknowns_per_point(halo) : 1;
+  for (PetscInt d = 0; d < coordinates.dim; ++d)
+    for (PetscInt i = 0; i < halo.owned; ++i)
+      functions[d].push_back(coordinates.values[i / each * coordinates.dim + d]);
+  for (std::vector<PetscReal> &function : functions) {
+    function.resize(halo.size());
+    halo.fill(function);
+  }
+  return functions;
+}
+
+void ClassBasis::compute(std::span<const PetscInt> vertices, std::span<const PetscInt> rows, const Functions &functions)
+{
+  vertices_ = vertices.size();
+  length_ = vertices_ + rows.size();
+  const std::size_t count = functions.size() + 1;
+  values_.resize(count * length_);
+  const auto function = [&](std::size_t k) { return &values_[k * length_]; };
+  const auto dot = [&](std::size_t a, std::size_t b) {
+    return std::inner_product(function(a), function(a) + vertices_, function(b), 0.0);
+  };
+  std::fill_n(function(0), length_, 1 / std::sqrt(static_cast<PetscReal>(vertices_)));
+  PetscReal least = 0; // Of a squared norm that counts.
+  for (std::size_t k = 1; k < count; ++k) {
+    PetscReal *next = function(k);
+    for (const auto list : {vertices, rows})
+      for (const PetscInt i : list) *next++ = functions[k - 1][i];
+    least = std::max(least, 1e-24 * dot(k, k));
+  }
+
+  // Gram-Schmidt, which always takes the largest of the rest.
+  for (size = 1; size < std::min(count, vertices_); ++size) {
+    std::pair<PetscReal, std::size_t> largest{0, size};
+    for (std::size_t k = size; k < count; ++k) {
+      const PetscReal along = dot(k, size - 1);
+      for (std::size_t i = 0; i < length_; ++i) function(k)[i] -= along * function(size - 1)[i];
+      if (const PetscReal squared = dot(k, k); squared > largest.first) largest = {squared, k};
+    }
+    if (!(largest.first > least)) break;
+    least = std::max(least, 1e-3 * largest.first);
+    const PetscReal unit = 1 / std::sqrt(largest.first);
+    for (std::size_t i = 0; i < length_; ++i)
+      function(size)[i] = unit * std::exchange(function(largest.second)[i], PetscReal{function(size)[i]});
+  }
+}
+
+bool ClassBasis::reproduce(std::size_t r, PetscReal *weights) const
+{
+  bool sensible = true;
+  for (std::size_t t = 0; t < vertices_; ++t) {
+    PetscReal weight = 0;
+    for (std::size_t k = 0; k < size; ++k) weight += values_[k * length_ + t] * values_[k * length_ + vertices_ + r];
+    sensible = sensible && -0.5 < weight && weight < 1.5;
+    weights[t] = weight;
+  }
+  return sensible;
+}
+
+} // namespace dbpatch

@@ -1,0 +1,223 @@
+#include "database/means.hpp"
+
+#include "base/hash.hpp"
+#include "database/sample.hpp"
+#include "dense/inverse.hpp"
+#include "dense/metric.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+namespace dbpatch
+{
+namespace
+{
+
+/// The values of a patch move together, so more than these chose no better mean.
+constexpr std::size_t most_features = 192;
+/// Of k-means. The first does nearly all the good.
+constexpr int lloyd_iterations = 3;
+/// A patch within this share of a mean's norm gains nothing from a nearer one.
+constexpr float near_share = 0.05F;
+
+DBPATCH_VECTORIZED float squared_distance(const std::vector<float> &a, const std::vector<float> &b)
+{
+  float sum = 0;
+#pragma omp simd reduction(+ : sum) simdlen(16)
+  for (std::size_t f = 0; f < a.size(); ++f) sum += (a[f] - b[f]) * (a[f] - b[f]);
+  return sum;
+}
+
+float near_distance(const std::vector<float> &centre)
+{
+  return near_share * near_share * std::inner_product(centre.begin(), centre.end(), centre.begin(), 0.0F);
+}
+
+template <std::size_t vectors>
+void measure_lanes(std::span<const float> point, const float *weights, const float *table, std::size_t width, float *to)
+{
+  Lanes sums[vectors] = {};
+  for (std::size_t f = 0; f < point.size(); ++f, table += width) {
+    if (weights && weights[f] == 0) continue;
+    for (std::size_t v = 0; v < vectors; ++v) {
+      const Lanes gap = lanes_at(table + v * lane_count) - point[f];
+      sums[v] += gap * gap;
+    }
+  }
+  for (std::size_t v = 0; v < vectors; ++v) lanes_at(to + v * lane_count) = sums[v];
+}
+
+/// The position of the least squared distance to a column of the table.
+DBPATCH_VECTORIZED std::size_t nearest_column(std::span<const float> point, const float *weights, const float *table,
+                                              std::size_t count, float *distances)
+{
+  const std::size_t width = padded(count);
+  std::size_t c = 0;
+  for (; c + 4 * lane_count <= width; c += 4 * lane_count)
+    measure_lanes<4>(point, weights, table + c, width, distances + c);
+  switch ((width - c) / lane_count) {
+  case 3: measure_lanes<3>(point, weights, table + c, width, distances + c); break;
+  case 2: measure_lanes<2>(point, weights, table + c, width, distances + c); break;
+  case 1: measure_lanes<1>(point, weights, table + c, width, distances + c); break;
+  default: break;
+  }
+  float least = std::numeric_limits<float>::infinity();
+#pragma omp simd reduction(min : least)
+  for (std::size_t j = 0; j < count; ++j) least = std::min(least, distances[j]);
+  return std::find(distances, distances + count - 1, least) - distances;
+}
+
+} // namespace
+
+Means::Means(MPI_Comm comm, std::size_t n, std::span<const Compact> sample, std::size_t most, std::uint64_t seed)
+    : comm_(comm), n_(n)
+{
+  choose_features(sample);
+  Points points;
+  for (const Compact &patch : sample) {
+    std::vector<float> &point = points.emplace_back();
+    for (const auto &[i, j] : features_) point.push_back(patch(i, j));
+  }
+  Points centres = seed_centres(points, most, seed);
+  const std::vector<std::size_t> centre_of = iterate(points, centres);
+  invert(sample, centre_of, centres.size());
+}
+
+void Means::choose_features(std::span<const Compact> sample)
+{
+  const std::size_t count = n_ * padded(n_);
+  std::vector<double> sums(2 * count);
+  for (const Compact &patch : sample)
+    for (std::size_t i = 0; i < n_; ++i)
+      for (std::size_t at = i * padded(n_), end = at + i; at < end; ++at) {
+        sums[at] += patch.values[at];
+        sums[count + at] += double{patch.values[at]} * patch.values[at];
+      }
+  all_reduce_in_place(comm_, std::span(sums), MPI_SUM);
+  const auto total = static_cast<double>(all_reduce(comm_, sample.size(), MPI_SUM));
+  std::vector<std::pair<double, std::size_t>> spreads;
+  for (std::size_t i = 0; i < n_; ++i)
+    for (std::size_t at = i * padded(n_), end = at + i; at < end; ++at)
+      spreads.emplace_back(sums[at] * sums[at] / total - sums[count + at], at);
+  const std::size_t kept = std::min(spreads.size(), most_features);
+  std::ranges::partial_sort(spreads, spreads.begin() + static_cast<std::ptrdiff_t>(kept));
+  std::vector<std::size_t> chosen;
+  for (std::size_t f = 0; f < kept && rank_of(comm_) == 0; ++f) chosen.push_back(spreads[f].second);
+  std::ranges::sort(chosen);
+  for (const std::size_t at : all_gather(comm_, chosen)) features_.emplace_back(at / padded(n_), at % padded(n_));
+  point_.resize(features_.size());
+  weights_.resize(features_.size());
+}
+
+Means::Points Means::seed_centres(const Points &points, std::size_t most, std::uint64_t seed) const
+{
+  // Each rank draws its share by k-means++, among the points that are not yet near a centre.
+  std::vector<float> mine;
+  std::vector<double> gaps(points.size(), 1e30), sums(points.size());
+  for (std::size_t left = share_of(comm_, most, points.size()); left > 0; --left) {
+    std::partial_sum(gaps.begin(), gaps.end(), sums.begin());
+    if (!(sums.back() > 0)) break;
+    const double draw = std::ldexp(static_cast<double>(mix(seed, left) >> 12U), -52) * sums.back();
+    const std::vector<float> &centre = points[std::upper_bound(sums.begin(), sums.end() - 1, draw) - sums.begin()];
+    mine.insert(mine.end(), centre.begin(), centre.end());
+    const float near = near_distance(centre);
+    for (std::size_t s = 0; s < points.size(); ++s) {
+      const float gap = squared_distance(points[s], centre);
+      gaps[s] = gap <= near ? 0 : std::min<double>(gaps[s], gap);
+    }
+  }
+
+  // All ranks gather the centres, and drop those that repeat another rank's.
+  const std::vector<float> all = all_gather(comm_, mine);
+  Points centres;
+  std::vector<int> repeats;
+  for (auto at = all.begin(); at != all.end(); at += std::ssize(features_)) {
+    std::vector<float> centre(at, at + std::ssize(features_));
+    bool repeated = false;
+    for (std::size_t c = 0; c < centres.size() && !repeated; ++c)
+      repeated = repeats[c] == 0 && squared_distance(centre, centres[c]) <= near_distance(centres[c]);
+    repeats.push_back(repeated ? 1 : 0);
+    centres.push_back(std::move(centre));
+  }
+  all_reduce_in_place(comm_, std::span(repeats), MPI_MIN);
+  Points kept;
+  for (std::size_t c = 0; c < centres.size(); ++c)
+    if (repeats[c] == 0) kept.push_back(std::move(centres[c]));
+  return kept;
+}
+
+void Means::set_table(const Points &centres)
+{
+  centres_ = centres.size();
+  distances_.resize(padded(centres_));
+  table_.assign(features_.size() * padded(centres_), 0);
+  for (std::size_t c = 0; c < centres_; ++c)
+    for (std::size_t f = 0; f < features_.size(); ++f) table_[f * padded(centres_) + c] = centres[c][f];
+}
+
+std::size_t Means::nearest_point(const float *point, const float *weights)
+{
+  return nearest_column({point, features_.size()}, weights, table_.data(), centres_, distances_.data());
+}
+
+std::vector<std::size_t> Means::iterate(const Points &points, Points &centres)
+{
+  const std::size_t length = features_.size() + 1; // The sums of a centre, and its number of points.
+  std::vector<std::size_t> centre_of(points.size());
+  for (int iteration = 0; iteration < lloyd_iterations && !centres.empty(); ++iteration) {
+    set_table(centres);
+    std::vector<double> sums(centres.size() * length);
+    for (std::size_t s = 0; s < points.size(); ++s) {
+      double *sum = &sums[length * (centre_of[s] = nearest_point(points[s].data(), nullptr))];
+      std::transform(points[s].begin(), points[s].end(), sum, sum, std::plus());
+      ++sum[length - 1];
+    }
+    all_reduce_in_place(comm_, std::span(sums), MPI_SUM);
+    for (std::size_t c = 0; c < centres.size(); ++c)
+      if (const double *sum = &sums[c * length]; sum[length - 1] > 0)
+        for (std::size_t f = 0; f + 1 < length; ++f) centres[c][f] = static_cast<float>(sum[f] / sum[length - 1]);
+  }
+  return centre_of;
+}
+
+void Means::invert(std::span<const Compact> sample, const std::vector<std::size_t> &centre_of, std::size_t count)
+{
+  Points centres;
+  Inverter inverter;
+  std::vector<Place> identity(n_);
+  std::iota(identity.begin(), identity.end(), 0);
+  for (std::size_t c = 0; c < count; ++c) {
+    std::vector<double> sums(n_ * padded(n_) + 1);
+    for (std::size_t s = 0; s < sample.size(); ++s) {
+      if (centre_of[s] != c) continue;
+      std::ranges::transform(sample[s].values, sums, sums.begin(), std::plus());
+      ++sums.back();
+    }
+    all_reduce_in_place(comm_, std::span(sums), MPI_SUM);
+    if (sums.back() == 0) continue;
+    Square mean(n_), inverse(n_);
+    for (std::size_t i = 0; i < n_; ++i)
+      for (std::size_t j = 0; j <= i; ++j) mean(i, j) = mean(j, i) = sums[i * padded(n_) + j] / sums.back();
+    const Inversion inversion = inverter.invert(mean, inverse.values.data());
+    Square factor = mean;
+    if (on_any_rank(comm_, inversion.singular() || !is_definite(factor))) continue;
+
+    std::vector<float> &centre = centres.emplace_back();
+    for (const auto &[i, j] : features_) centre.push_back(static_cast<float>(PetscRealPart(mean(i, j))));
+    compact_inverses.emplace_back().assign(inverse, identity);
+    inverses.push_back(std::move(inverse));
+    conditions.push_back(inversion.condition);
+  }
+  set_table(centres);
+}
+
+std::size_t Means::nearest(const Compact &patch)
+{
+  if (size() == 1) return 0;
+  for (std::size_t f = 0; f < features_.size(); ++f) point_[f] = patch(features_[f].first, features_[f].second);
+  for (std::size_t f = 0; f < features_.size() && patch.has_vacancy; ++f)
+    weights_[f] = patch.mask[features_[f].first] * patch.mask[features_[f].second];
+  return nearest_point(point_.data(), patch.has_vacancy ? weights_.data() : nullptr);
+}
+
+} // namespace dbpatch

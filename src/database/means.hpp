@@ -1,0 +1,51 @@
+// A few mean patches, trained by k-means on a sample of ordered cells, and the search for the nearest.
+//
+// Patches are compared only in the few hundred values that vary most, with a mean in each SIMD lane. So the search
+// costs no more than reading the patch does.
+#pragma once
+
+#include "dense/probe.hpp"
+
+#include <mpi.h>
+
+namespace dbpatch
+{
+
+class Means
+{
+public:
+  /// Collective. sample is this rank's part, of patches of size n without a vacant place. Every rank gets the same
+  /// means: at most the given number, and fewer if the sample is near them already. All are positive definite.
+  Means(MPI_Comm comm, std::size_t n, std::span<const Compact> sample, std::size_t most, std::uint64_t seed);
+
+  std::size_t size() const { return inverses.size(); }
+  /// There must be a mean. The vacant places of the patch do not count.
+  std::size_t nearest(const Compact &patch);
+
+  // For each mean:
+  std::vector<Square> inverses;
+  std::vector<PetscReal> conditions;
+  std::vector<Compact> compact_inverses;
+
+private:
+  /// The compared values of some patches or means.
+  using Points = std::vector<std::vector<float>>;
+
+  void choose_features(std::span<const Compact> sample);
+  Points seed_centres(const Points &points, std::size_t most, std::uint64_t seed) const;
+  void set_table(const Points &centres);
+  std::size_t nearest_point(const float *point, const float *weights);
+  /// Moves the centres to the means of their points, and returns the centre of each point.
+  std::vector<std::size_t> iterate(const Points &points, Points &centres);
+  void invert(std::span<const Compact> sample, const std::vector<std::size_t> &centre_of, std::size_t count);
+
+  MPI_Comm comm_;
+  std::size_t n_, centres_ = 0;
+  std::vector<std::pair<Place, Place>> features_; ///< The row and column of each compared value.
+  std::vector<float> table_;                      ///< For each feature, its value in every centre.
+
+  // Work arrays.
+  std::vector<float> point_, weights_, distances_;
+};
+
+} // namespace dbpatch

@@ -1,0 +1,129 @@
+#include "database/sample.hpp"
+
+#include "base/hash.hpp"
+#include "base/simd.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace dbpatch
+{
+namespace
+{
+
+/// 400 patches train 64 means as well as all would. Below 64, the shares that the sample estimates are too rough.
+constexpr double most_sampled = 512, least_sampled = 64;
+/// The values that a sample may always read, and the most that it may hold.
+constexpr double free_values = 1 << 17, most_values = 1 << 22;
+
+struct Observation {
+  Invariants invariants;
+  bool symmetric;
+  int sign;
+};
+
+DBPATCH_VECTORIZED bool is_symmetric(SquareView a)
+{
+  PetscReal gap = 0;
+  for (std::size_t i = 0; i < a.n; ++i)
+#pragma omp simd reduction(+ : gap)
+    for (std::size_t j = 0; j < i; ++j) gap += abs_squared(a(i, j) - a(j, i));
+  return gap < 1e-12;
+}
+
+/// That of all the free unknowns' diagonal, or 0.
+int sign_of(const PatchReader &reader, std::size_t k)
+{
+  bool positive = true, negative = true;
+  for (const PetscInt i : reader.layout.patches[k]) {
+    positive = positive && (reader.taken_out[i] || PetscRealPart(reader.diagonal[i]) > 0);
+    negative = negative && (reader.taken_out[i] || PetscRealPart(reader.diagonal[i]) < 0);
+  }
+  return positive ? 1 : negative ? -1 : 0;
+}
+
+std::size_t sample_size(const PatchReader &reader)
+{
+  double values = 0;
+  for (std::size_t k = 0; k < reader.layout.found; ++k) values += std::pow(reader.size(k), 2);
+  const auto count = static_cast<double>(all_reduce(reader.comm(), reader.layout.found, MPI_SUM));
+  const double each = std::max(all_reduce(reader.comm(), values, MPI_SUM), 1.0) / std::max(count, 1.0);
+  const double wanted = std::min(std::max(count / 8, free_values / each), most_values / each);
+  return static_cast<std::size_t>(std::min(count, std::clamp(wanted, least_sampled, most_sampled)));
+}
+
+} // namespace
+
+Invariants::Invariants(SquareView patch) : size(patch.n)
+{
+  for (std::size_t i = 0; i < patch.n; ++i) {
+    PetscReal row_squares = -abs_squared(patch(i, i)), row_sum = -PetscRealPart(patch(i, i));
+#pragma omp simd reduction(+ : row_squares, row_sum)
+    for (std::size_t j = 0; j < patch.n; ++j) {
+      row_squares += abs_squared(patch(i, j));
+      row_sum += PetscRealPart(patch(i, j));
+    }
+    squares += row_squares;
+    sum += row_sum;
+  }
+}
+
+bool Invariants::within(const Invariants &other, PetscReal share) const
+{
+  const PetscReal scale = std::max({squares, other.squares, 1e-4});
+  return size == other.size && std::abs(squares - other.squares) <= share * scale &&
+         std::abs(sum - other.sum) <= share * std::sqrt(scale * static_cast<PetscReal>(size));
+}
+
+std::size_t share_of(MPI_Comm comm, std::size_t total, std::size_t mine)
+{
+  const std::size_t before = sum_before(comm, mine), all = std::max<std::size_t>(all_reduce(comm, mine, MPI_SUM), 1);
+  return total * (before + mine) / all - total * before / all;
+}
+
+PatchSample::PatchSample(const PatchReader &reader, const DatabaseSettings &settings) : total(sample_size(reader))
+{
+  const std::size_t found = reader.layout.found, count = std::min(share_of(reader.comm(), total, found), found);
+  std::vector<Observation> seen;
+  together(reader.comm(), [&] {
+    Square patch;
+    for (std::size_t s = 0; s < count; ++s) {
+      // A random patch from each stretch, because a fixed stride could fall in step with the rows of a grid.
+      const std::size_t first = s * found / count, end = (s + 1) * found / count;
+      const std::size_t k = patches.emplace_back(first + mix(settings.seed, first) % (end - first));
+      reader.read(k, {}, patch);
+      seen.push_back({Invariants(patch), is_real(patch) && is_symmetric(patch), sign_of(reader, k)});
+    }
+  });
+  seen = all_gather(reader.comm(), seen);
+  total = seen.size();
+  sign = 2 * std::ranges::count(seen, -1, &Observation::sign) > std::ssize(seen) ? -1 : 1;
+  const auto is_odd = [&](const Observation &one) { return !one.symmetric || one.sign != sign; };
+  symmetric = 50 * std::ranges::count_if(seen, is_odd) <= std::ssize(seen);
+
+  std::vector<std::pair<std::size_t, Invariants>> kinds; // With their numbers of copies.
+  for (const Observation &one : seen) {
+    const auto known =
+        std::ranges::find_if(kinds, [&](const auto &kind) { return kind.second.is_copy(one.invariants); });
+    if (known == kinds.end()) kinds.emplace_back(1, one.invariants);
+    else ++known->first;
+  }
+  std::ranges::stable_sort(kinds, std::greater(), [](const auto &kind) { return kind.first; });
+  // A smooth coefficient can have symmetries, and so copies. But its kinds lie close together, and means serve it
+  // better.
+  std::size_t single = 0, blurred = 0;
+  for (auto kind = kinds.begin(); kind != kinds.end(); ++kind) {
+    single += kind->first == 1 ? 1 : 0;
+    if (std::any_of(kinds.begin(), kind, [&](const auto &other) { return other.second.within(kind->second, 0.02); }))
+      blurred += kind->first;
+    if (kind->first > 1 && 8 * kind->first >= total) common.push_back(kind->second);
+  }
+  has_copies = single < total;
+  regular = 8 * single <= total && 3 * blurred <= total;
+
+  // Processors that round differently must not take different paths.
+  has_copies = on_any_rank(reader.comm(), has_copies);
+  regular = on_any_rank(reader.comm(), regular);
+}
+
+} // namespace dbpatch

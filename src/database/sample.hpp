@@ -1,0 +1,43 @@
+// A few hundred patches over all ranks, from which database type auto decides how to share.
+#pragma once
+
+#include "database/settings.hpp"
+#include "patches/reader.hpp"
+
+namespace dbpatch
+{
+
+/// Two sums over the values off the diagonal. No order of the unknowns changes them, so copies have the same.
+struct Invariants {
+  explicit Invariants(SquareView patch);
+  Invariants() = default;
+
+  bool within(const Invariants &other, PetscReal share) const;
+  bool is_copy(const Invariants &other) const { return within(other, 1e-9); }
+
+  std::size_t size = 0;
+  PetscReal squares = 0, sum = 0;
+};
+
+struct PatchSample {
+  /// Collective. Reads an eighth of the patches or fewer, unless they are small.
+  PatchSample(const PatchReader &reader, const DatabaseSettings &settings);
+
+  std::vector<std::size_t> patches; ///< This rank's, evenly spread.
+
+  // The same on every rank:
+  std::size_t total = 0;
+  /// Nearly all are real and symmetric, with a diagonal of one sign.
+  bool symmetric = false;
+  PetscReal sign = 1;
+  bool has_copies = false;
+  /// Nearly all have copies, and most of those that are alike are equal, as on a uniform mesh with a few materials.
+  bool regular = false;
+  /// The kinds of patch of which the sample has many copies.
+  std::vector<Invariants> common;
+};
+
+/// Collective. This rank's part of a total that is spread in proportion to mine.
+std::size_t share_of(MPI_Comm comm, std::size_t total, std::size_t mine);
+
+} // namespace dbpatch

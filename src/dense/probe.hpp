@@ -1,0 +1,50 @@
+// Tests in O(n^2) whether the inverse of a definite matrix B serves a patch A.
+//
+// A few steps of CG on A, preconditioned by B^-1, give Ritz values of B^-1 A. They lie inside its spectrum, and find an
+// eigenvalue that stands far from the others almost at once. So a patch that fails is surely far from B, and one that
+// passes is very likely near. Single precision is enough for that.
+#pragma once
+
+#include "base/simd.hpp"
+#include "dense/square.hpp"
+
+#include <array>
+
+namespace dbpatch
+{
+
+/// A real matrix in single precision, whose rows are padded with zeros to whole SIMD vectors.
+struct Compact {
+  /// Takes factor * a in the given order, with zeros at the vacant places. Returns false if a is not real.
+  bool assign(SquareView a, Order order, PetscReal factor = 1);
+
+  float operator()(std::size_t i, std::size_t j) const { return values[i * padded(n) + j]; }
+
+  std::size_t n = 0;
+  std::vector<float> values;
+  std::vector<float> mask; ///< Like a row: 0 at a vacant place, and else 1.
+  bool has_vacancy = false;
+};
+
+/// The Lanczos matrix of a probe.
+struct RitzValues {
+  static constexpr std::size_t most_steps = 10;
+
+  /// Whether the patch seemed symmetric and definite, with all Ritz values between 1 / factor and factor.
+  bool within(float factor) const;
+
+  std::size_t steps = 0;                                 ///< 0 if it did not.
+  std::array<float, most_steps> diagonal{}, couplings{}; ///< The couplings to the step before are squared.
+};
+
+class Probe
+{
+public:
+  /// The inverse is applied to the places of the patch that are not vacant, as the smoother would apply it.
+  RitzValues run(const Compact &patch, const Compact &inverse);
+
+private:
+  std::vector<float> start_, vectors_;
+};
+
+} // namespace dbpatch

@@ -1,0 +1,71 @@
+#include "matrix/lists.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+namespace dbpatch
+{
+namespace
+{
+
+PetscInt median(std::span<const PetscInt> sorted) { return sorted[sorted.size() / 2]; }
+
+} // namespace
+
+Delivery deliver_lists(MPI_Comm comm, const std::map<int, Ragged<PetscInt>> &outgoing)
+{
+  Mail<PetscInt> mail;
+  for (const auto &[rank, lists] : outgoing) {
+    std::vector<PetscInt> &message = mail[rank];
+    message.reserve(lists.size() + lists.data.size());
+    for (std::size_t k = 0; k < lists.size(); ++k) {
+      message.push_back(static_cast<PetscInt>(lists[k].size()));
+      message.insert(message.end(), lists[k].begin(), lists[k].end());
+    }
+  }
+  Delivery arrived;
+  for (const auto &[rank, message] : deliver(comm, mail))
+    for (std::size_t at = 0; at < message.size(); at += message[at] + 1) {
+      arrived.lists.push_back(std::span(message).subspan(at + 1, message[at]));
+      arrived.sources.push_back(rank);
+    }
+  return arrived;
+}
+
+Delivery deliver_to_owners(Mat matrix, const Ragged<PetscInt> &lists, std::size_t first)
+{
+  if (size_of(comm_of(matrix)) == 1) return {};
+  const Owners owner(matrix);
+  PetscInt begin = 0, end = 0;
+  check(MatGetOwnershipRange(matrix, &begin, &end));
+  std::map<int, Ragged<PetscInt>> outgoing;
+  std::vector<int> ranks;
+  for (std::size_t k = first; k < lists.size(); ++k) {
+    ranks.clear();
+    for (const PetscInt i : lists[k])
+      if ((i < begin || i >= end) && std::ranges::find(ranks, owner(i)) == ranks.end()) ranks.push_back(owner(i));
+    for (const int rank : ranks) outgoing[rank].push_back(lists[k]);
+  }
+  return deliver_lists(comm_of(matrix), outgoing);
+}
+
+Ragged<PetscInt> distinct_lists(Mat matrix, const Ragged<PetscInt> &lists)
+{
+  const Owners owner(matrix);
+  std::map<int, Ragged<PetscInt>> outgoing;
+  for (std::size_t k = 0; k < lists.size(); ++k) outgoing[owner(median(lists[k]))].push_back(lists[k]);
+  const Ragged<PetscInt> mine = deliver_lists(comm_of(matrix), outgoing).lists;
+
+  std::vector<std::size_t> order(mine.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::sort(order, [&](std::size_t a, std::size_t b) {
+    if (median(mine[a]) != median(mine[b])) return median(mine[a]) < median(mine[b]);
+    return std::ranges::lexicographical_compare(mine[a], mine[b]);
+  });
+  Ragged<PetscInt> distinct;
+  for (std::size_t i = 0; i < order.size(); ++i)
+    if (i == 0 || !std::ranges::equal(mine[order[i]], mine[order[i - 1]])) distinct.push_back(mine[order[i]]);
+  return distinct;
+}
+
+} // namespace dbpatch

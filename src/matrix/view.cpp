@@ -1,0 +1,116 @@
+#include "matrix/view.hpp"
+
+#include "base/hash.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <cstring>
+
+namespace dbpatch
+{
+namespace
+{
+
+/// Finds an earlier row with the same columns, by a hash of a few of them.
+class TwinTable
+{
+public:
+  explicit TwinTable(const OwnedRows &rows) : rows_(rows)
+  {
+    std::size_t count = 0;
+    for (PetscInt row = 0; row < rows.count; ++row) count += rows.length(row) >= shortest ? 1 : 0;
+    slots_.resize(std::bit_ceil(3 * count / 2 + 1));
+  }
+
+  bool same(PetscInt a, PetscInt b) const
+  {
+    const auto equal = [](std::span<const PetscInt> x, std::span<const PetscInt> y) {
+      return x.size() == y.size() &&
+             (x.empty() || (x.back() == y.back() && std::memcmp(x.data(), y.data(), x.size_bytes()) == 0));
+    };
+    return equal(rows_.diagonal.columns(a), rows_.diagonal.columns(b)) &&
+           equal(rows_.off_diagonal.columns(a), rows_.off_diagonal.columns(b));
+  }
+
+  /// The row's first twin. If there is none, the row is recorded and returned.
+  PetscInt find(PetscInt row)
+  {
+    if (rows_.length(row) < shortest) return row;
+    std::uint64_t hash = 0;
+    for (const auto part : {rows_.diagonal.columns(row), rows_.off_diagonal.columns(row)})
+      if (!part.empty())
+        hash = mix(mix(hash + part.size(), part.front()) + part[part.size() / 2],
+                   (static_cast<std::uint64_t>(part.back()) << 20U) + part[part.size() / 4]);
+    const auto check_bits = static_cast<std::uint32_t>(hash >> 32U);
+    for (std::size_t probe = 0; probe < most_probes; ++probe) {
+      Slot &slot = slots_[(hash + probe) & (slots_.size() - 1)];
+      if (slot.row < 0) slot = {row, check_bits};
+      if (slot.row == row || (slot.check_bits == check_bits && same(row, slot.row))) return slot.row;
+    }
+    return row;
+  }
+
+private:
+  /// Below this, reading a row costs less than looking for its twin.
+  static constexpr PetscInt shortest = 32;
+  /// Keeps the time linear if many rows differ only in columns that the hash leaves out.
+  static constexpr std::size_t most_probes = 256;
+
+  struct Slot {
+    PetscInt row = -1;
+    std::uint32_t check_bits = 0;
+  };
+
+  const OwnedRows &rows_;
+  std::vector<Slot> slots_;
+};
+
+} // namespace
+
+MatrixView::MatrixView(Mat matrix)
+    : aij(as_aij(matrix)), rows(aij), halo(aij, rows.outside), twins(rows.count), diagonal(rows.count),
+      has_diagonal(rows.count), constrained(rows.count), names_(rows, halo, GhostRows::Content::nothing)
+{
+  find_twins_and_diagonal();
+  find_constrained();
+}
+
+void MatrixView::find_twins_and_diagonal()
+{
+  TwinTable table(rows);
+  std::vector<PetscInt> positions(rows.count);
+  for (PetscInt row = 0; row < rows.count; ++row) {
+    twins[row] = row > 0 && table.same(row, row - 1) ? twins[row - 1] : table.find(row);
+    const auto columns = rows.diagonal.columns(row);
+    const std::size_t position = position_of(columns, row);
+    has_diagonal[row] = position < columns.size() ? 1 : 0;
+    positions[row] = static_cast<PetscInt>(position);
+  }
+  // A loop of its own lets the cache misses overlap.
+  for (PetscInt row = 0; row < rows.count; ++row)
+    if (has_diagonal[row]) diagonal[row] = rows.diagonal.values(row)[positions[row]];
+}
+
+void MatrixView::find_constrained()
+{
+  std::vector<PetscReal> sizes(halo.size());
+  std::ranges::transform(diagonal, sizes.begin(), [](PetscScalar value) { return std::abs(value); });
+  halo.fill(sizes);
+  for (PetscInt row = 0; row < rows.count; ++row) {
+    const auto all_negligible = [&](const CompressedRows &block, PetscInt first_column) {
+      const auto columns = block.columns(row);
+      const auto values = block.values(row);
+      for (std::size_t k = 0; k < columns.size(); ++k)
+        if (const PetscInt j = first_column + columns[k];
+            j != row && values[k] != 0.0 && !is_negligible(std::abs(values[k]), sizes[row], sizes[j]))
+          return false;
+      return true;
+    };
+    constrained[row] =
+        std::isnormal(sizes[row]) && all_negligible(rows.diagonal, 0) && all_negligible(rows.off_diagonal, halo.owned)
+            ? 1
+            : 0;
+  }
+}
+
+} // namespace dbpatch

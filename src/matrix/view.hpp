@@ -1,0 +1,46 @@
+// What a whole setup knows about the rows of its matrix. Making the view costs less than one MatMult.
+#pragma once
+
+#include "matrix/local_matrix.hpp"
+
+namespace dbpatch
+{
+
+/// Whether a coupling is too weak to matter to its row, as in a unit row or one with a penalty on its diagonal. The
+/// arguments are moduli. The second test keeps an unknown that merely has a large unit from being taken for such a row.
+inline bool is_negligible(PetscReal coupling, PetscReal own_diagonal, PetscReal other_diagonal)
+{
+  return coupling <= 1e-6 * own_diagonal &&
+         (other_diagonal == 0 || coupling <= 1e-3 * std::sqrt(own_diagonal) * std::sqrt(other_diagonal));
+}
+
+class MatrixView
+{
+public:
+  /// Collective. The matrix is square, and is copied unless it is AIJ. It must not change while the view lives.
+  explicit MatrixView(Mat matrix);
+
+  /// The owned rows, with their columns in the numbering of halo.
+  LocalMatrix local() const { return {rows, names_, halo}; }
+
+  Handle<Mat> aij;
+  OwnedRows rows;
+  Halo halo; ///< The owned unknowns, and all that their rows hold.
+
+  // For each owned row:
+  /// The first owned row with the same columns. At high order most rows have such a twin: the unknowns inside one
+  /// cell, face or edge. Work on the pattern is done once for all the twins. A short row finds only a twin just before
+  /// it.
+  std::vector<PetscInt> twins;
+  std::vector<PetscScalar> diagonal;
+  std::vector<char> has_diagonal; ///< Whether the pattern holds it.
+  std::vector<char> constrained;  ///< The diagonal is not zero, and every other value of the row is negligible.
+
+private:
+  void find_twins_and_diagonal();
+  void find_constrained();
+
+  GhostRows names_;
+};
+
+} // namespace dbpatch

@@ -1,0 +1,48 @@
+// Copies a dense block out of the sparse matrix.
+//
+// The columns of a row are scanned once to find where the block's values lie, and all twins of that row use the same
+// positions. So at high order a block of size n costs little more than its n^2 values.
+#pragma once
+
+#include "dense/square.hpp"
+#include "matrix/view.hpp"
+
+namespace dbpatch
+{
+
+class Gather
+{
+public:
+  /// Collective. Fetches the rows of the halo's ghosts. The view and the halo must outlive this.
+  Gather(const MatrixView &view, const Halo &halo);
+
+  /// block(i, j) = factors[i] A(unknowns[i], unknowns[j]) factors[j], in the halo's numbering. A negative unknown must
+  /// have the factor 0. Returns false if a value may not be finite.
+  bool read(std::span<const PetscInt> unknowns, std::span<const PetscReal> factors, Square &block);
+
+  GhostRows ghost_rows;
+
+private:
+  /// Where a row and its twins hold the block's columns. A column that they lack has the row's length.
+  struct Positions {
+    const std::uint32_t *of_place;
+    bool complete;
+  };
+
+  Positions positions_of(PetscInt row, std::span<const PetscInt> unknowns);
+  /// The values of a row in one piece, followed by a zero unless the positions are complete.
+  const PetscScalar *values_of(PetscInt row, bool complete);
+
+  const MatrixView &view_;
+  const Halo &halo_;
+
+  // Work arrays.
+  std::vector<Place> places_;            ///< Of each local unknown: 1 + its place in the block, or 0.
+  std::vector<std::uint32_t> positions_; ///< One list after the other, each led by a slot for the other columns.
+  std::vector<std::ptrdiff_t> lists_;    ///< For 1 + each place: where the list of its twins starts, or -1.
+  std::size_t used_ = 0;
+  std::vector<std::uint32_t> blank_; ///< A list before its scan.
+  std::vector<PetscScalar> row_;
+};
+
+} // namespace dbpatch

@@ -1,0 +1,117 @@
+// Cells are the rows of their inner unknowns (inner_rows.hpp) or else the cliques of the matrix's graph (cliques.hpp),
+// unless those show that the elements are discontinuous, or that the matrix has no cells.
+#include "topology/infer_cells.hpp"
+
+#include "matrix/lists.hpp"
+#include "topology/cliques.hpp"
+#include "topology/inner_rows.hpp"
+
+#include <algorithm>
+
+namespace dbpatch
+{
+namespace
+{
+
+/// The declared blocks, if most have rows of several patterns. The components at a node would have one.
+std::optional<Ragged<PetscInt>> declared_cells(const MatrixView &view)
+{
+  PetscInt size = 1, mixed = 0, total = 0;
+  check(MatGetBlockSize(view.aij, &size));
+  check(MatGetSize(view.aij, &total, nullptr));
+  if (size < 3) return std::nullopt;
+  Ragged<PetscInt> blocks;
+  for (PetscInt start = 0; start < view.rows.count; start += size) {
+    bool same = true, full = true;
+    for (PetscInt row = start; row < start + size; ++row) {
+      same = same && view.twins[row] == view.twins[start];
+      blocks.data.push_back(view.rows.first + row);
+    }
+    for (PetscInt row = start; row < start + size && !same; ++row) {
+      const auto columns = view.rows.diagonal.columns(row);
+      full = full && std::ranges::lower_bound(columns, start + size) - std::ranges::lower_bound(columns, start) == size;
+    }
+    blocks.close();
+    mixed += full && !same;
+  }
+  return 2 * all_reduce(view.halo.comm, mixed, MPI_SUM) > total / size ? std::optional(blocks) : std::nullopt;
+}
+
+/// The sets of unknowns with equal rows.
+Ragged<PetscInt> equal_rows(const MatrixView &view, const Graph &graph)
+{
+  Ragged<PetscInt> blocks;
+  for (PetscInt node = 0; node < graph.owned; ++node) {
+    if (graph.is_wildcard(node)) continue;
+    view.local().for_columns(graph.rows[node], [&](PetscInt j) {
+      if (graph.same_row(graph.node_of[j], node)) blocks.data.push_back(view.halo.global(j));
+    });
+    blocks.close();
+    std::ranges::sort(blocks[blocks.size() - 1]);
+  }
+  return distinct_lists(view.aij, blocks);
+}
+
+[[noreturn]] void refuse_pattern(const MatrixView &view)
+{
+  fail(PETSC_ERR_ARG_WRONG, "The sparsity pattern shows no finite element cells: ", describe_row_lengths(view.rows),
+       ". If explicit zeros were dropped, assemble the matrix with them. Otherwise call PCDBPatchSetPatches(), give a "
+       "DMPlex to KSPSetDM(), or name the rows that are patches with -pc_dbpatch_patch_size");
+}
+
+/// Cells hold a coupling a few times on average. The fragments of a damaged pattern hold it far more often.
+bool are_fragments(const MatrixView &view, const Ragged<PetscInt> &cells)
+{
+  double excess = 0;
+  for (std::size_t k = 0; k < cells.size(); ++k) excess += static_cast<double>(cells[k].size() * cells[k].size());
+  for (PetscInt row = 0; row < view.rows.count; ++row) excess -= 12.0 * view.rows.length(row);
+  return all_reduce(view.halo.comm, excess, MPI_SUM) > 0;
+}
+
+/// symmetric says that the graph is known to be so.
+Ragged<PetscInt> cells_of_graph(const MatrixView &view, Graph &graph, bool symmetric)
+{
+  MPI_Comm comm = view.halo.comm;
+  Cliques cliques(view, graph);
+  cliques.add_rows();
+  // Cells that share nothing and miss nothing are discontinuous elements, and what is left couples their faces.
+  if (cliques.is_partition()) return cliques.mine();
+  cliques.add_forced();
+  if (!on_any_rank(comm, !cliques.rows_sufficed)) return cliques.mine();
+  if (auto declared = declared_cells(view)) return *declared;
+  if (!symmetric && on_any_rank(comm, cliques.one_way)) {
+    graph.drop_one_way_couplings();
+    return cells_of_graph(view, graph, true);
+  }
+
+  // Where whole cells are coupled across their faces, the cliques are pairs of cells.
+  if (all_reduce(comm, 2 * cliques.pairs - cliques.forced, MPI_SUM) > 0) {
+    Ragged<PetscInt> blocks = equal_rows(view, graph);
+    // Blocks of one unknown are a finite difference stencil.
+    if (all_reduce(comm, std::ssize(blocks.data) - 2 * std::ssize(blocks), MPI_SUM) < 0) refuse_pattern(view);
+    return blocks;
+  }
+  if (!cliques.add_greedily()) refuse_pattern(view);
+  Ragged<PetscInt> cells = cliques.mine();
+  if (are_fragments(view, cells)) refuse_pattern(view);
+  return cells;
+}
+
+} // namespace
+
+Ragged<PetscInt> infer_cells(const MatrixView &view, PetscInt max_size)
+{
+  MPI_Comm comm = view.halo.comm;
+  const std::vector<PetscInt> lengths = telling_lengths(view, max_size);
+  if (!on_any_rank(comm, std::ranges::any_of(lengths, [](PetscInt length) { return length > 0; }))) {
+    PetscInt longest = 0;
+    for (PetscInt row = 0; row < view.rows.count; ++row) longest = std::max(longest, view.rows.length(row));
+    if (on_any_rank(comm, longest > 1)) refuse_pattern(view);
+  }
+
+  if (auto cells = cells_from_inner_rows(view, lengths)) return std::move(*cells);
+  Graph graph(view, lengths);
+  return cells_of_graph(view, graph, false);
+}
+
+} // namespace dbpatch

@@ -1,0 +1,89 @@
+#include "topology/inner_rows.hpp"
+
+#include <algorithm>
+
+namespace dbpatch
+{
+namespace
+{
+
+/// Whether a row is shorter than all its neighbours, with ties going to the lowest index. A cell has one such row at
+/// most.
+bool is_shortest(const MatrixView &view, const std::vector<PetscInt> &lengths, PetscInt row)
+{
+  const auto beats = [&](PetscInt j) {
+    return lengths[j] > 0 &&
+           std::pair(lengths[j], view.halo.global(j)) < std::pair(lengths[row], view.halo.global(row));
+  };
+  return lengths[row] > 0 && view.twins[row] == row && std::ranges::none_of(view.rows.diagonal.columns(row), beats) &&
+         std::ranges::none_of(view.rows.off_diagonal.columns(row),
+                              [&](PetscInt j) { return beats(view.halo.owned + j); });
+}
+
+/// Whether the unknowns of each cell are all coupled.
+bool are_cliques(const MatrixView &view, const std::vector<PetscInt> &lengths, const Halo &halo,
+                 const GhostRows &ghosts, const Ragged<PetscInt> &cells)
+{
+  const LocalMatrix matrix{view.rows, ghosts, halo};
+  std::vector<char> inside(halo.size() + 1);
+  std::vector<PetscInt> members;
+  for (std::size_t k = 0; k < cells.size(); ++k) {
+    members.clear();
+    for (const PetscInt unknown : cells[k]) inside[members.emplace_back(halo.local(unknown))] = 1;
+    for (const PetscInt i : members) {
+      const bool has_twin_inside = i < halo.owned && view.twins[i] != i && inside[view.twins[i]];
+      if (has_twin_inside || lengths[view.halo.local(halo.global(i))] < 0) continue;
+      std::size_t count = 0;
+      matrix.for_columns(i, [&count, marks = inside.data()](PetscInt j) { count += marks[j]; });
+      if (count < members.size()) return false;
+    }
+    for (const PetscInt i : members) inside[i] = 0;
+  }
+  return true;
+}
+
+/// Collective. Whether the cells of each unknown are large enough to make its row.
+bool explain_all_rows(const std::vector<PetscInt> &lengths, const Halo &halo, const Ragged<PetscInt> &cells)
+{
+  std::vector<PetscInt> sizes(halo.size()); // The sum of those of each unknown's cells.
+  for (std::size_t k = 0; k < cells.size(); ++k)
+    for (const PetscInt unknown : cells[k]) sizes[halo.local(unknown)] += static_cast<PetscInt>(cells[k].size());
+  halo.combine(sizes, MPI_SUM);
+  return !on_any_rank(halo.comm,
+                      !std::equal(sizes.begin(), sizes.begin() + halo.owned, lengths.begin(), std::greater_equal()));
+}
+
+} // namespace
+
+std::vector<PetscInt> telling_lengths(const MatrixView &view, PetscInt max_cell_size)
+{
+  const Halo &halo = view.halo;
+  std::vector<PetscInt> lengths(halo.size());
+  double values = 0;
+  for (PetscInt row = 0; row < halo.owned; ++row) values += lengths[row] = view.rows.length(row);
+  const double mean =
+      all_reduce(halo.comm, values, MPI_SUM) / std::max(all_reduce<double>(halo.comm, halo.owned, MPI_SUM), 1.0);
+  const double dense = std::min(16 * mean, 8.0 * max_cell_size);
+  for (PetscInt row = 0; row < halo.owned; ++row)
+    if (lengths[row] <= 1 || lengths[row] > dense || !view.has_diagonal[row]) lengths[row] = -1;
+  halo.fill(lengths);
+  return lengths;
+}
+
+std::optional<Ragged<PetscInt>> cells_from_inner_rows(const MatrixView &view, const std::vector<PetscInt> &lengths)
+{
+  Ragged<PetscInt> cells;
+  std::vector<PetscInt> columns;
+  for (PetscInt row = 0; row < view.rows.count; ++row) {
+    if (!is_shortest(view, lengths, row)) continue;
+    view.rows.global_columns(row, columns);
+    cells.push_back(columns);
+  }
+  const Halo halo(view.aij, cells.data);
+  if (!explain_all_rows(lengths, halo, cells)) return std::nullopt;
+  const GhostRows ghosts(view.rows, halo, GhostRows::Content::pattern);
+  if (on_any_rank(halo.comm, !are_cliques(view, lengths, halo, ghosts, cells))) return std::nullopt;
+  return cells;
+}
+
+} // namespace dbpatch

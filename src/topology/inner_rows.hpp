@@ -1,0 +1,17 @@
+// The short way to the cells of most elements: the row of an unknown inside a cell is that cell.
+#pragma once
+
+#include "matrix/view.hpp"
+
+namespace dbpatch
+{
+
+/// Collective. The length of each row of the view's halo, or -1 for a wildcard: a row that says nothing about cells.
+/// That is a Dirichlet row reduced to its diagonal, a row without a diagonal, or a dense one. Its unknown joins every
+/// cell whose other rows hold it.
+std::vector<PetscInt> telling_lengths(const MatrixView &view, PetscInt max_cell_size);
+
+/// Collective. This rank's cells, as sorted global indices, or nothing unless every cell has an unknown of its own.
+std::optional<Ragged<PetscInt>> cells_from_inner_rows(const MatrixView &view, const std::vector<PetscInt> &lengths);
+
+} // namespace dbpatch

@@ -1,0 +1,51 @@
+"""The defaults on Gmsh meshes, from the matrix alone. test_in_parallel.py runs this file on more ranks as well."""
+import shutil
+
+import pytest
+
+pytest.importorskip("dolfinx")
+from models import fem  # noqa: E402
+from test_dolfinx import patch_sets  # noqa: E402
+
+import pcdbpatch  # noqa: E402
+
+pytestmark = pytest.mark.skipif(not shutil.which("gmsh"), reason="Missing: gmsh")
+CG = "-ksp_type cg -ksp_pc_side left -ksp_norm_type unpreconditioned "
+
+
+@pytest.fixture(scope="module")
+def part():
+    return fem.gmsh_part(0.15)
+
+
+def compare(problem):
+    """The solver with the defaults, its iterations over those of own inverses, and its share of their bytes."""
+    ksp = fem.make_solver(problem, CG)
+    memory = pcdbpatch.get_memory(ksp.getPC())
+    exact = fem.iterations(fem.make_solver(problem, CG + "-pc_dbpatch_database_type none"))
+    return ksp, fem.iterations(ksp) / exact, memory.held / memory.uncompressed
+
+
+@pytest.mark.parametrize("degree, most_entries, most_bytes", [(2, 0.1, 0.35), (3, 0.15, 0.2), (4, 0.3, 0.15)])
+def test_tetrahedra_are_found_exactly_and_share_a_few_means(part, degree, most_entries, most_bytes):
+    problem = fem.poisson(part, degree, fem.left_side)
+    ksp, extra, held = compare(problem)
+    told = fem.make_solver(problem, CG, geometric=True)
+    counts = pcdbpatch.get_counts(ksp.getPC())
+    assert patch_sets(ksp) == patch_sets(told)
+    assert extra <= 1.15 and held <= most_bytes and counts.entries <= most_entries * counts.patches
+    assert fem.iterations(ksp) <= fem.iterations(told) + 2
+
+
+@pytest.mark.parametrize("distortion", [{"warp": 0.15}, {"jitter": 0.25}])
+def test_distorted_hexahedra_share_a_few_means(distortion):
+    ksp, extra, held = compare(fem.poisson(fem.distorted_hexahedra(8, **distortion), 3, fem.left_side))
+    assert extra <= 1.15 and held <= 0.15 and pcdbpatch.get_counts(ksp.getPC()).entries <= 200
+
+
+@pytest.mark.parametrize("lame, most_extra", [(1.5, 1.3), (49, 1.03)])
+def test_elasticity_keeps_narrow_inverses(part, lame, most_extra):
+    ksp, extra, held = compare(fem.with_rigid_motions(fem.elasticity(part, 2, lame)))
+    counts = pcdbpatch.get_counts(ksp.getPC())
+    assert extra <= most_extra and held <= 0.25
+    assert lame < 49 or counts.entries == counts.patches
