@@ -4,7 +4,7 @@
 
 #include <map>
 
-static const char help[] = "Benchmarks. Options: -section <name>, -size <patch size>, -quick\n";
+static const char help[] = "Benchmarks. Options: -section <name>, -size <patch size>, -mesh<degree> <file>, -quick\n";
 
 static void run_section()
 {
@@ -14,7 +14,8 @@ static void run_section()
       {"setup", compare_setups},      {"incompressible", compare_incompressible},
       {"solve", compare_solves},      {"growth", compare_growth},
       {"features", compare_features}, {"experiment3", run_experiment3},
-      {"ranks", compare_ranks},       {"exchange", measure_exchange}};
+      {"ranks", compare_ranks},       {"exchange", measure_exchange},
+      {"plex", compare_plex}};
   const std::string wanted = models::text("-section", "apply");
   std::string names;
   for (const auto &[name, section] : sections) names += " " + name;

@@ -44,6 +44,7 @@ void compare_sizes();
 void compare_setups();
 void compare_incompressible();
 void compare_solves();
+void compare_plex();
 void compare_growth();
 void compare_features();
 void run_experiment3();

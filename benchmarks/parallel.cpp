@@ -49,7 +49,7 @@ void compare_ranks()
 void measure_exchange()
 {
   models::print_heading("Kilobytes that each rank gathers (entries), 3D Q3 on 16x16x16",
-                        {"ranks", "constant", "smooth", "noise, tolerance 1e-8", "noise, tolerance 0.25"});
+                        {"ranks", "constant", "smooth", "noise, tolerance 1e-8", "noise, the defaults"});
   const std::initializer_list<std::pair<models::Coefficient, std::string>> cases{
       {models::constant, ""}, {models::smooth, ""}, {models::noise, "-pc_dbpatch_tol 1e-8"}, {models::noise, ""}};
   for (int ranks = 2; ranks <= dbpatch::size_of(PETSC_COMM_WORLD); ranks *= 2) {

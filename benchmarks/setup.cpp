@@ -55,7 +55,7 @@ void compare_growth()
   const std::initializer_list<std::tuple<std::string, models::Coefficient, unsigned, std::string>> cases{
       {"smooth coefficient", models::smooth, 0, ""},
       {"noise, tolerance 1e-8", models::noise, 0, "-pc_dbpatch_tol 1e-8"},
-      {"noise, tolerance 0.25", models::noise, 0, ""}};
+      {"noise, the defaults", models::noise, 0, ""}};
   for (const auto &[name, rho, shuffle, options] : cases) {
     const models::Problem small =
         make_problem(PETSC_COMM_SELF, {.dim = 2, .cells = 136, .degree = 4, .rho = rho, .shuffle = shuffle});

@@ -1,5 +1,6 @@
 """Prints what compression costs on unstructured meshes, and what the coarse space from the matrix costs."""
 import time
+from typing import Callable
 
 from models import fem
 from petsc4py import PETSc
@@ -7,12 +8,11 @@ from petsc4py import PETSc
 import pcdbpatch
 
 SETTINGS = {
+    "`auto`": "database_type auto",
     "`none`": "database_type none",
-    "defaults": "tol 0.25",
+    "`greedy`": "database_type greedy",
     "`tol 0.5`": "tol 0.5",
-    "`database_size 64`": "database_size 64",
-    "`kmeans`, 32": "database_type kmeans -pc_dbpatch_database_size 32",
-    "`kmeans`, 64, `bootstrap`": "database_type kmeans -pc_dbpatch_database_size 64 -pc_dbpatch_bootstrap",
+    "`kmeans`, 64": "database_type kmeans -pc_dbpatch_database_size 64",
 }
 
 
@@ -31,19 +31,19 @@ def measure(problem: fem.Problem, setting: str) -> str:
 
 def compare_settings() -> None:
     rows = [["mesh", *SETTINGS]]
-    for name, dim, cells, degree in ("3200 triangles", 2, 40, 3), ("3200 triangles", 2, 40, 4), \
-                                    ("3072 tetrahedra", 3, 8, 3), ("3072 tetrahedra", 3, 8, 4):
-        problem = fem.poisson(fem.jittered(dim, cells), degree)
-        # Tetrahedra have more than 32 patterns of Dirichlet rows.
-        rows.append([f"{name}, P{degree}", *("-" if dim == 3 and setting.endswith("32") else measure(problem, setting)
-                                             for setting in SETTINGS.values())])
-    print_table("Entries, GMRES iterations and setup ms of dbcombo on jittered simplices", rows)
+    for name, domain in (("jittered triangles", fem.jittered(2, 40)), ("jittered tetrahedra", fem.jittered(3, 8)),
+                         ("Gmsh tetrahedra", fem.gmsh_part(0.1))):
+        for degree in 2, 3, 4:
+            problem = fem.poisson(domain, degree, fem.left_side)
+            rows.append([f"{name}, P{degree}", *(measure(problem, setting) for setting in SETTINGS.values())])
+    print_table("Entries, GMRES iterations and setup ms of dbcombo", rows)
 
 
 def compare_coarse_spaces() -> None:
     degrees = 2, 3, 4, 5
     rows = [["problem", *(f"p = {degree}" for degree in degrees)]]
-    for equation in fem.poisson, fem.elasticity:
+    equations: list[Callable[..., fem.Problem]] = [fem.poisson, fem.elasticity]
+    for equation in equations:
         for shape, cells in ("triangle", 24), ("quadrilateral", 24), ("tetrahedron", 5), ("hexahedron", 5):
             rows.append([f"{equation.__name__}, {shape}"])
             for degree in degrees:
