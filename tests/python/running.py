@@ -11,6 +11,8 @@ BUILD = ROOT / "build"
 LIBRARY = BUILD / "libpcdbpatch.so"
 # A test that has started MPI must not pass its rank on to the programs that it runs.
 ENVIRONMENT = dict(os.environ)
+# With several threads, Scotch partitions a mesh differently in every run, and iteration counts move with it.
+ENVIRONMENT["SCOTCH_PTHREAD_NUMBER"] = "1"
 
 
 def run(*command, ranks=1, fails=False, env=None, cwd=None, timeout=300):
