@@ -18,7 +18,6 @@ from pcdbpatch.fenicsx import _linear_interpolation
 
 QUICK = "-quick" in sys.argv
 ROUNDS = 1 if QUICK else 3
-CG = "-ksp_type cg -ksp_pc_side left -ksp_norm_type unpreconditioned "
 
 
 def boomeramg(prefix: str, *settings: str) -> str:
@@ -59,7 +58,7 @@ class Result(NamedTuple):
 
 
 def time_solve(problem: fem.Problem, options: str, interpolation: Any = None) -> Result:
-    ksp = fem.make_solver(problem, CG + options)
+    ksp = fem.make_solver(problem, fem.CG + options)
     if interpolation:
         ksp.getPC().setMGInterpolation(1, interpolation)
     fem.WORLD.barrier()
@@ -135,13 +134,14 @@ def compare_growth() -> None:
             for _ in range(20):
                 problem.matrix.mult(x, y)
 
-        solvers = [fem.make_solver(problem, CG) for problem in problems]
+        solvers = [fem.make_solver(problem, fem.CG) for problem in problems]
         cells = [pcdbpatch.get_counts(ksp.getPC()).patches for ksp in solvers]
         held = [pcdbpatch.get_memory(ksp.getPC()).held for ksp in solvers]
         rows.append([f"Gmsh P{degree}", "{} to {}".format(*cells) + f" ({cells[1] / cells[0]:.1f}x)",
                      "{} to {}".format(*map(fem.iterations, solvers)), timed(multiply),
                      timed(lambda problem: fem.make_solver(problem).setUp()),
-                     timed(lambda problem: fem.iterations(fem.make_solver(problem, CG))), f"{held[1] / held[0]:.1f}x"])
+                     timed(lambda problem: fem.iterations(fem.make_solver(problem, fem.CG))),
+                     f"{held[1] / held[0]:.1f}x"])
     print_table("Ten times the cells of a Gmsh mesh", rows)
 
 

@@ -25,11 +25,14 @@ void PatchReader::read(std::size_t k, Order order, Square &patch) const
 {
   const auto listed = layout.patches[k];
   const std::size_t n = order.empty() ? listed.size() : order.size();
+  const auto unknown_at = [&](std::size_t i) -> PetscInt {
+    return order.empty() ? listed[i] : order[i] == vacant ? -1 : listed[order[i]];
+  };
   unknowns_.resize(n);
   factors_.resize(n);
   patch.resize(n);
   for (std::size_t i = 0; i < n; ++i) {
-    const PetscInt unknown = order.empty() ? listed[i] : order[i] == vacant ? -1 : listed[order[i]];
+    const PetscInt unknown = unknown_at(i);
     unknowns_[i] = unknown < 0 || taken_out[unknown] ? -1 : unknown;
     factors_[i] = unknowns_[i] < 0 ? 0 : scaling[unknown];
   }
@@ -44,7 +47,7 @@ void PatchReader::read(std::size_t k, Order order, Square &patch) const
   for (std::size_t i = 0; i < n; ++i) {
     if (unknowns_[i] >= 0) continue;
     // The diagonal that stays keeps an unscaled patch in proportion. It is 1 in a scaled one.
-    const PetscInt unknown = order.empty() ? listed[i] : order[i] == vacant ? -1 : listed[order[i]];
+    const PetscInt unknown = unknown_at(i);
     patch(i, i) = unknown < 0 ? 1 : scaling[unknown] * std::abs(diagonal[unknown]) * scaling[unknown];
   }
 }

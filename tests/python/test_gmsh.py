@@ -10,7 +10,6 @@ from test_dolfinx import patch_sets  # noqa: E402
 import pcdbpatch  # noqa: E402
 
 pytestmark = pytest.mark.skipif(not shutil.which("gmsh"), reason="Missing: gmsh")
-CG = "-ksp_type cg -ksp_pc_side left -ksp_norm_type unpreconditioned "
 
 
 @pytest.fixture(scope="module")
@@ -20,9 +19,9 @@ def part():
 
 def compare(problem):
     """The solver with the defaults, its iterations over those of own inverses, and its share of their bytes."""
-    ksp = fem.make_solver(problem, CG)
+    ksp = fem.make_solver(problem, fem.CG)
     memory = pcdbpatch.get_memory(ksp.getPC())
-    exact = fem.iterations(fem.make_solver(problem, CG + "-pc_dbpatch_database_type none"))
+    exact = fem.iterations(fem.make_solver(problem, fem.CG + "-pc_dbpatch_database_type none"))
     return ksp, fem.iterations(ksp) / exact, memory.held / memory.uncompressed
 
 
@@ -30,7 +29,7 @@ def compare(problem):
 def test_tetrahedra_are_found_exactly_and_share_a_few_means(part, degree, most_entries, most_bytes):
     problem = fem.poisson(part, degree, fem.left_side)
     ksp, extra, held = compare(problem)
-    told = fem.make_solver(problem, CG, geometric=True)
+    told = fem.make_solver(problem, fem.CG, geometric=True)
     counts = pcdbpatch.get_counts(ksp.getPC())
     assert patch_sets(ksp) == patch_sets(told)
     assert extra <= 1.15 and held <= most_bytes and counts.entries <= most_entries * counts.patches

@@ -17,6 +17,7 @@ from scipy.spatial import Delaunay
 import pcdbpatch
 
 WORLD = MPI.COMM_WORLD
+CG = "-ksp_type cg -ksp_pc_side left -ksp_norm_type unpreconditioned "  # Options for make_solver().
 QUICK_COMPILE = {"cffi_extra_compile_args": ["-O0"]}
 
 
