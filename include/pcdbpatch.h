@@ -263,10 +263,14 @@ PCDBPATCH_EXTERN PetscErrorCode PCDBCoarseGetInterpolation(PC pc, Mat *P0);
 PCDBPATCH_EXTERN PetscErrorCode PCDBCoarseSetOperator(PC pc, Mat A1);
 /* The coarse operator in use: before the first setup, the user's or NULL. The PC keeps the reference. */
 PCDBPATCH_EXTERN PetscErrorCode PCDBCoarseGetOperator(PC pc, Mat *A1);
-/* Collective on the first call. The coarse solver, whose prefix is dbcoarse_. The PC keeps the reference. */
+/* Collective on the first call. The coarse solver, whose prefix is dbcoarse_. The PC keeps the reference. A solver
+   that is fetched before the first setup counts as the user's choice, and no setup replaces it. */
 PCDBPATCH_EXTERN PetscErrorCode PCDBCoarseGetKSP(PC pc, KSP *ksp);
 /* -pc_dbcoarse_smooth_steps: the steps of energy minimization for a P0 that comes from the matrix, or PETSC_DECIDE. */
 PCDBPATCH_EXTERN PetscErrorCode PCDBCoarseSetSmoothSteps(PC pc, PetscInt steps);
 PCDBPATCH_EXTERN PetscErrorCode PCDBCoarseGetSmoothSteps(PC pc, PetscInt *steps);
+/* -pc_dbcoarse_max_direct_size: the most coarse unknowns that get LU where multigrid fails its test. */
+PCDBPATCH_EXTERN PetscErrorCode PCDBCoarseSetMaxDirectSize(PC pc, PetscInt size);
+PCDBPATCH_EXTERN PetscErrorCode PCDBCoarseGetMaxDirectSize(PC pc, PetscInt *size);
 
 #endif

@@ -81,6 +81,7 @@ std::optional<PetscReal> find_extreme(Mat matrix, const Preconditioner &precondi
   check(MatCreateShell(comm_of(matrix), local, local, global, global, &product, shell.out()));
   check(MatShellSetOperation(shell, MATOP_MULT, reinterpret_cast<void (*)()>(multiply_product)));
   check(EPSCreate(comm_of(matrix), eps.out()));
+  check(EPSSetOptionsPrefix(eps, "dbpatch_")); // Or it would answer to the host's -eps_view and the like.
   check(EPSSetOperators(eps, shell, nullptr));
   check(EPSSetProblemType(eps, EPS_NHEP));
   check(EPSSetWhichEigenpairs(eps, request.largest ? EPS_LARGEST_MAGNITUDE : EPS_SMALLEST_MAGNITUDE));

@@ -18,9 +18,10 @@ class Additive final : public Smoother
 {
 public:
   Additive(const PatchReader &reader, const Database &database, const Kernel &chosen, PCDBPatchWeights weights)
-      : halo_(reader.layout.halo), factors_(weights, reader.layout.multiplicity(), reader.scaling), ghosts_(halo_)
+      : halo_(reader.layout.halo), weights_(weights), ghosts_(halo_)
   {
     kernel = chosen;
+    set_factors(reader);
     together(halo_.comm, [&] {
       schedule_.emplace(reader, database, kernel);
       stride_ = schedule_->size | 8U; // Not a multiple of the size of a cache way.
@@ -37,6 +38,13 @@ public:
       run({{x[c], x.stride}, {y[c], y.stride}, std::min(columns_at_once_, count - c), transpose});
     check(PetscLogFlops(static_cast<double>(count) * (schedule_->batches.flops + 3.0 * halo_.size())));
   }
+
+  void set_factors(const PatchReader &reader) override
+  {
+    factors_ = Factors(weights_, levelled(halo_, reader.layout.multiplicity()), reader.scaling);
+  }
+
+  bool holds_rows() const override { return false; }
 
   std::size_t patch_bytes() const override
   {
@@ -136,6 +144,7 @@ private:
   }
 
   const Halo &halo_;
+  PCDBPatchWeights weights_;
   Factors factors_;
   GhostExchange ghosts_;
   std::optional<Schedule> schedule_;

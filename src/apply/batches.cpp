@@ -19,8 +19,8 @@ class Batcher
 {
 public:
   Batcher(const PatchReader &reader, const Database &database, const Kernel &kernel)
-      : layout_(reader.layout), taken_out_(reader.taken_out), database_(database), kernel_(kernel),
-        queues_(database.inverses.size()), earlier_(database.phi.size())
+      : layout_(reader.layout), taken_out_(reader.taken_out), scaling_(reader.scaling), database_(database),
+        kernel_(kernel), queues_(database.inverses.size()), earlier_(database.phi.size())
   {
     batches.indices.reserve(layout_.patches.data.size() + layout_.patches.data.size() / 16);
     std::vector<std::size_t> members(queues_.size());
@@ -45,6 +45,7 @@ public:
       earlier_[k] = std::exchange(queue.last, k);
       if (queue.waiting++ == 0) queue.first = k;
       if (--queue.coming == 0 || queue.waiting == kernel_.widest) emit(queue);
+      for (std::size_t layer = 1; layer <= cuts_of(k).size(); ++layer) add({&k, 1}, 1, layer);
       if (now < longest_wait) continue;
       const PetscInt old = patches[now - longest_wait];
       if (Queue &stale = queues_[database_.phi[old]]; stale.waiting > 0 && stale.first == old) emit(stale);
@@ -70,7 +71,14 @@ private:
       add(std::span(members_).subspan(p, std::min(width, members_.size())), width);
   }
 
-  void add(std::span<const PetscInt> patches, std::size_t width)
+  std::span<const PetscReal> cuts_of(PetscInt k) const
+  {
+    const auto found = database_.layers.find(k);
+    return found == database_.layers.end() ? std::span<const PetscReal>() : found->second;
+  }
+
+  /// A patch that is whole has only layer 0.
+  void add(std::span<const PetscInt> patches, std::size_t width, std::size_t layer = 0)
   {
     const Entry &entry = database_.inverses[database_.phi[patches.front()]];
     Batch &batch =
@@ -91,10 +99,12 @@ private:
     for (std::size_t p = 0; p < patches.size(); ++p) {
       const auto unknowns = layout_.patches[patches[p]];
       const Order order = database_.orders[patches[p]];
+      const auto cuts = cuts_of(patches[p]);
       for (std::size_t i = 0; i < entry.n; ++i) {
         const std::size_t place = folded.empty() ? i : folded[i];
         if (!order.empty() && order[place] == vacant) continue;
         const PetscInt unknown = unknowns[order.empty() ? place : order[place]];
+        if (!cuts.empty() && std::ranges::upper_bound(cuts, scaling_[unknown]) != cuts.begin() + layer) continue;
         if (!taken_out_[unknown]) batches.indices[start + i * width + p] = static_cast<Index>(unknown);
       }
     }
@@ -102,6 +112,7 @@ private:
 
   const Layout &layout_;
   const std::vector<char> &taken_out_;
+  const std::vector<PetscReal> &scaling_;
   const Database &database_;
   const Kernel &kernel_;
   std::vector<Queue> queues_;

@@ -14,8 +14,8 @@ struct Batches {
   std::size_t bytes() const;
 
   std::vector<Batch> list;
-  /// Local unknowns, in each patch's aligned order. A lane without a patch, a vacant place and an unknown that is taken
-  /// out have the index halo.size().
+  /// Local unknowns, in each patch's aligned order. A lane without a patch, a vacant place, and an unknown that is
+  /// taken out or is in another layer have the index halo.size().
   std::vector<Index> indices;
   std::map<std::size_t, Fold> folds; ///< By entry. Batches point into them.
   double flops = 0;

@@ -1,6 +1,7 @@
 #include "apply/multiplicative.hpp"
 
 #include "apply/batches.hpp"
+#include "apply/dense_rows.hpp"
 #include "apply/ghosts.hpp"
 
 #include <algorithm>
@@ -16,8 +17,9 @@ namespace
 constexpr PetscInt colouring_rounds = 4;
 
 /// The patches of each colour. The matrix couples no two of a colour, so solving them together is still sequential.
-Ragged<PetscInt> colour(const Layout &layout, const LocalMatrix &matrix)
+Ragged<PetscInt> colour(const PatchReader &reader, const LocalMatrix &matrix)
 {
+  const Layout &layout = reader.layout;
   std::vector<PetscInt> colour_of(layout.patches.size(), -1);
   PetscInt count = 0;
   for (PetscInt round = 0; round < colouring_rounds && count == 64 * round; ++round) {
@@ -27,6 +29,7 @@ Ragged<PetscInt> colour(const Layout &layout, const LocalMatrix &matrix)
       if (colour_of[k] >= 0) continue;
       std::uint64_t taken = 0;
       for (const PetscInt i : layout.patches[k]) {
+        if (reader.taken_out[i]) continue;
         taken |= holders[i] | readers[i];
         if (~taken != 0) matrix.for_columns(i, [&](PetscInt j) { taken |= holders[j]; });
       }
@@ -36,6 +39,7 @@ Ragged<PetscInt> colour(const Layout &layout, const LocalMatrix &matrix)
       colour_of[k] = 64 * round + free;
       count = std::max(count, colour_of[k] + 1);
       for (const PetscInt i : layout.patches[k]) {
+        if (reader.taken_out[i]) continue;
         holders[i] |= bit;
         matrix.for_columns(i, [&](PetscInt j) { readers[j] |= bit; });
       }
@@ -61,14 +65,15 @@ public:
   Multiplicative(const PatchReader &reader, const Database &database, const Kernel &chosen,
                  const ApplySettings &settings)
       : layout_(reader.layout), halo_(layout_.halo), matrix_(reader.matrix()), pattern_(pattern_of(matrix_)),
-        ghost_rows_(reader.ghost_rows()), scaling_(reader.scaling),
-        factors_(settings.weights, ranks_at(layout_), std::vector<PetscReal>(halo_.size(), 1)), ghosts_(halo_),
+        ghost_rows_(reader.ghost_rows()), scaling_(reader.scaling), weights_(settings.weights), ghosts_(halo_),
         rhs_(halo_.size() + 1), sum_(rhs_), in_(rhs_), out_(rhs_)
   {
     kernel = chosen;
+    set_factors(reader);
     together(halo_.comm, [&] {
       const OwnedRows rows(matrix_);
-      colours_ = colour(layout_, {rows, ghost_rows_, halo_});
+      colours_ = colour(reader, {rows, ghost_rows_, halo_});
+      dense_.emplace(layout_, LocalMatrix{rows, ghost_rows_, halo_});
       batches_ = make_batches(reader, database, kernel, colours_, batch_starts_);
       scratch_ = batches_.make_scratch(kernel);
       for (std::size_t c = 0; c < colours_.size(); ++c)
@@ -81,7 +86,7 @@ public:
         for (std::size_t c = colours_.size(); c-- > 0;) turns_.push_back(c);
       flops_ = batches_.flops;
       for (const PetscInt i : layout_.patches.data)
-        flops_ += 2.0 * static_cast<double>(LocalMatrix{rows, ghost_rows_, halo_}.length(i));
+        flops_ += 2.0 * static_cast<double>(dense_->holds(i) ? 1 : LocalMatrix{rows, ghost_rows_, halo_}.length(i));
       flops_ *= settings.sweep == PC_DBPATCH_SWEEP_SYMMETRIC ? 2 : 1;
     });
   }
@@ -94,6 +99,7 @@ public:
            "the PC up again instead of reusing it");
     const OwnedRows rows(matrix_);
     const LocalMatrix matrix{rows, ghost_rows_, halo_};
+    dense_->read(matrix);
     const PetscReal *before = factors_.before(transpose), *after = factors_.after(transpose);
     for (std::size_t c = 0; c < count; ++c) {
       ghosts_.begin_fill({x[c]}, 1);
@@ -109,10 +115,18 @@ public:
     check(PetscLogFlops(static_cast<double>(count) * flops_));
   }
 
+  void set_factors(const PatchReader &) override
+  {
+    factors_ = Factors(weights_, levelled(halo_, ranks_at(layout_)), std::vector<PetscReal>(halo_.size(), 1));
+  }
+
+  bool holds_rows() const override { return true; }
+
   std::size_t patch_bytes() const override
   {
     return ghost_rows_.bytes() + factors_.bytes() + ghosts_.bytes() + colours_.bytes() + batches_.bytes() +
-           scratch_.bytes() + bytes_of(scaling_, rhs_, sum_, in_, out_, batch_starts_, index_starts_, turns_);
+           scratch_.bytes() + dense_->bytes() +
+           bytes_of(scaling_, rhs_, sum_, in_, out_, batch_starts_, index_starts_, turns_);
   }
 
 private:
@@ -140,10 +154,13 @@ private:
     for (std::size_t turn = 0; turn < turns_.size(); ++turn) {
       const auto residual = [&](PetscInt i) {
         PetscScalar value = rhs_[i];
-        if (turn > 0) matrix.for_row(i, [&](PetscInt j, PetscScalar a) { value -= a * sum_[j]; });
+        if (turn > 0 && !dense_->holds(i)) matrix.for_row(i, [&](PetscInt j, PetscScalar a) { value -= a * sum_[j]; });
         return value;
       };
-      solve(turns_[turn], false, residual, [&](PetscInt i, PetscScalar value) { sum_[i] += value; });
+      solve(turns_[turn], false, residual, [&](PetscInt j, PetscScalar value) {
+        sum_[j] += value;
+        dense_->for_column(j, [&](PetscInt i, PetscScalar a) { rhs_[i] -= a * value; });
+      });
     }
   }
 
@@ -152,11 +169,14 @@ private:
   {
     const auto take = [&](PetscInt i, PetscScalar value) {
       sum_[i] += value;
-      matrix.for_row(i, [&](PetscInt j, PetscScalar a) { rhs_[j] -= a * value; });
+      if (!dense_->holds(i)) matrix.for_row(i, [&](PetscInt j, PetscScalar a) { rhs_[j] -= a * value; });
     };
-    for (std::size_t turn = turns_.size(); turn-- > 0;)
-      solve(
-          turns_[turn], true, [&](PetscInt i) { return rhs_[i]; }, take);
+    const auto residual = [&](PetscInt j) {
+      PetscScalar value = rhs_[j];
+      dense_->for_column(j, [&](PetscInt i, PetscScalar a) { value -= a * sum_[i]; });
+      return value;
+    };
+    for (std::size_t turn = turns_.size(); turn-- > 0;) solve(turns_[turn], true, residual, take);
   }
 
   const Layout &layout_;
@@ -165,9 +185,11 @@ private:
   Pattern pattern_;
   GhostRows ghost_rows_;
   std::vector<PetscReal> scaling_;
+  PCDBPatchWeights weights_;
   Factors factors_;
   GhostExchange ghosts_;
   Ragged<PetscInt> colours_;
+  std::optional<DenseRows> dense_;
   Batches batches_;
   std::vector<std::size_t> batch_starts_{0}, index_starts_{0}; ///< Of each colour.
   std::vector<std::size_t> turns_;                             ///< The colours of one apply, in order.

@@ -5,9 +5,59 @@
 #include "base/log.hpp"
 
 #include <cmath>
+#include <numeric>
 
 namespace dbpatch
 {
+namespace
+{
+
+void take_out_constrained(const PatchReader &reader, Smoother &smoother)
+{
+  const auto count = static_cast<std::size_t>(
+      std::count(reader.taken_out.begin(), reader.taken_out.begin() + reader.layout.halo.owned, 1));
+  smoother.constrained.resize(count);
+  smoother.reciprocals.resize(count);
+  for (std::size_t i = 0, next = 0; next < count; ++i) {
+    if (!reader.taken_out[i]) continue;
+    smoother.constrained[next] = static_cast<PetscInt>(i);
+    smoother.reciprocals[next++] = 1.0 / reader.diagonal[i];
+  }
+}
+
+} // namespace
+
+bool Smoother::rescale(const PatchReader &reader)
+{
+  const std::vector<PetscInt> before = constrained;
+  take_out_constrained(reader, *this);
+  if (holds_rows() || on_any_rank(reader.comm(), constrained != before)) return false;
+  set_factors(reader);
+  return true;
+}
+
+void Smoother::level_weights(const PatchReader &reader, std::vector<bool> marks)
+{
+  levelled_ = std::move(marks);
+  levelled_.push_back(false);
+  set_factors(reader);
+}
+
+std::size_t Smoother::level_count(const Halo &halo) const
+{
+  return levelled_.empty() ? 0 : std::count(levelled_.begin(), levelled_.begin() + halo.owned, true);
+}
+
+std::vector<PetscInt> Smoother::levelled(const Halo &halo, std::vector<PetscInt> holders) const
+{
+  if (levelled_.empty()) return holders;
+  std::array<double, 2> sums{std::accumulate(holders.begin(), holders.begin() + halo.owned, 0.0),
+                             static_cast<double>(halo.owned)};
+  all_reduce_in_place(halo.comm, std::span<double>(sums), MPI_SUM);
+  for (std::size_t i = 0; i < holders.size(); ++i)
+    if (levelled_[i]) holders[i] = static_cast<PetscInt>(std::ceil(sums[0] / sums[1]));
+  return holders;
+}
 
 void Smoother::apply(Columns<const PetscScalar> x, Columns<PetscScalar> y, std::size_t count, bool transpose)
 {
@@ -43,11 +93,7 @@ std::unique_ptr<Smoother> make_smoother(const PatchReader &reader, const Databas
   std::unique_ptr<Smoother> smoother = settings.sweep == PC_DBPATCH_SWEEP_ADDITIVE
                                            ? make_additive(reader, database, kernel, settings.weights)
                                            : make_multiplicative(reader, database, kernel, settings);
-  for (PetscInt i = 0; i < reader.layout.halo.owned; ++i)
-    if (reader.taken_out[i]) smoother->constrained.push_back(i);
-  smoother->constrained.shrink_to_fit();
-  smoother->reciprocals.reserve(smoother->constrained.size());
-  for (const PetscInt i : smoother->constrained) smoother->reciprocals.push_back(1.0 / reader.diagonal[i]);
+  take_out_constrained(reader, *smoother);
   return smoother;
 }
 

@@ -38,18 +38,35 @@ public:
   void apply(Columns<const PetscScalar> x, Columns<PetscScalar> y, std::size_t count, bool transpose);
   /// Collective.
   void apply(Vec x, Vec y, bool transpose = false);
-  std::size_t bytes() const { return patch_bytes() + bytes_of(constrained, reciprocals); }
+  /// Collective. Takes the scaling and the constrained diagonal of new values, and keeps the entries. Returns false,
+  /// and leaves the smoother unusable, if other unknowns are constrained now or the smoother holds rows of the old
+  /// matrix.
+  bool rescale(const PatchReader &reader);
+  /// Collective. Gives one weight to all the local unknowns that have a mark. The mark is the same on every rank.
+  void level_weights(const PatchReader &reader, std::vector<bool> marks);
+  /// The owned ones among them.
+  std::size_t level_count(const Halo &halo) const;
+  std::size_t bytes() const { return patch_bytes() + bytes_of(constrained, reciprocals) + levelled_.capacity() / 8; }
 
   PetscReal damping = 1;
   Kernel kernel{};
   std::vector<PetscInt> constrained;    ///< The owned unknowns that are taken out of the patches.
   std::vector<PetscScalar> reciprocals; ///< Of their diagonal.
 
+protected:
+  /// Collective. The counts of holders, with their mean at the unknowns whose weights are level.
+  std::vector<PetscInt> levelled(const Halo &halo, std::vector<PetscInt> holders) const;
+
 private:
   /// The same as apply(), with zero at the constrained unknowns.
   virtual void solve_patches(Columns<const PetscScalar> x, Columns<PetscScalar> y, std::size_t count,
                              bool transpose) = 0;
+  /// Collective.
+  virtual void set_factors(const PatchReader &reader) = 0;
+  virtual bool holds_rows() const = 0;
   virtual std::size_t patch_bytes() const = 0;
+
+  std::vector<bool> levelled_; ///< Empty on every rank, or of each local unknown and one more.
 };
 
 /// Collective.
@@ -60,6 +77,7 @@ std::unique_ptr<Smoother> make_smoother(const PatchReader &reader, const Databas
 class Factors
 {
 public:
+  Factors() = default;
   /// The factors are scaling times the weights for the given numbers of holders.
   Factors(PCDBPatchWeights weights, const std::vector<PetscInt> &holders, std::vector<PetscReal> scaling);
 

@@ -1,6 +1,7 @@
 // Every difference between the supported releases of PETSc.
 #pragma once
 
+#include <petscdm.h>
 #include <petscksp.h>
 
 #if PETSC_VERSION_LT(3, 18, 0)
@@ -52,6 +53,18 @@ inline PetscErrorCode destroy_option_viewer(PetscViewer *viewer)
 #else
   return PetscViewerDestroy(viewer);
 #endif
+}
+
+/// The star forest by which the global section finds the owner of a point. Beyond the point SF, it joins the two sides
+/// of each seam of an isoperiodic DMPlex. PETSc offers it under this name alone.
+inline PetscErrorCode get_owner_sf(DM dm, PetscSF *sf)
+{
+  PetscErrorCode (*isoperiodic)(DM, PetscSF *) = nullptr;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectQueryFunction(reinterpret_cast<PetscObject>(dm), "DMGetIsoperiodicPointSF_C", &isoperiodic));
+  PetscCall(isoperiodic ? isoperiodic(dm, sf) : DMGetPointSF(dm, sf));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 } // namespace dbpatch

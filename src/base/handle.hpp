@@ -75,6 +75,30 @@ bool has_type(const T &thing, const char *type)
   return same;
 }
 
+/// Collective. A new vector with the same layout, and any values.
+inline Handle<Vec> vector_like(Vec vector)
+{
+  Handle<Vec> result;
+  check(VecDuplicate(vector, result.out()));
+  return result;
+}
+
+inline bool has_operation(Mat matrix, MatOperation operation)
+{
+  PetscBool has = PETSC_FALSE;
+  check(MatHasOperation(matrix, operation, &has));
+  return has;
+}
+
+/// Collective.
+inline Handle<Vec> diagonal_of(Mat matrix)
+{
+  Handle<Vec> diagonal;
+  check(MatCreateVecs(matrix, nullptr, diagonal.out()));
+  check(MatGetDiagonal(matrix, diagonal));
+  return diagonal;
+}
+
 /// Calls a function at the end of the scope, to pair a Get with its Restore on every path.
 template <class Function>
 class Finally

@@ -6,7 +6,19 @@
 namespace dbpatch
 {
 
-enum class Event { find, read, compress, exchange, plan, apply, interpolation, galerkin, coarse_apply };
+enum class Event {
+  find,
+  read,
+  compress,
+  exchange,
+  plan,
+  trial,
+  apply,
+  interpolation,
+  galerkin,
+  coarse_solver,
+  coarse_apply
+};
 
 /// Registers the events. Call it once after each PetscInitialize().
 void register_events();

@@ -1,20 +1,15 @@
+// The settings of BoomerAMG that suit a coarse operator.
 #pragma once
 
-#include "base/handle.hpp"
+#include "base/saved_options.hpp"
 
 namespace dbpatch
 {
 
-/// Collective. One cycle of BoomerAMG, or of GAMG where PETSc has no hypre.
-Handle<KSP> make_coarse_solver(PC owner);
+/// Whether the PC is hypre's BoomerAMG, or will be unless it is given another of hypre's types.
+bool is_boomeramg(PC pc);
 
-bool uses_boomeramg(KSP ksp);
-
-/// Collective. Suits the multigrid settings to the coarse operator. Call KSPSetFromOptions() afterwards, so that the
-/// user's options have the last word.
-void tune_coarse_solver(KSP ksp, Mat coarse);
-
-/// Collective. Refuses a coarse operator on which the solver's multigrid would break down.
-void check_solvable(KSP ksp, Mat coarse);
+/// Collective. The settings, as options, since BoomerAMG's have no functions.
+SavedOptions boomeramg_tuning(Mat coarse);
 
 } // namespace dbpatch

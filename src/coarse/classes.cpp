@@ -9,6 +9,10 @@ namespace
 
 constexpr PetscInt most_cells = 128; ///< An unknown in more is a multiplier, not a vertex.
 
+/// The diagonal of an element has no gap this wide at any degree. A weaker penalty magnifies an error too little to
+/// harm.
+constexpr PetscReal penalty_gap = 100;
+
 } // namespace
 
 template <class Visit>
@@ -30,6 +34,7 @@ Classes::Classes(const MatrixView &view, const Entities &mesh, const Components 
     if (cells == 0 || cells > most_cells || view.constrained[i] || !(diagonal_[i] > 0)) component[i] = -1;
   }
   halo.fill(component);
+  leave_out_penalized();
   diagonal_ = fields.by_node(halo, std::move(diagonal_));
 
   std::vector<PetscInt> keys(halo.size());
@@ -42,6 +47,42 @@ Classes::Classes(const MatrixView &view, const Entities &mesh, const Components 
   }
   halo.fill(is_vertex);
   list_classes();
+}
+
+void Classes::leave_out_penalized()
+{
+  const Halo &halo = entities.halo;
+  std::vector<PetscReal> sizes = diagonal_;
+  sizes.resize(halo.size());
+  halo.fill(sizes);
+  PetscReal least = PETSC_MAX_REAL, most = 0;
+  for (PetscInt i = 0; i < halo.size(); ++i)
+    if (component[i] >= 0) {
+      least = std::min(least, sizes[i]);
+      most = std::max(most, sizes[i]);
+    }
+  if (!on_any_rank(halo.comm, most > penalty_gap * least)) return;
+
+  std::vector<char> below_a_gap(halo.size());
+  std::vector<PetscInt> sorted;
+  for (std::size_t k = 0; k < entities.cells.size(); ++k) {
+    sorted.clear();
+    std::ranges::copy_if(entities.cells[k], std::back_inserter(sorted), [&](PetscInt i) { return component[i] >= 0; });
+    if (sorted.empty()) continue;
+    const auto [softest, stiffest] = std::ranges::minmax(sorted, {}, [&](PetscInt i) { return sizes[i]; });
+    const bool graded = sizes[stiffest] > penalty_gap * sizes[softest];
+    if (graded) std::ranges::sort(sorted, {}, [&](PetscInt i) { return std::pair(component[i], sizes[i]); });
+    bool below = true;
+    for (std::size_t t = 0; t < sorted.size(); ++t) {
+      if (graded && t > 0)
+        below = component[sorted[t]] != component[sorted[t - 1]] ||
+                (below && sizes[sorted[t]] <= penalty_gap * sizes[sorted[t - 1]]);
+      if (below) below_a_gap[sorted[t]] = 1;
+    }
+  }
+  for (PetscInt i = 0; i < halo.owned; ++i)
+    if (!below_a_gap[i]) component[i] = -1;
+  halo.fill(component);
 }
 
 PetscInt Classes::likeliest_vertex(std::span<const PetscInt> unknowns) const

@@ -30,7 +30,8 @@ public:
   const Entities &entities;
   PetscInt components;
   // For each local unknown:
-  /// -1 if it takes no coarse correction: a constrained row, a zero diagonal, or an unknown in no cell or in very many.
+  /// -1 if it takes no coarse correction: a constrained or penalized row, a zero diagonal, or an unknown in no cell or
+  /// in very many.
   std::vector<PetscInt> component;
   std::vector<PetscInt> is_vertex; ///< 0, 1, or 2 for one that was uncovered.
 
@@ -41,6 +42,10 @@ public:
   std::vector<bool> at_boundary;
 
 private:
+  /// Collective. A penalty that couples its rows, as a boundary mass matrix does, makes no constrained rows. Its
+  /// unknowns are far stiffer than the rest in every one of their cells, which those at a jump of the coefficient are
+  /// not. Any weight on them would be magnified by the penalty.
+  void leave_out_penalized();
   /// Every local class has a key, whether it has rows or not.
   PetscInt key_of(PetscInt i) const { return component[i] < 0 ? -1 : entities.of[i] * components + component[i]; }
   /// Calls visit with the key and with that of each class above it.

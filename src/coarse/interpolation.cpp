@@ -18,116 +18,6 @@ void require_assembled(Mat matrix, const char *name)
     fail(PETSC_ERR_ARG_WRONGSTATE, name, " is not assembled. Call MatAssemblyBegin() and MatAssemblyEnd() on it");
 }
 
-/// Takes the values at the vertices: the rows of an AIJ P0 whose only weight is 1.
-class Injection
-{
-public:
-  explicit Injection(Mat interpolation) : interpolation_(interpolation)
-  {
-    PetscInt first = 0;
-    check(MatCreateVecs(interpolation, counts_.out(), mask_.out()));
-    check(MatGetOwnershipRange(interpolation, &first, nullptr));
-    for (PetscInt row = first; PetscScalar & mark : VecValues<PetscScalar>(mask_)) {
-      PetscInt length = 0;
-      const PetscScalar *weights = nullptr;
-      check(MatGetRow(interpolation, row, &length, nullptr, &weights));
-      mark = length == 1 && std::abs(weights[0] - 1.0) < 1e-10 ? 1 : 0;
-      check(MatRestoreRow(interpolation, row++, &length, nullptr, &weights));
-    }
-    PetscReal least = 0;
-    check(MatMultTranspose(interpolation, mask_, counts_));
-    check(VecMin(counts_, nullptr, &least));
-    exists = least > 0.5;
-  }
-
-  void apply(Vec fine, Vec work, Vec coarse) const
-  {
-    check(VecPointwiseMult(work, mask_, fine));
-    check(MatMultTranspose(interpolation_, work, coarse));
-    check(VecPointwiseDivide(coarse, coarse, counts_));
-  }
-
-  bool exists = false; ///< Every column has such a row.
-
-private:
-  Mat interpolation_;
-  Handle<Vec> mask_, counts_;
-};
-
-void solve_least_squares(Mat interpolation, Vec fine, PetscInt iterations, Vec coarse)
-{
-  Handle<KSP> ksp;
-  PC pc = nullptr;
-  check(KSPCreate(comm_of(interpolation), ksp.out()));
-  check(KSPSetOptionsPrefix(ksp, "dbcoarse_fit_")); // Or it would answer to the user's -ksp_converged_reason.
-  check(KSPSetType(ksp, KSPLSQR));
-  check(KSPGetPC(ksp, &pc));
-  check(PCSetType(pc, PCNONE));
-  check(KSPSetOperators(ksp, interpolation, interpolation));
-  check(KSPSetTolerances(ksp, 1e-13, PETSC_DEFAULT, PETSC_DEFAULT, iterations));
-  check(KSPSolve(ksp, fine, coarse));
-}
-
-/// A c with P0 c near v: the values at the vertices or else, at a far higher cost, the least squares solution. Returns
-/// nothing if the residual is above tolerance, for v of norm 1.
-Handle<Vec> fit(Mat interpolation, const Injection &injection, Vec fine, PetscReal tolerance)
-{
-  Handle<Vec> coarse, residual;
-  check(MatCreateVecs(interpolation, coarse.out(), residual.out()));
-  const auto fits = [&] {
-    PetscReal misfit = 0;
-    check(MatMult(interpolation, coarse, residual));
-    check(VecAXPY(residual, -1, fine));
-    check(VecNorm(residual, NORM_2, &misfit));
-    return misfit < tolerance;
-  };
-  if (injection.exists) {
-    injection.apply(fine, residual, coarse);
-    if (fits()) return coarse;
-  }
-  solve_least_squares(interpolation, fine, tolerance < 1e-3 ? 300 : 30, coarse);
-  return fits() ? coarse : Handle<Vec>();
-}
-
-/// The part of a space that P0 reproduces, or nothing.
-Handle<MatNullSpace> restricted(MatNullSpace space, Mat interpolation, PetscReal tolerance)
-{
-  PetscBool has_constant = PETSC_FALSE;
-  PetscInt count = 0;
-  const Vec *given = nullptr;
-  check(MatNullSpaceGetVecs(space, &has_constant, &count, &given));
-  std::vector<Vec> fine(given, given + count);
-  Handle<Vec> constant;
-  if (has_constant) {
-    check(MatCreateVecs(interpolation, nullptr, constant.out()));
-    check(VecSet(constant, 1));
-    check(VecNormalize(constant, nullptr));
-    fine.insert(fine.begin(), constant);
-  }
-
-  const Injection injection(interpolation);
-  std::vector<Handle<Vec>> kept;
-  for (Vec vector : fine) {
-    const Handle<Vec> coarse = fit(interpolation, injection, vector, tolerance);
-    if (!coarse) continue;
-    PetscReal left = 0;
-    check(VecNormalize(coarse, nullptr));
-    for (const Handle<Vec> &earlier : kept) {
-      PetscScalar along = 0;
-      check(VecDot(coarse, earlier, &along));
-      check(VecAXPY(coarse, -along, earlier));
-    }
-    check(VecNormalize(coarse, &left));
-    if (left > 1e-4) kept.push_back(coarse);
-  }
-  Handle<MatNullSpace> result;
-  const std::vector<Vec> basis(kept.begin(), kept.end());
-  if (!basis.empty())
-    check(MatNullSpaceCreate(comm_of(interpolation), PETSC_FALSE, static_cast<PetscInt>(basis.size()), basis.data(),
-                             result.out()));
-  return result;
-}
-
 } // namespace
 
 Handle<Mat> make_interpolation(MPI_Comm comm, const Ragged<PetscInt> &columns, const std::vector<PetscScalar> &values,
@@ -191,18 +81,6 @@ void check_coarse_operator(Mat coarse, Mat interpolation)
       fail(PETSC_ERR_ARG_SIZ, "The coarse operator is ", rows, " x ", columns, " locally, and P0 has ", wanted,
            " local columns. Give PCDBCoarseSetOperator() a square matrix on the columns of P0");
   });
-}
-
-void restrict_null_spaces(Mat matrix, Mat interpolation, Mat coarse)
-{
-  MatNullSpace fine = nullptr, own = nullptr;
-  check(MatGetNullSpace(matrix, &fine));
-  check(MatGetNullSpace(coarse, &own));
-  if (fine && !own) check(MatSetNullSpace(coarse, restricted(fine, interpolation, 1e-6)));
-  // Near-null vectors do not vanish at Dirichlet boundaries, so they are only ever reproduced in part.
-  check(MatGetNearNullSpace(matrix, &fine));
-  check(MatGetNearNullSpace(coarse, &own));
-  if (fine && !own) check(MatSetNearNullSpace(coarse, restricted(fine, interpolation, 0.99)));
 }
 
 } // namespace dbpatch

@@ -19,7 +19,4 @@ void check_interpolation(Mat interpolation, Mat matrix);
 /// Refuses a user's coarse operator that does not fit P0.
 void check_coarse_operator(Mat coarse, Mat interpolation);
 
-/// Gives the coarse operator the null space and the near-null space of the fine one, unless it has its own. P0 is AIJ.
-void restrict_null_spaces(Mat matrix, Mat interpolation, Mat coarse);
-
 } // namespace dbpatch

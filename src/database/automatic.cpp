@@ -3,6 +3,7 @@
 #include "base/log.hpp"
 #include "database/families.hpp"
 #include "database/greedy.hpp"
+#include "database/layers.hpp"
 #include "database/monitor.hpp"
 
 #include <algorithm>
@@ -33,6 +34,7 @@ Database assign_means(const PatchReader &reader, const DatabaseSettings &setting
     Square patch;
     database.orders.reserve();
     for (std::size_t k = 0; k < reader.layout.found; ++k) {
+      if (is_graded(reader, reader.layout.patches[k])) continue; // Its own inverse does better than a mean in layers.
       reader.read(k, {}, patch);
       // The copies of a common kind are left to greedy, which gives them an exact entry.
       const Invariants invariants = sample.common.empty() ? Invariants() : Invariants(patch);

@@ -37,6 +37,9 @@ private:
   std::vector<Slot> slots_; ///< Of each patch.
 };
 
+/// For each patch that is solved in layers, the scaling factors at which a new layer starts, in increasing order.
+using Layers = std::map<PetscInt, std::vector<PetscReal>>;
+
 /// This rank's part of the database. The layout must outlive it.
 struct Database {
   Database(const Layout &layout, const DatabaseSettings &settings)
@@ -52,6 +55,7 @@ struct Database {
   InverseStore inverses;
   std::vector<PetscInt> phi; ///< For each patch, a position in inverses.
   Orders orders;
+  Layers layers;
   std::vector<PetscInt> numbers; ///< Of each inverse, over all ranks.
   PetscInt count = 0;            ///< Entries over all ranks.
   PetscInt shared = 0;           ///< Only the entries with lower numbers can be on several ranks.

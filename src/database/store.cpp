@@ -46,7 +46,8 @@ std::byte *InverseStore::take(std::size_t bytes)
 
 void InverseStore::add(SquareView inverse, PetscReal condition, Storage least)
 {
-  Entry entry{nullptr, static_cast<Place>(inverse.n), narrowest_storage(inverse, condition, least)};
+  Entry entry{nullptr, static_cast<Place>(inverse.n), narrowest_storage(inverse, condition, least),
+              static_cast<float>(condition < 1e30 ? std::max<PetscReal>(condition, 1) : 1e30)};
   require_memory(static_cast<double>(total_ + entry.bytes()), max_megabytes_);
   entry.values = take(entry.bytes());
   store_values(inverse, entry.storage, entry.values);

@@ -15,6 +15,7 @@ struct Entry {
   void *values = nullptr;
   Place n = 0;
   Storage storage;
+  float condition = 1; ///< Finite, and at least 1.
 
   std::size_t bytes() const { return storage.bytes(n); }
   /// Writes n^2 values, by rows.

@@ -3,6 +3,7 @@
 #include "base/comm.hpp"
 
 #include <algorithm>
+#include <optional>
 
 namespace dbpatch
 {
@@ -27,6 +28,49 @@ Blocks blocks_of(Mat aij)
   if (has_base_type(aij, MATMPIAIJ))
     check(MatMPIAIJGetSeqAIJ(aij, &blocks.diagonal, &blocks.off_diagonal, &blocks.outside));
   return blocks;
+}
+
+/// The matrices of which a wrapper is made, or nothing if it is no wrapper.
+std::optional<std::vector<Mat>> parts_of(Mat matrix)
+{
+  std::vector<Mat> parts(1);
+  if (has_type(matrix, MATNEST)) {
+    PetscInt rows = 0, columns = 0;
+    Mat **blocks = nullptr;
+    check(MatNestGetSubMats(matrix, &rows, &columns, &blocks));
+    for (PetscInt i = 0; i < rows; ++i) parts.insert(parts.end(), blocks[i], blocks[i] + columns);
+  } else if (has_type(matrix, MATIS)) {
+    Mat local = nullptr;
+    check(MatISGetLocalMat(matrix, &local));
+    parts.front() = local;
+    check(MatISRestoreLocalMat(matrix, &local));
+  } else if (has_type(matrix, MATTRANSPOSEVIRTUAL)) check(MatTransposeGetMat(matrix, parts.data()));
+  else if (has_type(matrix, MATHERMITIANTRANSPOSEVIRTUAL)) check(MatHermitianTransposeGetMat(matrix, parts.data()));
+  else if (has_type(matrix, MATNORMAL)) check(MatNormalGetMat(matrix, parts.data()));
+  else if (has_type(matrix, MATNORMALHERMITIAN)) check(MatNormalHermitianGetMat(matrix, parts.data()));
+  else return std::nullopt;
+  std::erase(parts, nullptr);
+  return parts;
+}
+
+/// MatConvert() takes any operator, but one that stores no values it multiplies by every unit vector, and makes dense.
+void refuse_implicit(Mat matrix)
+{
+  if (const auto parts = parts_of(matrix)) {
+    std::ranges::for_each(*parts, refuse_implicit);
+    return;
+  }
+  PetscBool converts = PETSC_FALSE;
+  const bool has_rows = has_operation(matrix, MATOP_GET_ROW);
+  check(PetscObjectTypeCompareAny(object(matrix), &converts, MATSEQMAIJ, MATMPIMAIJ, MATSEQKAIJ, MATMPIKAIJ, MATHYPRE,
+                                  MATELEMENTAL, MATSCALAPACK, ""));
+  if (converts || (has_rows && !has_type(matrix, MATSHELL) && !has_type(matrix, MATPYTHON))) return;
+  MatType type = nullptr;
+  check(MatGetType(matrix, &type));
+  fail(PETSC_ERR_ARG_WRONG, "An operator of type ", type, " is matrix-free, so its entries cannot be read. Give an ",
+       "assembled preconditioning matrix, as -pc_fieldsplit_schur_precondition selfp does for a Schur complement. Or "
+       "call PCDBPatchSetPatches() and PCDBPatchSetComputeMatrix(), and for a coarse space "
+       "PCDBCoarseSetInterpolation() and PCDBCoarseSetOperator()");
 }
 
 } // namespace
@@ -54,10 +98,7 @@ void require_square(Mat matrix)
 Handle<Mat> as_aij(Mat matrix)
 {
   if (has_base_type(matrix, MATSEQAIJ) || has_base_type(matrix, MATMPIAIJ)) return Handle<Mat>(matrix);
-  if (has_type(matrix, MATSHELL) || has_type(matrix, MATPYTHON) || has_type(matrix, MATMFFD))
-    fail(PETSC_ERR_ARG_WRONG, "The matrix is matrix-free, so its entries cannot be read. Give an assembled "
-                              "preconditioning matrix, or call PCDBPatchSetPatches() and PCDBPatchSetComputeMatrix(), "
-                              "and for a coarse space PCDBCoarseSetInterpolation() and PCDBCoarseSetOperator()");
+  together(comm_of(matrix), [&] { refuse_implicit(matrix); });
   Handle<Mat> copy;
   check(MatConvert(matrix, MATAIJ, MAT_INITIAL_MATRIX, copy.out()));
   return copy;

@@ -12,7 +12,8 @@ namespace dbpatch
 /// Collective. Refuses a matrix that is not assembled, not square, or split differently by rows and by columns.
 void require_square(Mat matrix);
 
-/// Collective. The matrix itself if it is AIJ, else an AIJ copy that keeps its explicit zeros.
+/// Collective. The matrix itself if it is AIJ, else an AIJ copy that keeps its explicit zeros. Refuses an
+/// operator that stores no values.
 Handle<Mat> as_aij(Mat matrix);
 
 /// Tells one nonzero pattern from another, on this rank. A new Mat counts as a new pattern.
@@ -56,6 +57,7 @@ public:
 
   std::span<const PetscInt> columns(PetscInt row) const { return slice(columns_, row); }
   std::span<const PetscScalar> values(PetscInt row) const { return slice(values_, row); }
+  std::size_t values_before(PetscInt row) const { return starts_ ? starts_[row] : 0; }
   /// Starts to load a row that will soon be read out of turn. The processor follows a long one by itself.
   [[gnu::always_inline]] void prefetch(PetscInt row, bool with_columns) const
   {
@@ -88,6 +90,7 @@ public:
   {
     return static_cast<PetscInt>(diagonal.columns(row).size() + off_diagonal.columns(row).size());
   }
+  std::size_t value_count() const { return diagonal.values_before(count) + off_diagonal.values_before(count); }
   /// The row's global columns, in increasing order.
   void global_columns(PetscInt row, std::vector<PetscInt> &columns) const;
 

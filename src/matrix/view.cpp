@@ -72,7 +72,19 @@ MatrixView::MatrixView(Mat matrix)
       has_diagonal(rows.count), constrained(rows.count), names_(rows, halo, GhostRows::Content::nothing)
 {
   find_twins_and_diagonal();
-  find_constrained();
+  std::vector<PetscReal> sizes(halo.size());
+  std::ranges::transform(diagonal, sizes.begin(), [](PetscScalar value) { return std::abs(value); });
+  halo.fill(sizes);
+  find_constrained(sizes);
+  find_multipliers(sizes);
+}
+
+double MatrixView::dense_length() const
+{
+  constexpr double times_the_mean = 16; // The row of a vertex in many tetrahedra reaches about half of this.
+  std::array<double, 2> sums{static_cast<double>(rows.value_count()), static_cast<double>(rows.count)};
+  all_reduce_in_place(halo.comm, std::span<double>(sums), MPI_SUM);
+  return times_the_mean * sums[0] / std::max(sums[1], 1.0);
 }
 
 void MatrixView::find_twins_and_diagonal()
@@ -91,11 +103,8 @@ void MatrixView::find_twins_and_diagonal()
     if (has_diagonal[row]) diagonal[row] = rows.diagonal.values(row)[positions[row]];
 }
 
-void MatrixView::find_constrained()
+void MatrixView::find_constrained(const std::vector<PetscReal> &sizes)
 {
-  std::vector<PetscReal> sizes(halo.size());
-  std::ranges::transform(diagonal, sizes.begin(), [](PetscScalar value) { return std::abs(value); });
-  halo.fill(sizes);
   for (PetscInt row = 0; row < rows.count; ++row) {
     const auto all_negligible = [&](const CompressedRows &block, PetscInt first_column) {
       const auto columns = block.columns(row);
@@ -110,6 +119,22 @@ void MatrixView::find_constrained()
         std::isnormal(sizes[row]) && all_negligible(rows.diagonal, 0) && all_negligible(rows.off_diagonal, halo.owned)
             ? 1
             : 0;
+  }
+}
+
+void MatrixView::find_multipliers(const std::vector<PetscReal> &sizes)
+{
+  constexpr PetscReal weak_share = 0.1; // Of the Schur complement. The diagonal of a definite matrix is larger.
+  const double dense = dense_length();
+  for (PetscInt row = 0; row < rows.count; ++row) {
+    if (rows.length(row) <= dense) continue;
+    PetscReal schur = 0, sum = 0;
+    local().for_row(row, [&](PetscInt j, PetscScalar value) {
+      if (j == row || !(sizes[j] > 0)) return;
+      schur += std::abs(value) / sizes[j] * std::abs(value);
+      sum += std::abs(value);
+    });
+    if (sizes[row] < weak_share * schur) multipliers.push_back({row, -std::max(schur, sum)});
   }
 }
 

@@ -23,6 +23,9 @@ public:
   /// The owned rows, with their columns in the numbering of halo.
   LocalMatrix local() const { return {rows, names_, halo}; }
 
+  /// Collective. A longer row is dense: it belongs to a constraint on the whole mesh, and not to an element.
+  double dense_length() const;
+
   Handle<Mat> aij;
   OwnedRows rows;
   Halo halo; ///< The owned unknowns, and all that their rows hold.
@@ -36,9 +39,20 @@ public:
   std::vector<char> has_diagonal; ///< Whether the pattern holds it.
   std::vector<char> constrained;  ///< The diagonal is not zero, and every other value of the row is negligible.
 
+  /// A Lagrange multiplier for a constraint on the whole mesh: its row is dense, and its diagonal next to nothing.
+  struct Multiplier {
+    PetscInt row;
+    /// Stands in for the diagonal. It is Jacobi's Schur complement, but no smaller than the sum of the row's moduli, so
+    /// that dividing by it magnifies nothing.
+    PetscReal pivot;
+  };
+  std::vector<Multiplier> multipliers; ///< The owned ones.
+
 private:
   void find_twins_and_diagonal();
-  void find_constrained();
+  /// sizes holds the modulus of the diagonal for each unknown of the halo.
+  void find_constrained(const std::vector<PetscReal> &sizes);
+  void find_multipliers(const std::vector<PetscReal> &sizes);
 
   GhostRows names_;
 };

@@ -75,6 +75,7 @@ Patches find_patches(const PatchSource &source, const PatchSettings &settings)
                                                : rows_of_length(*source.view, settings.patch_size);
   else if (is_plex(source.dm)) patches = plex_patches(source.dm, source.matrix, type, settings);
   else patches.dofs = around_zero_diagonals(*source.view);
+  if (type == PC_DBPATCH_CONSTRUCT_ROWS && settings.without_multipliers) remove_multipliers(*source.view, patches.dofs);
   patches.type = type;
 
   together(comm_of(source.matrix), [&] {

@@ -13,7 +13,8 @@ struct PatchSettings {
   std::vector<PetscInt> exclude_subspaces;
   std::vector<PetscInt> patch_size; ///< Empty: inferred.
   PetscInt max_patch_size = 8192;
-  bool any_order = false; ///< Not an option: the database does not count on the order within a patch.
+  bool any_order = false;           ///< Not an option: the database does not count on the order within a patch.
+  bool without_multipliers = false; ///< Cells from the rows leave out the multipliers, which would be in all of them.
 
   bool operator==(const PatchSettings &) const = default;
 };

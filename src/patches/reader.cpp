@@ -15,9 +15,12 @@ PatchReader::PatchReader(const Layout &patch_layout, std::shared_ptr<const Matri
 {
   const Logged logged(Event::read);
   if (!compute_) gather_.emplace(*view_, layout.halo);
-  if (!options.scale && !options.take_out_constrained) return;
+  const bool has_multipliers =
+      options.take_out_multipliers && !compute_ && on_any_rank(comm(), !view_->multipliers.empty());
+  if (!options.scale && !options.take_out_constrained && !has_multipliers) return;
   find_diagonal();
   if (options.take_out_constrained) find_constrained();
+  if (has_multipliers) find_multipliers();
   if (options.scale) find_scaling();
 }
 
@@ -129,6 +132,23 @@ void PatchReader::find_constrained()
   }
   layout.halo.combine(coupled, MPI_MAX);
   std::ranges::transform(coupled, taken_out.begin(), std::logical_not());
+}
+
+void PatchReader::find_multipliers()
+{
+  // One that a single patch holds stays there, since that patch could be singular without it.
+  std::vector<PetscInt> holders(layout.halo.size()), marks(holders.size());
+  for (const PetscInt i : std::span(layout.patches.data).first(layout.patches.offsets[layout.found])) ++holders[i];
+  layout.halo.combine(holders, MPI_SUM);
+  for (const auto &[row, pivot] : view_->multipliers) {
+    if (holders[row] == 1) continue;
+    marks[row] = 1;
+    diagonal[row] = pivot;
+  }
+  layout.halo.fill(marks);
+  layout.halo.fill(diagonal);
+  for (std::size_t i = 0; i < marks.size(); ++i)
+    if (marks[i]) taken_out[i] = 1;
 }
 
 void PatchReader::find_scaling()

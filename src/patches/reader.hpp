@@ -20,6 +20,8 @@ public:
     bool scale = true;
     /// A constrained unknown is read as coupled to nothing, and the smoother solves it by its diagonal.
     bool take_out_constrained = false;
+    /// So is a multiplier that is in many patches, each of which would meet the whole constraint by itself.
+    bool take_out_multipliers = false;
   };
 
   /// Collective. Reads through compute if there is one, and else from the view.
@@ -43,7 +45,7 @@ public:
   // For each local unknown:
   std::vector<PetscReal> scaling; ///< D
   std::vector<char> taken_out;
-  std::vector<PetscScalar> diagonal; ///< From a callback, only if it was needed for the other two.
+  std::vector<PetscScalar> diagonal; ///< From a callback, only if needed. A multiplier taken out has its pivot.
 
 private:
   void read_from_callback(std::size_t k, Order order, Square &patch) const;
@@ -52,6 +54,7 @@ private:
   void for_patches(Wanted &&wanted, Visit &&visit) const;
   void find_diagonal();
   void find_constrained();
+  void find_multipliers();
   void find_scaling();
 
   std::shared_ptr<const MatrixView> view_;

@@ -28,6 +28,22 @@ Ragged<PetscInt> rows_of_length(const MatrixView &view, const std::vector<PetscI
   return distinct_lists(view.aij, patterns);
 }
 
+void remove_multipliers(const MatrixView &view, Ragged<PetscInt> &patches)
+{
+  std::vector<PetscInt> rows;
+  rows.reserve(view.multipliers.size());
+  for (const MatrixView::Multiplier &multiplier : view.multipliers) rows.push_back(view.rows.first + multiplier.row);
+  rows = all_gather(view.halo.comm, rows);
+  if (rows.empty()) return;
+  Ragged<PetscInt> kept;
+  for (std::size_t k = 0; k < patches.size(); ++k) {
+    std::ranges::copy_if(patches[k], std::back_inserter(kept.data),
+                         [&](PetscInt i) { return !std::ranges::binary_search(rows, i); });
+    if (kept.data.size() > kept.offsets.back()) kept.close();
+  }
+  patches = std::move(kept);
+}
+
 Ragged<PetscInt> around_zero_diagonals(const MatrixView &view)
 {
   const OwnedRows &rows = view.rows;

@@ -12,4 +12,7 @@ Ragged<PetscInt> rows_of_length(const MatrixView &view, const std::vector<PetscI
 /// For each row with a zero diagonal, that unknown and the neighbours whose diagonal is not zero.
 Ragged<PetscInt> around_zero_diagonals(const MatrixView &view);
 
+/// Collective. Takes the view's multipliers out of patches in global indices.
+void remove_multipliers(const MatrixView &view, Ragged<PetscInt> &patches);
+
 } // namespace dbpatch

@@ -15,13 +15,14 @@ PetscErrorCode try_smoother(PC pc, Act &&act)
   });
 }
 
+/// given is the mark of a setting that has an effect even at its default value.
 template <class Member, class Value>
-PetscErrorCode set(PC pc, Member member, const Value &value, bool is_matching = false)
+PetscErrorCode set(PC pc, Member member, const Value &value, bool Settings::*given = nullptr)
 {
   return try_smoother(pc, [&](DBPatch &self) {
     Settings wanted = self.settings;
     wanted.*member = value;
-    wanted.matching_given = wanted.matching_given || is_matching;
+    if (given) wanted.*given = true;
     self.change(wanted);
   });
 }
@@ -97,9 +98,15 @@ PetscErrorCode PCDBPatchGetDatabaseType(PC pc, PCDBPatchDatabaseType *type)
   return guarded([&] { output(type, smoother_of(pc).settings.type()); });
 }
 
-PetscErrorCode PCDBPatchSetMetric(PC pc, PCDBPatchMetric metric) { return set(pc, &Settings::metric, metric, true); }
+PetscErrorCode PCDBPatchSetMetric(PC pc, PCDBPatchMetric metric)
+{
+  return set(pc, &Settings::metric, metric, &Settings::matching_given);
+}
 PetscErrorCode PCDBPatchGetMetric(PC pc, PCDBPatchMetric *metric) { return get(pc, &Settings::metric, metric); }
-PetscErrorCode PCDBPatchSetMatch(PC pc, PCDBPatchMatch match) { return set(pc, &Settings::match, match, true); }
+PetscErrorCode PCDBPatchSetMatch(PC pc, PCDBPatchMatch match)
+{
+  return set(pc, &Settings::match, match, &Settings::matching_given);
+}
 PetscErrorCode PCDBPatchGetMatch(PC pc, PCDBPatchMatch *match) { return get(pc, &Settings::match, match); }
 
 PetscErrorCode PCDBPatchSetTolerance(PC pc, PetscReal tol) { return set(pc, &Settings::tol, tol); }
@@ -109,7 +116,10 @@ PetscErrorCode PCDBPatchGetTolerance(PC pc, PetscReal *tol)
   return guarded([&] { output(tol, smoother_of(pc).settings.tolerance()); });
 }
 
-PetscErrorCode PCDBPatchSetDamping(PC pc, PetscReal omega) { return set(pc, &Settings::damping, omega); }
+PetscErrorCode PCDBPatchSetDamping(PC pc, PetscReal omega)
+{
+  return set(pc, &Settings::damping, omega, &Settings::damping_given);
+}
 
 PetscErrorCode PCDBPatchGetDamping(PC pc, PetscReal *omega)
 {

@@ -2,7 +2,6 @@
 
 #include "base/comm.hpp"
 #include "base/log.hpp"
-#include "coarse/amg.hpp"
 #include "coarse/from_mesh.hpp"
 #include "coarse/galerkin.hpp"
 #include "coarse/interpolation.hpp"
@@ -40,11 +39,7 @@ DBCoarse::~DBCoarse()
   (void)guarded([&] { accept_coordinates(pc, false); });
 }
 
-KSP DBCoarse::solver()
-{
-  if (!solver_) solver_ = make_coarse_solver(pc);
-  return solver_;
-}
+CoarseSolver &DBCoarse::solver() { return solver_ ? *solver_ : solver_.emplace(pc); }
 
 void DBCoarse::set_smooth_steps(PetscInt steps)
 {
@@ -54,12 +49,21 @@ void DBCoarse::set_smooth_steps(PetscInt steps)
   if (std::exchange(smooth_steps, steps) != steps) forget();
 }
 
+void DBCoarse::set_max_direct_size(PetscInt size)
+{
+  if (size < 0)
+    fail(PETSC_ERR_ARG_OUTOFRANGE, "-pc_dbcoarse_max_direct_size (PCDBCoarseSetMaxDirectSize()) cannot be ", size,
+         ". Give 0 or more");
+  if (std::exchange(max_direct_size, size) != size) invalidate();
+}
+
 void DBCoarse::forget()
 {
+  correction_.reset();
   interpolation.reset();
   coarse.reset();
-  rhs_.reset();
-  solution_.reset();
+  coarse_spaces_ = {};
+  drift_ = {};
   invalidate();
 }
 
@@ -70,106 +74,123 @@ void DBCoarse::reset()
   user_interpolation.reset();
   user_operator.reset();
   coordinates = {};
-  if (solver_) check(KSPReset(solver_));
+  if (solver_) solver_->reset();
+}
+
+Implementation::Inputs DBCoarse::inputs() const
+{
+  const NullSpaces spaces = matrix() ? NullSpaces(matrix()) : NullSpaces();
+  return {Stamp(object(spaces[0])), Stamp(object(spaces[1])), Stamp(object(spaces[2])),
+          Stamp(object(user_interpolation)), Stamp(object(user_operator))};
 }
 
 void DBCoarse::set_from_options(OptionItems PetscOptionsObject)
 {
-  PetscInt steps = smooth_steps;
+  PetscInt steps = smooth_steps, size = max_direct_size;
   check(options_heading(PetscOptionsObject, "Coarse correction options"));
   check(PetscOptionsInt("-pc_dbcoarse_smooth_steps", "Steps of energy minimization for a P0 from the matrix",
                         "PCDBCoarseSetSmoothSteps", steps, &steps, nullptr));
+  check(PetscOptionsInt("-pc_dbcoarse_max_direct_size", "Most coarse unknowns for LU, where multigrid fails its test",
+                        "PCDBCoarseSetMaxDirectSize", size, &size, nullptr));
   set_smooth_steps(steps);
-  check(KSPSetFromOptions(solver()));
+  set_max_direct_size(size);
+  if (solver().set_from_options(PetscOptionsObject->printhelp)) invalidate();
+}
+
+void DBCoarse::refuse_contradictions() const
+{
+  require_same_everywhere(comm_of(pc), {{"-pc_dbcoarse_smooth_steps", smooth_steps},
+                                        {"-pc_dbcoarse_max_direct_size", max_direct_size},
+                                        {"The use of PCDBCoarseSetInterpolation()", user_interpolation ? 1 : 0},
+                                        {"The use of PCDBCoarseSetOperator()", user_operator ? 1 : 0},
+                                        {"The dimension given to PCSetCoordinates()", coordinates.dim}});
+  require_square(matrix());
+  if (user_operator && !user_interpolation && !dm())
+    fail(PETSC_ERR_ARG_WRONGSTATE, "A coarse operator was given without P0, so its numbering is unknown. Call "
+                                   "PCDBCoarseSetInterpolation() too");
+}
+
+bool DBCoarse::drop_stale()
+{
+  const Origin origin = origin_of(matrix(), dm());
+  if (on_any_rank(comm_of(pc), std::exchange(origin_, origin) != origin || !reuse)) forget();
+  if (user_operator) return false;
+
+  const bool near = drift_.is_small(*structure->view(matrix()), structure->trial(matrix()));
+  // A P0 from the matrix depends on its values, and on its near-null vectors. It must also reproduce a new null space.
+  if (source_ == Source::matrix && (!near || outdated())) {
+    interpolation.reset();
+    coarse.reset();
+  }
+  if (!near || !interpolation) drift_ = Drift(*structure->view(matrix()), structure->trial(matrix()));
+  return near;
 }
 
 void DBCoarse::find_interpolation()
 {
   const Logged logged(Event::interpolation);
-  source_ = "mesh";
+  source_ = Source::mesh;
   interpolation = interpolation_from_mesh(dm(), matrix());
   if (interpolation) return;
 
-  source_ = "matrix";
+  source_ = Source::matrix;
   const std::shared_ptr<const MatrixView> view = structure->view(matrix());
   std::optional<Topology> &topology = structure->topology;
   if (!topology)
-    topology.emplace(std::make_shared<const Layout>(matrix(), find_patches({matrix(), view.get(), dm()}, {})));
+    topology.emplace(std::make_shared<const Layout>(
+        matrix(), find_patches({matrix(), view.get(), dm()}, {.without_multipliers = true})));
   interpolation = interpolation_from_matrix(matrix(), *view, topology->entities(matrix()), coordinates, smooth_steps);
+}
+
+std::optional<Border> DBCoarse::form_galerkin_operator()
+{
+  const Logged logged(Event::galerkin);
+  const std::shared_ptr<const MatrixView> view = structure->view(matrix());
+  const Handle<Mat> prolongation = as_aij(interpolation);
+  const Factors factors{{{pattern_of(view->aij), view->rows.value_count()},
+                         {pattern_of(prolongation), OwnedRows(prolongation).value_count()}}};
+  if (on_any_rank(comm_of(pc), std::exchange(factors_, factors) != factors)) coarse.reset();
+  const bool is_new = !coarse;
+  galerkin_product(*view, prolongation, coarse);
+  if (is_new || outdated()) coarse_spaces_ = restrict_null_spaces(matrix(), prolongation, coarse, coarse_spaces_);
+  Border border(*view, prolongation);
+  return border.size() > 0 ? std::optional(std::move(border)) : std::nullopt;
 }
 
 void DBCoarse::set_up()
 {
-  MPI_Comm comm = comm_of(pc);
-  require_square(matrix());
+  correction_.reset();
+  refuse_contradictions();
   const auto setup = structure->begin_setup(matrix(), dm());
-  if (user_operator && !user_interpolation && !dm())
-    fail(PETSC_ERR_ARG_WRONGSTATE, "A coarse operator was given without P0, so its numbering is unknown. Call "
-                                   "PCDBCoarseSetInterpolation() too");
-  const Pattern pattern = pattern_of(matrix()), given = user_interpolation ? pattern_of(user_interpolation) : Pattern();
-  if (on_any_rank(comm, !reuse || pattern != pattern_ || given != interpolation_pattern_)) forget();
-  pattern_ = pattern;
-  interpolation_pattern_ = given;
+  const bool similar = drop_stale();
   if (user_interpolation) {
     check_interpolation(user_interpolation, matrix());
     interpolation = user_interpolation;
-    source_ = "user";
+    source_ = Source::user;
   } else if (!interpolation) find_interpolation();
 
   PetscInt size = 0;
   check(MatGetSize(interpolation, nullptr, &size));
   if (size == 0) return;
+  std::optional<Border> border;
   if (user_operator) {
     check_coarse_operator(user_operator, interpolation);
     coarse = user_operator;
-  } else {
-    const Logged logged(Event::galerkin);
-    const std::shared_ptr<const MatrixView> view = structure->view(matrix());
-    const Handle<Mat> prolongation = as_aij(interpolation);
-    if (view->aij.get() != matrix() || prolongation.get() != interpolation.get()) coarse.reset();
-    galerkin_product(*view, prolongation, coarse);
-    restrict_null_spaces(matrix(), prolongation, coarse);
-  }
-  PetscBool known = PETSC_FALSE, symmetric = PETSC_FALSE;
-  check(MatIsSymmetricKnown(user_operator ? coarse.get() : matrix(), &known, &symmetric));
-  symmetric_ = known && symmetric;
+  } else border = form_galerkin_operator();
 
-  KSP ksp = solver();
-  if (!rhs_) {
-    check(KSPReset(ksp));
-    check(MatCreateVecs(coarse, solution_.out(), rhs_.out()));
-  }
-  check(KSPSetOperators(ksp, coarse, coarse));
-  if (!std::exchange(tuned_, true)) {
-    tune_coarse_solver(ksp, coarse);
-    check(KSPSetFromOptions(ksp));
-  }
-  check_solvable(ksp, coarse);
-  check(KSPSetUp(ksp));
-  PC inner = nullptr;
-  PCFailedReason reason = PC_NOERROR;
-  check(KSPGetPC(ksp, &inner));
-  check(PCGetFailedReason(inner, &reason));
-  if (on_any_rank(comm, reason != PC_NOERROR))
-    fail_numerically(
-        PC_SUBPC_ERROR,
-        "The setup of the coarse solver failed. If the matrix is singular, call MatSetNullSpace() and "
-        "choose a -dbcoarse_pc_type that allows it; otherwise check that the columns of P0 are independent");
+  const Trial *trial = user_operator ? nullptr : &structure->trial(matrix());
+  const Logged logged(Event::coarse_solver);
+  correction_.emplace(pc, solver(), CoarseProblem{interpolation, coarse, std::move(border), max_direct_size, similar},
+                      trial);
 }
 
-void DBCoarse::apply(Vec x, Vec y, bool transpose)
+void DBCoarse::apply(Vec x, Vec y, bool transpose) { apply_with(nullptr, x, y, transpose); }
+
+void DBCoarse::apply_with(const Correction::Smooth &smooth, Vec x, Vec y, bool transpose)
 {
   const Logged logged(Event::coarse_apply);
-  if (!rhs_) {
-    check(VecZeroEntries(y));
-    return;
-  }
-  check(MatMultTranspose(interpolation, x, rhs_));
-  // BoomerAMG's transposed cycle has another smoother, so it is used only where it must be.
-  const bool own_transpose = symmetric_ && has_type(solver_, KSPPREONLY) && uses_boomeramg(solver_);
-  check(transpose && !own_transpose ? KSPSolveTranspose(solver_, rhs_, solution_) : KSPSolve(solver_, rhs_, solution_));
-  check(KSPCheckSolve(solver_, pc, solution_));
-  check(MatMult(interpolation, solution_, y));
+  if (correction_) correction_->apply(x, y, transpose, whole, smooth);
+  else check(VecZeroEntries(y));
 }
 
 void DBCoarse::view(PetscViewer viewer)
@@ -178,13 +199,15 @@ void DBCoarse::view(PetscViewer viewer)
     print_line(viewer, "  coarse space: not set up");
     return;
   }
+  constexpr std::array sources{"user", "mesh", "matrix"};
   PetscInt size = 0;
   check(MatGetSize(interpolation, nullptr, &size));
-  print_line(viewer, "  coarse space: ", size, " unknowns, P0 from the ", source_, ", ",
+  print_line(viewer, "  coarse space: ", size, " unknowns, P0 from the ", sources[static_cast<int>(source_)], ", ",
              user_operator ? "the user's" : "Galerkin", " operator");
-  if (!rhs_) return;
+  if (!correction_) return;
+  print_line(viewer, "  coarse solver: ", correction_->choice);
   check(PetscViewerASCIIPushTab(viewer));
-  check(KSPView(solver_, viewer));
+  check(KSPView(solver().ksp(), viewer));
   check(PetscViewerASCIIPopTab(viewer));
 }
 
@@ -243,7 +266,7 @@ PetscErrorCode PCDBCoarseGetOperator(PC pc, Mat *A1)
 
 PetscErrorCode PCDBCoarseGetKSP(PC pc, KSP *ksp)
 {
-  return guarded([&] { output(ksp, coarse_of(pc).solver()); });
+  return guarded([&] { output(ksp, coarse_of(pc).solver().hand_out()); });
 }
 
 PetscErrorCode PCDBCoarseSetSmoothSteps(PC pc, PetscInt steps)
@@ -256,4 +279,16 @@ PetscErrorCode PCDBCoarseSetSmoothSteps(PC pc, PetscInt steps)
 PetscErrorCode PCDBCoarseGetSmoothSteps(PC pc, PetscInt *steps)
 {
   return guarded([&] { output(steps, coarse_of(pc).smooth_steps); });
+}
+
+PetscErrorCode PCDBCoarseSetMaxDirectSize(PC pc, PetscInt size)
+{
+  return guarded([&] {
+    if (find_part(pc, Part::coarse)) coarse_of(pc).set_max_direct_size(size);
+  });
+}
+
+PetscErrorCode PCDBCoarseGetMaxDirectSize(PC pc, PetscInt *size)
+{
+  return guarded([&] { output(size, coarse_of(pc).max_direct_size); });
 }

@@ -1,8 +1,10 @@
 // The PC type dbcoarse.
 #pragma once
 
+#include "coarse/correction.hpp"
 #include "coarse/from_matrix.hpp"
-#include "matrix/matrix_rows.hpp"
+#include "coarse/null_spaces.hpp"
+#include "matrix/drift.hpp"
 #include "pc/implementation.hpp"
 #include "pc/parts.hpp"
 #include "pc/structure.hpp"
@@ -23,29 +25,48 @@ public:
   void apply(Vec x, Vec y, bool transpose) override;
   void view(PetscViewer viewer) override;
   void reset() override;
+  Inputs inputs() const override;
 
+  bool has_border() const { return correction_ && correction_->has_border(); }
+  /// Collective. With a border, the sum of this correction and a smoother's.
+  void apply_with(const Correction::Smooth &smooth, Vec x, Vec y, bool transpose);
   /// Collective on the first call.
-  KSP solver();
+  CoarseSolver &solver();
   void set_smooth_steps(PetscInt steps);
+  void set_max_direct_size(PetscInt size);
   /// Makes the next setup start from nothing.
   void forget();
 
   Handle<Mat> user_interpolation, user_operator;
   Coordinates coordinates;
   PetscInt smooth_steps = PETSC_DECIDE;
-  bool reuse = true; ///< A setup with the same nonzero pattern keeps P0 and the symbolic product.
+  /// In three dimensions, LU takes about a minute and 2 GB at this size. In two it takes a second.
+  PetscInt max_direct_size = 200000;
+  bool reuse = true; ///< A setup keeps P0 and the symbolic product while they suit the matrix.
   std::shared_ptr<Structure> structure = std::make_shared<Structure>(); ///< In a dbcombo, that of the smoother too.
 
   Handle<Mat> interpolation, coarse; ///< Those in use.
 
 private:
-  void find_interpolation();
+  /// The patterns of the two factors of the Galerkin product, with their numbers of values. MatEliminateZeros() changes
+  /// a pattern in parallel and does not say so.
+  using Factors = std::array<std::pair<Pattern, std::size_t>, 2>;
 
-  Handle<KSP> solver_;
-  Handle<Vec> rhs_, solution_; ///< NULL if the coarse space is empty.
-  const char *source_ = "";    ///< Of P0.
-  bool symmetric_ = false, tuned_ = false;
-  Pattern pattern_, interpolation_pattern_;
+  void refuse_contradictions() const;
+  /// Drops what was built for other values, another pattern or other null spaces. Returns whether the matrix is near
+  /// the one for which P0 was last chosen.
+  bool drop_stale();
+  void find_interpolation();
+  /// Sets coarse, and returns the border of multipliers if there is one.
+  std::optional<Border> form_galerkin_operator();
+
+  std::optional<CoarseSolver> solver_;
+  std::optional<Correction> correction_; ///< Nothing if the coarse space is empty, or the setup failed.
+  enum class Source { user, mesh, matrix } source_ = Source::user; ///< Of P0.
+  Origin origin_;
+  Drift drift_;
+  Factors factors_;
+  NullSpaces coarse_spaces_; ///< Those that the coarse operator got from the matrix.
 };
 
 inline DBCoarse &coarse_of(PC pc) { return static_cast<DBCoarse &>(implementation_of(require_part(pc, Part::coarse))); }

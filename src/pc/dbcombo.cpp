@@ -1,4 +1,5 @@
-// The PC type dbcombo. A PCCOMPOSITE applies the two parts; this class keeps them in step with the PC that users see.
+// The PC type dbcombo. It keeps its two parts in step with the PC that users see, and composes them.
+#include "analysis/lanczos.hpp"
 #include "pc/dbcoarse.hpp"
 #include "pc/dbpatch.hpp"
 #include "pc/options.hpp"
@@ -9,25 +10,23 @@ namespace dbpatch
 namespace
 {
 
+// Smoothing before and after the coarse correction is definite only if omega M^-1 A has no eigenvalue above 2. An
+// estimate of the largest that is below the safe bound leaves omega at 1. A larger one is brought down to the best
+// value, which took the fewest iterations on irregular meshes. The steps find a lone eigenvalue above 2 among millions.
+constexpr int lanczos_steps = 12;
+constexpr PetscReal safe_eigenvalue = 1.7, best_eigenvalue = 1.55;
+
 class DBCombo final : public Implementation
 {
 public:
   explicit DBCombo(PC owner) : Implementation(owner)
   {
     check(PCDBPatchInitializePackage());
-    for (const auto &[part, type] : {std::pair(&composite, PCCOMPOSITE),
-                                     {&there_and_back, PCCOMPOSITE},
-                                     {&smoother, PCDBPATCH},
-                                     {&coarse, PCDBCOARSE}}) {
+    for (const auto &[part, type] : {std::pair(&smoother, PCDBPATCH), {&coarse, PCDBCOARSE}}) {
       check(PCCreate(comm_of(pc), part->out()));
       check(PCSetType(*part, type));
+      implementation_of(*part).whole = pc;
     }
-    for (PC part : parts()) {
-      check(PCCompositeAddPC(composite, part));
-      implementation_of(part).whole = pc;
-    }
-    check(PCCompositeSetType(there_and_back, PC_COMPOSITE_MULTIPLICATIVE));
-    for (PC part : {smoother.get(), coarse.get(), smoother.get()}) check(PCCompositeAddPC(there_and_back, part));
     coarse_of(coarse).structure = smoother_of(smoother).structure;
   }
   DBCombo(const DBCombo &) = delete;
@@ -40,10 +39,9 @@ public:
 
   void set_from_options(OptionItems PetscOptionsObject) override
   {
-
     check(options_heading(PetscOptionsObject, "Smoother and coarse correction options"));
     const PetscInt index = read_choice(PetscOptionsObject, "-pc_composite_type", "How the two combine",
-                                       "PCCompositeSetType", compositions, composition());
+                                       "PCCompositeSetType", compositions, composition);
     check(PCCompositeSetType(pc, static_cast<PCCompositeType>(index)));
     share_options();
     for (PC part : parts()) implementation_of(part).set_from_options(PetscOptionsObject);
@@ -51,13 +49,10 @@ public:
 
   void set_up() override
   {
-    PetscBool use_amat = PETSC_FALSE;
     share_options();
-    check(PCGetUseAmat(pc, &use_amat));
-
+    require_same_everywhere(comm_of(pc), {{"-pc_composite_type", composition}, {"-pc_use_amat", uses_amat()}});
     coarse_of(coarse).reuse = smoother_of(smoother).settings.reuse;
-    for (PC part : all()) {
-      check(PCSetUseAmat(part, use_amat));
+    for (PC part : parts()) {
       check(PCSetDM(part, dm()));
       check(PCSetOperators(part, system_matrix(), matrix()));
       check(PCSetErrorIfFailure(part, errors_on_failure(pc) ? PETSC_TRUE : PETSC_FALSE));
@@ -68,21 +63,51 @@ public:
       const auto setup = coarse_of(coarse).structure->begin_setup(matrix(), dm());
       for (PC part : parts()) implementation_of(part).require_setup();
     }
-    for (PC sum : {composite.get(), there_and_back.get()}) check(PCSetUp(sum));
-    // Only this PC decides when to set up again. The composite hands its flag on at each apply.
-    for (PC part : all()) check(PCSetReusePreconditioner(part, PETSC_TRUE));
+    // Only this PC decides when to set up again.
+    for (PC part : parts()) check(PCSetReusePreconditioner(part, PETSC_TRUE));
+    choose_damping();
     report_from_options(smoother_of(smoother));
+  }
+
+  Inputs inputs() const override
+  {
+    // The last of the coarse part's is vacant.
+    Inputs all = implementation_of(coarse).inputs();
+    const bool reads_amat = smoother_of(smoother).settings.auto_damping || (chooses_damping() && uses_amat());
+    all.back() = Stamp(reads_amat ? object(system_matrix()) : nullptr);
+    return all;
   }
 
   void apply(Vec x, Vec y, bool transpose) override
   {
-    PC sum = composition() == PC_COMPOSITE_SYMMETRIC_MULTIPLICATIVE ? there_and_back : composite;
-    check(transpose ? PCApplyTranspose(sum, x, y) : PCApply(sum, x, y));
+    if (composition == PC_COMPOSITE_ADDITIVE && coarse_of(coarse).has_border()) {
+      const auto smooth = [&](Vec from, Vec to) { implementation_of(smoother).apply(from, to, transpose); };
+      coarse_of(coarse).apply_with(smooth, x, y, transpose);
+      return;
+    }
+    // The transpose takes the steps in reverse.
+    std::array<PC, 3> steps{smoother, coarse, smoother};
+    const std::size_t count = composition == PC_COMPOSITE_SYMMETRIC_MULTIPLICATIVE ? 3 : 2;
+    if (transpose) std::reverse(steps.begin(), steps.begin() + count);
+    if (!correction_) correction_ = vector_like(y);
+    if (!residual_ && composition != PC_COMPOSITE_ADDITIVE) residual_ = vector_like(x);
+
+    const auto weight = [&](PC part) { return part == smoother.get() ? damping_ : 1; };
+    implementation_of(steps[0]).apply(x, y, transpose);
+    if (weight(steps[0]) != 1) check(VecScale(y, weight(steps[0])));
+    for (PC part : std::span(steps).subspan(1, count - 1)) {
+      if (composition != PC_COMPOSITE_ADDITIVE) {
+        check(transpose ? MatMultTranspose(residual_matrix(), y, residual_) : MatMult(residual_matrix(), y, residual_));
+        check(VecAYPX(residual_, -1, x));
+      }
+      implementation_of(part).apply(composition == PC_COMPOSITE_ADDITIVE ? x : residual_.get(), correction_, transpose);
+      check(VecAXPY(y, weight(part), correction_));
+    }
   }
 
   void apply_block(Mat x, Mat y) override
   {
-    if (composition() != PC_COMPOSITE_ADDITIVE) {
+    if (composition != PC_COMPOSITE_ADDITIVE || coarse_of(coarse).has_border()) {
       Implementation::apply_block(x, y);
       return;
     }
@@ -95,13 +120,18 @@ public:
 
   void view(PetscViewer viewer) override
   {
-    print_line(viewer, "  ", compositions[composition()], " composition of a smoother and a coarse correction");
+    print_line(viewer, "  ", compositions[composition], " composition of a smoother and a coarse correction");
+    if (damping_ != 1)
+      print_line(viewer, "  the smoother is damped by ", damping_, ", so that the composition is definite");
     for (PC part : parts()) implementation_of(part).view(viewer);
   }
 
   void reset() override
   {
-    for (PC part : all()) check(PCReset(part));
+    for (PC part : parts()) check(PCReset(part));
+    residual_.reset();
+    correction_.reset();
+    damping_ = 1;
   }
 
   /// The parts read their options under this PC's prefix.
@@ -120,21 +150,45 @@ public:
   /// Offers or withdraws the functions of PCCOMPOSITE that make sense for two fixed parts.
   void compose(bool offer) const;
 
-  Handle<PC> composite, smoother, coarse;
-  /// The symmetric composition, spelt out, because PCCOMPOSITE transposes its own in the wrong order.
-  Handle<PC> there_and_back;
+  std::array<PC, 2> parts() const { return {smoother, coarse}; }
+
+  Handle<PC> smoother, coarse;
+  PCCompositeType composition = PC_COMPOSITE_ADDITIVE;
 
 private:
   static constexpr std::array compositions{"additive", "multiplicative", "symmetric_multiplicative"};
 
-  std::array<PC, 2> parts() const { return {smoother, coarse}; }
-  std::array<PC, 4> all() const { return {composite, there_and_back, smoother, coarse}; }
-  PCCompositeType composition() const
+  bool uses_amat() const
   {
-    PCCompositeType type = PC_COMPOSITE_ADDITIVE;
-    check(PCCompositeGetType(composite, &type));
-    return type;
+    PetscBool use = PETSC_FALSE;
+    check(PCGetUseAmat(pc, &use));
+    return use;
   }
+  /// That of the residuals between the steps. It is read at every apply.
+  Mat residual_matrix() const { return uses_amat() ? system_matrix() : matrix(); }
+  /// Whether the composition could serve CG, and the user has left the damping open.
+  bool chooses_damping() const
+  {
+    const Settings &settings = smoother_of(smoother).settings;
+    return composition == PC_COMPOSITE_SYMMETRIC_MULTIPLICATIVE && !settings.damping_given && !settings.auto_damping &&
+           settings.weights != PC_DBPATCH_WEIGHTS_LEFT && settings.sweep != PC_DBPATCH_SWEEP_MULTIPLICATIVE;
+  }
+
+  void choose_damping()
+  {
+    DBPatch &part = smoother_of(smoother);
+    const std::size_t build = chooses_damping() ? part.builds : 0;
+    // A smoother that was kept acts on the preconditioning matrix as it did.
+    if (build > 0 && build == damped_build_ && residual_matrix() == matrix()) return;
+    const auto smooth = [&](Vec x, Vec y) { part.apply(x, y, false); };
+    const PetscReal largest = build > 0 ? estimate_largest_eigenvalue(residual_matrix(), smooth, lanczos_steps) : 0;
+    damping_ = largest > safe_eigenvalue ? best_eigenvalue / largest : 1;
+    damped_build_ = residual_matrix() == matrix() ? build : 0;
+  }
+
+  std::size_t damped_build_ = 0; ///< The build of the smoother whose damping may be kept, or 0.
+  PetscReal damping_ = 1;        ///< Of the smoother's steps, beside its own.
+  Handle<Vec> residual_, correction_;
 };
 
 DBCombo &combo_of(PC pc) { return static_cast<DBCombo &>(implementation_of(pc)); }
@@ -153,13 +207,28 @@ PetscErrorCode set_type(PC pc, PCCompositeType type)
   return guarded([&] {
     if (type > PC_COMPOSITE_SYMMETRIC_MULTIPLICATIVE)
       fail(PETSC_ERR_SUP, "dbcombo has no such composition. Use additive, multiplicative or symmetric_multiplicative");
-    check(PCCompositeSetType(combo_of(pc).composite, type));
+    if (std::exchange(combo_of(pc).composition, type) != type) combo_of(pc).invalidate();
   });
 }
 
-PetscErrorCode get_type(PC pc, PCCompositeType *type) { return PCCompositeGetType(combo_of(pc).composite, type); }
-PetscErrorCode get_number(PC pc, PetscInt *count) { return PCCompositeGetNumberPC(combo_of(pc).composite, count); }
-PetscErrorCode get_pc(PC pc, PetscInt n, PC *part) { return PCCompositeGetPC(combo_of(pc).composite, n, part); }
+PetscErrorCode get_type(PC pc, PCCompositeType *type)
+{
+  return guarded([&] { output(type, combo_of(pc).composition); });
+}
+
+PetscErrorCode get_number(PC pc, PetscInt *count)
+{
+  return guarded([&] { output(count, combo_of(pc).parts().size()); });
+}
+
+PetscErrorCode get_pc(PC pc, PetscInt n, PC *part)
+{
+  return guarded([&] {
+    if (n != 0 && n != 1)
+      fail(PETSC_ERR_ARG_OUTOFRANGE, "dbcombo has no part ", n, ". Give 0 for the smoother, or 1 for the coarse part");
+    output(part, combo_of(pc).parts()[n]);
+  });
+}
 
 void DBCombo::compose(bool offer) const
 {

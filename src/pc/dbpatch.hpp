@@ -1,6 +1,7 @@
 // The PC type dbpatch.
 #pragma once
 
+#include "base/saved_options.hpp"
 #include "pc/implementation.hpp"
 #include "pc/parts.hpp"
 #include "pc/settings.hpp"
@@ -20,6 +21,7 @@ public:
   void apply_block(Mat x, Mat y) override;
   void view(PetscViewer viewer) override;
   void reset() override;
+  Inputs inputs() const override;
 
   /// Checks the settings, and takes them if they are new.
   void change(const Settings &wanted);
@@ -35,6 +37,7 @@ public:
   double uncompressed_bytes() const;
 
   Settings settings;
+  SavedOptions report_options; ///< As the last PCSetFromOptions() found them.
   std::optional<Ragged<PetscInt>> user_patches;
   PCDBPatchComputeMatrixFn *compute = nullptr;
   void *context = nullptr;
@@ -45,13 +48,31 @@ public:
   std::optional<Database> database;
   std::unique_ptr<Smoother> smoother;
 
+  std::size_t builds = 0; ///< The setups that did not keep the smoother.
+
 private:
   void refuse_contradictions() const;
   /// Collective. NULL if the patch matrices come from a callback.
   std::shared_ptr<const MatrixView> matrix_view() const;
 
+  /// Whether a later setup may keep this one's smoother. Only database type auto promises no bound for each patch.
+  bool keeps_smoother() const { return settings.reuse && settings.type() == PC_DBPATCH_DATABASE_AUTO; }
+
+  // The steps of a setup. All are collective.
+  /// Returns whether the layout is that of the last setup.
+  bool find_layout();
+  /// Whether the smoother of the last setup, with the new scaling, still acts on the matrix as it did then.
+  bool still_serves(const PatchReader &reader);
+  void build(const PatchReader &reader, std::optional<Database> previous);
+  /// Tries the smoother, and builds a safer one or fails if it magnifies the trial vector.
+  void test(const PatchReader &reader);
+  /// The undamped smoother, applied to the trial's image.
+  Handle<Vec> respond();
+
   Settings built_with_;
   Origin origin_;
+  std::vector<PetscInt> multipliers_; ///< The owned ones, when the layout was found.
+  Response response_;                 ///< Of the smoother when it was built. Empty unless a later setup may keep it.
 };
 
 inline DBPatch &smoother_of(PC pc)

@@ -32,7 +32,18 @@ PetscErrorCode set_up(PC pc)
       pc->failedreason = error.reason;
       check(PetscInfo(pc, "%s\n", error.what()));
     }
+    self.inputs_used = self.inputs();
   });
+}
+
+Implementation &up_to_date(PC pc)
+{
+  Implementation &self = implementation_of(pc);
+  if (!pc->reusepreconditioner && self.outdated()) {
+    self.invalidate();
+    check(PCSetUp(pc));
+  }
+  return self;
 }
 
 /// After a failed setup the result is Inf, which is how a KSP learns of it.
@@ -40,7 +51,7 @@ template <bool transpose>
 PetscErrorCode apply(PC pc, Vec x, Vec y)
 {
   return guarded([&] {
-    if (Implementation &self = implementation_of(pc); !self.failure) self.apply(x, y, transpose);
+    if (Implementation &self = up_to_date(pc); !self.failure) self.apply(x, y, transpose);
     else std::ranges::fill(VecValues<PetscScalar>(y), infinity);
   });
 }
@@ -63,7 +74,7 @@ void for_columns(Mat x, Mat y, Function &&function)
 PetscErrorCode apply_block(PC pc, Mat x, Mat y)
 {
   return guarded([&] {
-    if (Implementation &self = implementation_of(pc); !self.failure) self.apply_block(x, y);
+    if (Implementation &self = up_to_date(pc); !self.failure) self.apply_block(x, y);
     else self.Implementation::apply_block(x, y);
   });
 }
@@ -104,19 +115,27 @@ PetscErrorCode destroy(PC pc)
 
 } // namespace
 
+Stamp::Stamp(PetscObject object)
+{
+  if (!object) return;
+  check(PetscObjectGetId(object, &id));
+  check(PetscObjectStateGet(object, &state));
+}
+
 void Implementation::apply_block(Mat x, Mat y)
 {
   for_columns(x, y, [&](Vec from, Vec to) { check(dbpatch::apply<false>(pc, from, to)); });
 }
 
 Mat Implementation::matrix() const { return pc->pmat; }
-Mat Implementation::system_matrix() const { return pc->mat; }
+Mat Implementation::system_matrix() const { return whole->mat; }
 DM Implementation::dm() const { return pc->dm; }
 
 void Implementation::require_setup() const
 {
   if (!pc->pmat)
     fail(PETSC_ERR_ARG_WRONGSTATE, "The PC has no matrix. Call KSPSetOperators() or PCSetOperators() first");
+  if (!pc->reusepreconditioner && outdated()) invalidate();
   check(PCSetUp(pc));
   if (failure) throw Error(*failure);
 }

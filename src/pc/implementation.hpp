@@ -5,6 +5,7 @@
 
 #include <pcdbpatch.h>
 
+#include <array>
 #include <memory>
 #include <optional>
 #include <vector>
@@ -12,9 +13,23 @@
 namespace dbpatch
 {
 
+/// Tells one object from another, and one state of its values from the next. It changes on all ranks together.
+struct Stamp {
+  Stamp() = default;
+  /// The object may be NULL.
+  explicit Stamp(PetscObject object);
+
+  bool operator==(const Stamp &) const = default;
+
+  PetscObjectId id = 0;
+  PetscObjectState state = 0;
+};
+
 class Implementation
 {
 public:
+  using Inputs = std::array<Stamp, 6>;
+
   explicit Implementation(PC owner) : pc(owner) {}
   Implementation(const Implementation &) = delete;
   Implementation &operator=(const Implementation &) = delete;
@@ -30,6 +45,9 @@ public:
   virtual void view(PetscViewer viewer) = 0;
   /// Drops all that depends on the matrix.
   virtual void reset() = 0;
+  /// What a setup reads besides the preconditioning matrix. PETSc watches only that one, so an apply looks at these,
+  /// and sets the PC up again if one has changed.
+  virtual Inputs inputs() const = 0;
 
   /// The matrix from which the preconditioner is built, and the one that is solved with.
   Mat matrix() const;
@@ -37,12 +55,15 @@ public:
   DM dm() const;
   /// Collective. Sets the PC up, and throws a numerical failure too.
   void require_setup() const;
+  /// Whether the inputs are no longer those of the last setup.
+  bool outdated() const { return inputs() != inputs_used; }
   /// Makes the next PCSetUp() or PCApply() set the PC up again.
   void invalidate() const;
 
   PC pc;
   PC whole = pc;                ///< This PC, or the dbcombo that it is part of.
   std::optional<Error> failure; ///< Of the last setup, if it was numerical.
+  Inputs inputs_used;
 };
 
 /// Makes the PC call the implementation, and own it.

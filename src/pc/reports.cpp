@@ -112,14 +112,16 @@ void require_arrays(PetscInt n, bool given)
 
 } // namespace
 
-void dbpatch::list_report_options(OptionItems PetscOptionsObject)
+void dbpatch::read_report_options(DBPatch &self, OptionItems PetscOptionsObject)
 {
+  self.report_options = save_options(object(self.pc), "pc_dbpatch_view_");
   PetscBool given = PETSC_FALSE;
   for (const Report &report : reports) check(PetscOptionsName(report.option, report.help, report.function, &given));
 }
 
 void dbpatch::report_from_options(DBPatch &self)
 {
+  const RestoredOptions restored(object(self.pc), self.report_options);
   for (const Report &report : reports) {
     PetscViewer viewer = nullptr;
     PetscViewerFormat format = PETSC_VIEWER_DEFAULT;

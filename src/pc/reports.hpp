@@ -6,7 +6,7 @@
 namespace dbpatch
 {
 
-void list_report_options(OptionItems PetscOptionsObject);
+void read_report_options(DBPatch &self, OptionItems PetscOptionsObject);
 
 /// Collective. Writes the reports that the options ask for. The whole PC must have finished its setup.
 void report_from_options(DBPatch &self);

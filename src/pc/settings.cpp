@@ -131,10 +131,12 @@ void for_each_number(Settings &settings, Function function)
 Settings read_options(Settings settings, OptionItems PetscOptionsObject)
 {
   for_each_setting(settings, OptionReader{PetscOptionsObject});
-  for (const char *name : {"-pc_dbpatch_metric", "-pc_dbpatch_match"}) {
+  for (const auto &[name, mark] : {std::pair("-pc_dbpatch_metric", &settings.matching_given),
+                                   {"-pc_dbpatch_match", &settings.matching_given},
+                                   {"-pc_dbpatch_damping", &settings.damping_given}}) {
     PetscBool given = PETSC_FALSE;
     check(PetscOptionsHasName(PetscOptionsObject->options, PetscOptionsObject->prefix, name, &given));
-    settings.matching_given = settings.matching_given || given;
+    *mark = *mark || given;
   }
   return settings;
 }
@@ -151,21 +153,14 @@ void check_ranges(Settings settings)
 
 void check_same_everywhere(MPI_Comm comm, Settings settings)
 {
-  std::vector<double> mine;
-  for_each_number(settings, [&](const Option &, double value, const Range &) { mine.push_back(value); });
-  std::vector<double> first = mine;
-  std::size_t count = first.size(), next = 0;
-  check_mpi(MPI_Bcast(&count, 1, mpi_type<std::size_t>(), 0, comm));
-  first.resize(count);
-  check_mpi(MPI_Bcast(first.data(), mpi_count(count), MPI_DOUBLE, 0, comm));
-  together(comm, [&] {
-    for_each_number(settings, [&](const Option &option, double value, const Range &) {
-      if (count != mine.size() || value != first[next++])
-        fail(PETSC_ERR_ARG_WRONG,
-             count == mine.size() ? concat("-pc_dbpatch_", option.name) : "The length of a list option",
-             " differs between ranks. Give every rank the same settings");
-    });
+  require_same_everywhere(comm, {{"The length of -pc_dbpatch_patch_size", settings.patch_size.size()},
+                                 {"The length of -pc_dbpatch_exclude_subspaces", settings.exclude_subspaces.size()}});
+  std::vector<std::pair<std::string, double>> numbers;
+  for_each_number(settings, [&](const Option &option, double value, const Range &) {
+    numbers.emplace_back(std::string("-pc_dbpatch_") + option.name, value);
   });
+  numbers.emplace_back("The use of -pc_dbpatch_damping", settings.damping_given);
+  require_same_everywhere(comm, numbers);
   if (on_any_rank(comm, settings.matching_given) && on_any_rank(comm, settings.type() == PC_DBPATCH_DATABASE_AUTO))
     fail(PETSC_ERR_ARG_WRONG,
          "-pc_dbpatch_metric or -pc_dbpatch_match is given on some ranks only. Give every rank the "

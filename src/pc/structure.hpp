@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/log.hpp"
-#include "matrix/view.hpp"
+#include "matrix/trial.hpp"
 #include "topology/topology.hpp"
 
 namespace dbpatch
@@ -18,6 +18,7 @@ public:
     ++depth_;
     return Finally([this] {
       if (--depth_ > 0) return;
+      trial_.reset();
       view_.reset();
       if (topology) topology->trim();
     });
@@ -33,6 +34,14 @@ public:
     return made;
   }
 
+  /// Collective, within a setup. Both parts are tried on the same vector.
+  const Trial &trial(Mat matrix)
+  {
+    const std::shared_ptr<const MatrixView> rows = view(matrix);
+    const Logged logged(Event::trial);
+    return trial_ ? *trial_ : trial_.emplace(*rows);
+  }
+
   std::optional<Topology> topology; ///< Whichever part first needs it sets it.
 
 private:
@@ -44,6 +53,7 @@ private:
 
   int depth_ = 0;
   std::shared_ptr<const MatrixView> view_;
+  std::optional<Trial> trial_;
   Origin origin_;
 };
 

@@ -156,12 +156,14 @@ void Cliques::add_forced()
       rows_sufficed = rows_sufficed && open_.empty();
       int failures = 0;
       while (!open_.empty() && failures < most_failed_pairs) {
-        if (!is_forced(centre, take_open(centre))) {
+        const PetscInt other = take_open(centre);
+        if (!is_forced(centre, other)) {
           ++failures;
           continue;
         }
         add_members(centre);
-        PetscInt balance = 0; // The unknowns with the centre's row, less the others.
+        if (graph_.is_wildcard(other)) continue; // A constraint on a few unknowns says nothing about the elements.
+        PetscInt balance = 0;                    // The unknowns with the centre's row, less the others.
         for (const PetscInt node : members_) balance += graph_.weights[node] * (graph_.same_row(node, centre) ? 1 : -1);
         ++forced;
         pairs += balance >= 0 ? 1 : 0;

@@ -14,8 +14,18 @@ namespace
 {
 
 /// The declared blocks, if most have rows of several patterns. The components at a node would have one.
-std::optional<Ragged<PetscInt>> declared_cells(const MatrixView &view)
+std::optional<Ragged<PetscInt>> declared_cells(const MatrixView &view, const Graph &graph)
 {
+  // A constraint may be coupled to some components only, and so does not count.
+  const auto same_pattern = [&](PetscInt a, PetscInt b) {
+    if (view.twins[a] == view.twins[b]) return true;
+    std::array<std::vector<PetscInt>, 2> columns;
+    for (const int k : {0, 1})
+      view.local().for_columns(k == 0 ? a : b, [&](PetscInt j) {
+        if (!graph.is_wildcard(graph.node_of[j])) columns[k].push_back(j);
+      });
+    return columns[0] == columns[1];
+  };
   PetscInt size = 1, mixed = 0, total = 0;
   check(MatGetBlockSize(view.aij, &size));
   check(MatGetSize(view.aij, &total, nullptr));
@@ -24,7 +34,7 @@ std::optional<Ragged<PetscInt>> declared_cells(const MatrixView &view)
   for (PetscInt start = 0; start < view.rows.count; start += size) {
     bool same = true, full = true;
     for (PetscInt row = start; row < start + size; ++row) {
-      same = same && view.twins[row] == view.twins[start];
+      same = same && same_pattern(row, start);
       blocks.data.push_back(view.rows.first + row);
     }
     for (PetscInt row = start; row < start + size && !same; ++row) {
@@ -78,7 +88,7 @@ Ragged<PetscInt> cells_of_graph(const MatrixView &view, Graph &graph, bool symme
   if (cliques.is_partition()) return cliques.mine();
   cliques.add_forced();
   if (!on_any_rank(comm, !cliques.rows_sufficed)) return cliques.mine();
-  if (auto declared = declared_cells(view)) return *declared;
+  if (auto declared = declared_cells(view, graph)) return *declared;
   if (!symmetric && on_any_rank(comm, cliques.one_way)) {
     graph.drop_one_way_couplings();
     return cells_of_graph(view, graph, true);

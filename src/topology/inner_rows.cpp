@@ -59,11 +59,8 @@ std::vector<PetscInt> telling_lengths(const MatrixView &view, PetscInt max_cell_
 {
   const Halo &halo = view.halo;
   std::vector<PetscInt> lengths(halo.size());
-  double values = 0;
-  for (PetscInt row = 0; row < halo.owned; ++row) values += lengths[row] = view.rows.length(row);
-  const double mean =
-      all_reduce(halo.comm, values, MPI_SUM) / std::max(all_reduce<double>(halo.comm, halo.owned, MPI_SUM), 1.0);
-  const double dense = std::min(16 * mean, 8.0 * max_cell_size);
+  for (PetscInt row = 0; row < halo.owned; ++row) lengths[row] = view.rows.length(row);
+  const double dense = std::min(view.dense_length(), 8.0 * max_cell_size);
   for (PetscInt row = 0; row < halo.owned; ++row)
     if (lengths[row] <= 1 || lengths[row] > dense || !view.has_diagonal[row]) lengths[row] = -1;
   halo.fill(lengths);

@@ -37,7 +37,7 @@ Mesh::Mesh(DM plex) : dm(plex)
   check(DMGetDimension(dm, &dim));
   check(DMPlexGetChart(dm, nullptr, &end));
   check(DMPlexGetHeightStratum(dm, 0, &first_cell, &end_cell));
-  check(DMGetPointSF(dm, &sf));
+  check(get_owner_sf(dm, &sf));
   check(PetscSFGetGraph(sf, &roots, &leaves, &points, &remote));
   PetscBool by_points = PETSC_TRUE;
   PetscSection anchors = nullptr;

@@ -1,0 +1,71 @@
+#include "analysis/lanczos.hpp"
+
+#include "matrix/trial.hpp"
+
+#include <petscblaslapack.h>
+
+#include <cmath>
+
+namespace dbpatch
+{
+namespace
+{
+
+/// Of a symmetric tridiagonal matrix.
+PetscReal largest_of_tridiagonal(std::vector<PetscReal> diagonal, std::vector<PetscReal> beside)
+{
+  PetscBLASInt n = static_cast<PetscBLASInt>(diagonal.size()), one = 1, info = 0;
+  PetscScalar no_vectors = 0;
+  PetscReal no_work = 0;
+  if (n > 0) LAPACKsteqr_("N", &n, diagonal.data(), beside.data(), &no_vectors, &one, &no_work, &info);
+  return n > 0 && info == 0 ? diagonal.back() : 0;
+}
+
+PetscReal real_dot(Vec x, Vec y)
+{
+  PetscScalar product = 0;
+  check(VecDot(x, y, &product));
+  return PetscRealPart(product);
+}
+
+/// Noise in which each row weighs what its diagonal says, so that neither a penalty nor a stiff material hides the
+/// rest.
+Handle<Vec> first_residual(Mat matrix)
+{
+  Handle<Vec> residual = trial_vector(matrix);
+  check(VecShift(residual, -1));
+  if (!has_operation(matrix, MATOP_GET_DIAGONAL)) return residual;
+  const Handle<Vec> diagonal = diagonal_of(matrix);
+  check(VecSqrtAbs(diagonal));
+  check(VecPointwiseMult(residual, residual, diagonal));
+  return residual;
+}
+
+} // namespace
+
+PetscReal estimate_largest_eigenvalue(Mat matrix, const Preconditioner &preconditioner, int steps)
+{
+  // The residuals r are orthonormal in the inner product of M^-1, and z = M^-1 r.
+  Handle<Vec> r = first_residual(matrix), last = vector_like(r);
+  const Handle<Vec> z = vector_like(r), next = vector_like(r);
+  check(VecZeroEntries(last));
+  std::vector<PetscReal> diagonal, beside;
+  PetscReal sign = 1; // That of M, which is negative if A is.
+  for (int step = 0; step < steps; ++step) {
+    preconditioner(r, z);
+    const PetscReal square = real_dot(r, z);
+    if (step == 0 && square < 0) sign = -1;
+    if (step > 0 && std::abs(square) < 1e-12) break; // The Krylov space is complete.
+    if (!std::isnormal(square) || sign * square < 0) return 0;
+    const PetscReal length = std::sqrt(sign * square);
+    if (step > 0) beside.push_back(length);
+    for (Vec vector : {r.get(), z.get()}) check(VecScale(vector, 1 / length));
+    check(MatMult(matrix, z, next));
+    diagonal.push_back(sign * real_dot(next, z));
+    check(VecAXPBYPCZ(last, 1, -diagonal.back(), -length, next, r));
+    std::swap(r, last);
+  }
+  return largest_of_tridiagonal(std::move(diagonal), std::move(beside));
+}
+
+} // namespace dbpatch

@@ -1,0 +1,151 @@
+#include "coarse/border.hpp"
+
+#include "dense/inverse.hpp"
+
+namespace dbpatch
+{
+namespace
+{
+
+/// Each costs two MatMults and a coarse solve in a setup. The rigid motions of a few bodies fit.
+constexpr std::size_t most_multipliers = 32;
+
+/// Collective. The global indices, on every rank.
+std::vector<PetscInt> find_multipliers(const MatrixView &view, Mat interpolation)
+{
+  MPI_Comm comm = view.halo.comm;
+  const double dense_length = view.dense_length();
+  std::vector<PetscInt> dense, all;
+  for (PetscInt i = 0; i < view.rows.count; ++i) {
+    const bool is_dense = view.rows.length(i) > dense_length;
+    if (view.constrained[i] || !(is_dense || view.diagonal[i] == 0.0)) continue;
+    PetscInt weights = 0;
+    check(MatGetRow(interpolation, view.rows.first + i, &weights, nullptr, nullptr));
+    const bool reached = weights > 0;
+    check(MatRestoreRow(interpolation, view.rows.first + i, &weights, nullptr, nullptr));
+    if (reached) continue;
+    all.push_back(view.rows.first + i);
+    if (is_dense) dense.push_back(all.back());
+  }
+  for (const std::vector<PetscInt> *rows : {&all, &dense})
+    if (all_reduce(comm, rows->size(), MPI_SUM) <= most_multipliers) return all_gather(comm, *rows);
+  return {};
+}
+
+std::vector<Vec> plain(const std::vector<Handle<Vec>> &vectors) { return {vectors.begin(), vectors.end()}; }
+
+/// values -= the products of x with each of the vectors, without conjugation.
+void subtract_products(const std::vector<Handle<Vec>> &vectors, Vec x, Border::Values &values)
+{
+  Border::Values products(vectors.size());
+  check(VecMTDot(x, static_cast<PetscInt>(vectors.size()), plain(vectors).data(), products.data()));
+  std::ranges::transform(values, products, values.begin(), std::minus());
+}
+
+/// x -= the sum of the vectors, times the factors.
+void subtract_combination(const std::vector<Handle<Vec>> &vectors, Border::Values factors, Vec x)
+{
+  for (PetscScalar &factor : factors) factor = -factor;
+  check(VecMAXPY(x, static_cast<PetscInt>(vectors.size()), factors.data(), plain(vectors).data()));
+}
+
+} // namespace
+
+Border::Border(const MatrixView &view, Mat interpolation)
+    : rows_(find_multipliers(view, interpolation)), corner_(size())
+{
+  if (size() == 0) return;
+  Handle<Vec> unit;
+  check(MatCreateVecs(view.aij, unit.out(), nullptr));
+  check(VecZeroEntries(unit));
+  for (std::size_t k = 0; k < size(); ++k) {
+    Values lambda(size());
+    lambda[k] = 1;
+    insert(lambda, unit);
+    for (const bool transpose : {false, true}) {
+      Vec image = fine_columns_[transpose].emplace_back(vector_like(unit));
+      check(transpose ? MatMultTranspose(view.aij, unit, image) : MatMult(view.aij, unit, image));
+      Handle<Vec> &column = columns_[transpose].emplace_back();
+      check(MatCreateVecs(interpolation, column.out(), nullptr));
+      check(MatMultTranspose(interpolation, image, column));
+    }
+    std::ranges::copy(values_of(fine_columns_[1].back()), corner_.row(k));
+  }
+}
+
+PetscReal Border::least_column_sum() const
+{
+  PetscReal least = PETSC_MAX_REAL, sum = 0;
+  for (Vec column : columns_[0]) {
+    check(VecNorm(column, NORM_1, &sum));
+    least = std::min(least, sum);
+  }
+  return least;
+}
+
+Border::Values Border::values_of(Vec fine) const
+{
+  PetscInt first = 0, end = 0;
+  check(VecGetOwnershipRange(fine, &first, &end));
+  const VecValues<const PetscScalar> mine(fine);
+  Values values;
+  for (const PetscInt row : rows_) values.push_back(first <= row && row < end ? mine[row - first] : 0.0);
+  all_reduce_in_place(comm_of(fine), std::span(values), MPIU_SUM);
+  return values;
+}
+
+void Border::insert(const Values &lambda, Vec y) const
+{
+  PetscInt first = 0, end = 0;
+  check(VecGetOwnershipRange(y, &first, &end));
+  const VecValues<PetscScalar> mine(y);
+  for (std::size_t k = 0; k < size(); ++k)
+    if (first <= rows_[k] && rows_[k] < end) mine[rows_[k] - first] = lambda[k];
+}
+
+bool Border::factor(const CoarseSolve &solve)
+{
+  solved_ = {};
+  return factor(solve, false);
+}
+
+bool Border::factor(const CoarseSolve &solve, bool transpose)
+{
+  Square schur(size());
+  for (std::size_t j = 0; j < size(); ++j) {
+    Vec solution = solved_[transpose].emplace_back(vector_like(columns_[transpose][j]));
+    solve(columns_[transpose][j], solution, transpose);
+    Values column(size());
+    subtract_products(columns_[!transpose], solution, column);
+    for (std::size_t i = 0; i < size(); ++i) schur(i, j) = (transpose ? corner_(j, i) : corner_(i, j)) + column[i];
+  }
+  inverses_[transpose].resize(size());
+  const Inversion inversion = Inverter().invert(schur, inverses_[transpose].values.data());
+  return !on_any_rank(comm_of(solved_[transpose].front()), inversion.singular());
+}
+
+Border::Values Border::multipliers(Values given, Vec coarse, bool transpose, const CoarseSolve &solve)
+{
+  if (solved_[transpose].empty()) factor(solve, transpose);
+  subtract_products(columns_[!transpose], coarse, given);
+  Values lambda(size());
+  multiply(inverses_[transpose], given.data(), lambda.data());
+  return lambda;
+}
+
+void Border::back_substitute(const Values &lambda, Vec coarse, bool transpose) const
+{
+  subtract_combination(solved_[transpose], lambda, coarse);
+}
+
+void Border::subtract_columns(const Values &lambda, Vec fine, bool transpose) const
+{
+  subtract_combination(fine_columns_[transpose], lambda, fine);
+}
+
+void Border::subtract_rows(Vec fine, Values &values, bool transpose) const
+{
+  subtract_products(fine_columns_[!transpose], fine, values);
+}
+
+} // namespace dbpatch

@@ -1,0 +1,234 @@
+#include "coarse/correction.hpp"
+
+#include "coarse/null_spaces.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+namespace dbpatch
+{
+namespace
+{
+
+constexpr PetscReal no_bound = std::numeric_limits<PetscReal>::infinity();
+
+// A shift raises the diagonal by this share of itself, over the number of rows. The larger one is about the smallest
+// eigenvalue that a Dirichlet boundary would give. The smaller leaves the other modes alone, and serves where a border
+// or a null space takes the singular ones out again.
+constexpr PetscReal large_shift = 1, small_shift = 1e-6;
+
+PetscInt rows_of(Mat matrix)
+{
+  PetscInt rows = 0;
+  check(MatGetSize(matrix, &rows, nullptr));
+  return rows;
+}
+
+Handle<Mat> shifted(Mat matrix, PetscReal shift)
+{
+  Handle<Mat> copy;
+  const Handle<Vec> diagonal = diagonal_of(matrix);
+  check(MatDuplicate(matrix, MAT_COPY_VALUES, copy.out()));
+  check(VecScale(diagonal, shift / static_cast<PetscReal>(rows_of(matrix))));
+  check(MatDiagonalSet(copy, diagonal, ADD_VALUES));
+  copy_null_spaces(matrix, copy, false);
+  return copy;
+}
+
+/// To rounding, by one product each way.
+bool is_symmetric(Mat matrix)
+{
+  const Handle<Vec> x = trial_vector(matrix), forward = vector_like(x), backward = vector_like(x);
+  check(MatMult(matrix, x, forward));
+  check(MatMultTranspose(matrix, x, backward));
+  check(VecAXPY(forward, -1, backward));
+  check(VecPointwiseDivide(forward, forward, diagonal_of(matrix)));
+  PetscReal gap = 0;
+  check(VecNorm(forward, NORM_INFINITY, &gap));
+  return gap < 1e-10;
+}
+
+/// No solver mends a NaN, and some never return from one.
+void require_finite(Vec rhs)
+{
+  PetscInt first = 0;
+  check(VecGetOwnershipRange(rhs, &first, nullptr));
+  together(comm_of(rhs), [&] {
+    for (PetscInt row = first; const PetscScalar value : VecValues<const PetscScalar>(rhs)) {
+      if (PetscIsInfOrNanScalar(value))
+        fail_numerically(PC_FACTOR_OTHER, "There is a NaN or Inf in row ", row,
+                         " of the coarse problem. Check the code that assembles the matrix");
+      ++row;
+    }
+  });
+}
+
+} // namespace
+
+Correction::Correction(PC owner, CoarseSolver &solver, CoarseProblem problem, const Trial *trial)
+    : owner_(owner), solver_(solver), problem_(std::move(problem)), users_method_(solver.users_method())
+{
+  check(MatCreateVecs(problem_.matrix, solution_.out(), rhs_.out()));
+  std::optional<Trial> coarse_trial;
+  if (trial) check(MatMultTranspose(problem_.interpolation, trial->image, rhs_));
+  else if (has_operation(problem_.matrix, MATOP_GET_DIAGONAL))
+    check(VecCopy(coarse_trial.emplace(problem_.matrix).image, rhs_));
+  require_finite(rhs_);
+
+  const Handle<Vec> response = trial ? vector_like(trial->image) : Handle<Vec>();
+  if (response) check(VecZeroEntries(response));
+  choice = choose(solver_, problem_.matrix, matrix_, [&]() -> PetscReal {
+    bordered_ = problem_.border && problem_.border->factor(bound_solve());
+    // An iterative solver that fails says so itself, in the apply.
+    if (!(trial || coarse_trial) || (!solver_.solve(rhs_, solution_) && !has_type(solver_.ksp(), KSPPREONLY))) return 0;
+    if (!trial) return coarse_trial->growth(solution_);
+    prolong(trial->image, response, false, nullptr);
+    return trial->growth(response);
+  });
+  if (bordered_ && trial) trial->require_safe_multipliers(response);
+  if (bordered_) choice += concat(", with a border of ", problem_.border->size(), " for the multipliers");
+}
+
+std::vector<Correction::Attempt> Correction::attempts() const
+{
+  if (users_method_) return {{*users_method_}};
+  const bool small = rows_of(problem_.matrix) <= problem_.max_direct_size;
+  std::vector<Attempt> list;
+  for (const bool shift : {false, true}) {
+    list.push_back({Method::multigrid, shift});
+    if (problem_.max_direct_size > 0) list.push_back({small ? Method::direct : Method::shallow, shift});
+  }
+  return list;
+}
+
+Handle<Mat> Correction::operator_for(Mat matrix, const Attempt &attempt) const
+{
+  if (attempt.shifted) return shifted(matrix, large_shift);
+  if (problem_.border) {
+    // The border may be all that makes the operator regular. The shift disturbs a multiplier in inverse proportion to
+    // its column, and the rounding of the elimination grows with that column over the shift.
+    PetscReal diagonal = 0;
+    check(VecNorm(diagonal_of(matrix), NORM_1, &diagonal));
+    const auto rows = static_cast<PetscReal>(rows_of(matrix));
+    const PetscReal balanced = small_shift * problem_.border->least_column_sum() * rows / diagonal;
+    return shifted(matrix, std::max(std::min(balanced, large_shift / 100), 100 * PETSC_MACHINE_EPSILON * rows));
+  }
+  // A factorization does not know of a null space.
+  const bool factors = attempt.method == Method::direct || attempt.method == Method::shallow;
+  return factors && NullSpaces(matrix).front() ? shifted(matrix, small_shift) : Handle<Mat>(matrix);
+}
+
+std::string Correction::choose(CoarseSolver &solver, Mat matrix, Handle<Mat> &in_use,
+                               const std::function<PetscReal()> &growth_of) const
+{
+  const auto name = [&](const Attempt &attempt) {
+    return concat(solver.name(), attempt.shifted ? " on a shifted operator" : "");
+  };
+  const auto try_out = [&](const Attempt &attempt) -> std::pair<PetscReal, std::string> {
+    try {
+      in_use = operator_for(matrix, attempt);
+      solver.set_up(in_use, attempt.method, problem_.max_direct_size, problem_.similar);
+    } catch (const Error &error) {
+      if (error.reason == PC_NOERROR) throw;
+      return {no_bound, error.what()};
+    }
+    const PetscReal growth = growth_of();
+    if (!std::isfinite(growth)) return {no_bound, "it returns a NaN or Inf"};
+    return {growth, concat("it magnifies a vector ", growth, " times")};
+  };
+
+  // The first that passes is taken. Failing that, the safest will do if it cannot fake convergence.
+  const std::vector<Attempt> list = attempts();
+  const Attempt *best = nullptr, *last = nullptr;
+  PetscReal least = unsafe_growth;
+  std::string faults;
+  for (const Attempt &attempt : list) {
+    const auto [growth, fault] = try_out(*(last = &attempt));
+    if (growth < least) best = last;
+    least = std::min(least, growth);
+    if (growth <= suspect_growth) break;
+    faults += concat(faults.empty() ? "" : "; ", name(attempt), ": ", fault);
+  }
+  if (!best) refuse(faults);
+  if (best != last) try_out(*best);
+  if (!faults.empty()) check(PetscInfo(owner_, "The coarse solver is %s (%s)\n", name(*best).c_str(), faults.c_str()));
+  return concat(name(*best), users_method_ ? ", as the user chose" : "",
+                faults.empty() ? "" : concat(" (", faults, ")"));
+}
+
+void Correction::refuse(const std::string &faults) const
+{
+  const PetscInt rows = rows_of(problem_.matrix);
+  std::string remedy = "Check the matrix, and that the columns of P0 are independent";
+  if (users_method_) remedy = "Leave the choice to the PC, or choose a -dbcoarse_pc_type that suits the operator";
+  else if (rows > problem_.max_direct_size) remedy = concat("Allow LU with -pc_dbcoarse_max_direct_size ", rows);
+  fail_numerically(
+      PC_SUBPC_ERROR, users_method_ ? "The chosen coarse solver fails" : "No coarse solver passes", " its test (",
+      faults, "). ", remedy,
+      ". If the matrix is singular, call MatSetNullSpace(). For a saddle point, use this PC on the velocity "
+      "block of a PCFIELDSPLIT");
+}
+
+CoarseSolve Correction::bound_solve()
+{
+  return [this](Vec rhs, Vec solution, bool transpose) { solve(rhs, solution, transpose); };
+}
+
+void Correction::prepare_transpose()
+{
+  if (transposed_) return;
+  if (is_symmetric(matrix_)) {
+    transposed_ = &solver_;
+    return;
+  }
+  Handle<Mat> transpose;
+  check(MatTranspose(matrix_, MAT_INITIAL_MATRIX, transpose.out()));
+  copy_null_spaces(matrix_, transpose, true);
+  second_ = solver_.clone(owner_);
+  const Trial trial(transpose);
+  Handle<Mat> in_use;
+  choose(*second_, transpose, in_use,
+         [&] { return second_->solve(trial.image, solution_) ? trial.growth(solution_) : 0; });
+  transposed_ = second_.get();
+}
+
+void Correction::solve(Vec rhs, Vec solution, bool transpose)
+{
+  const bool stands_in = transpose && !solver_.transposes();
+  last_used_ = stands_in ? transposed_ : &solver_;
+  last_used_->solve(rhs, solution, transpose && !stands_in);
+}
+
+void Correction::prolong(Vec x, Vec y, bool transpose, const Smooth &smooth)
+{
+  if (!bordered_) {
+    check(MatMult(problem_.interpolation, solution_, y));
+    return;
+  }
+  Border &border = *problem_.border;
+  Border::Values given = border.values_of(x), lambda = border.multipliers(given, solution_, transpose, bound_solve());
+  if (smooth) {
+    if (!smoothed_) smoothed_ = vector_like(y);
+    check(VecCopy(x, y));
+    border.subtract_columns(lambda, y, transpose);
+    smooth(y, smoothed_);
+    border.subtract_rows(smoothed_, given, transpose);
+    lambda = border.multipliers(given, solution_, transpose, bound_solve());
+  }
+  border.back_substitute(lambda, solution_, transpose);
+  check(MatMult(problem_.interpolation, solution_, y));
+  border.insert(lambda, y);
+  if (smooth) check(VecAXPY(y, 1, smoothed_));
+}
+
+void Correction::apply(Vec x, Vec y, bool transpose, PC reporter, const Smooth &smooth)
+{
+  if (transpose && !solver_.transposes()) prepare_transpose();
+  check(MatMultTranspose(problem_.interpolation, x, rhs_));
+  solve(rhs_, solution_, transpose);
+  check(KSPCheckSolve(last_used_->ksp(), reporter, solution_));
+  prolong(x, y, transpose, smooth);
+}
+
+} // namespace dbpatch

@@ -1,0 +1,73 @@
+// The coarse correction y = P Ac^-1 P^T x, with a solver that has passed a test on this operator.
+//
+// The test is the trial of matrix/trial.hpp, which costs one coarse solve. Unless the user
+// chose the solver, one that fails makes way for the next: multigrid, a direct solve, and then both on an operator
+// whose diagonal is raised a little, which bounds the inverse of a singular one.
+#pragma once
+
+#include "coarse/border.hpp"
+#include "coarse/solver.hpp"
+#include "matrix/trial.hpp"
+
+namespace dbpatch
+{
+
+struct CoarseProblem {
+  Handle<Mat> interpolation, matrix;
+  std::optional<Border> border; ///< Never empty.
+  PetscInt max_direct_size = 0;
+  bool similar = false; ///< The matrix is near that of the last setup.
+};
+
+/// All the functions are collective.
+class Correction
+{
+public:
+  /// Sets the solver up, or fails numerically with the reason for each method. owner and solver must outlive this.
+  /// Without a trial, only the coarse operator takes part in the test.
+  Correction(PC owner, CoarseSolver &solver, CoarseProblem problem, const Trial *trial);
+
+  using Smooth = std::function<void(Vec x, Vec y)>;
+
+  bool has_border() const { return bordered_; }
+  /// A solve that fails sets the failed reason of reporter, and leaves Inf in y. With a border, smooth may be given,
+  /// and its correction is added. It gets the residual without the multipliers' forces, which may outweigh all the
+  /// rest, and the coarse solve then makes the sum meet the constraints.
+  void apply(Vec x, Vec y, bool transpose, PC reporter, const Smooth &smooth = nullptr);
+
+  std::string choice; ///< For the view: the solver, and why it is not the first of the list.
+
+private:
+  struct Attempt {
+    Method method;
+    bool shifted = false;
+  };
+
+  std::vector<Attempt> attempts() const;
+  Handle<Mat> operator_for(Mat matrix, const Attempt &attempt) const;
+  /// Sets a solver up for the matrix or a shifted copy, which goes to in_use. growth_of() runs the trial on the solver
+  /// as it is set up. Returns the choice in words.
+  std::string choose(CoarseSolver &solver, Mat matrix, Handle<Mat> &in_use,
+                     const std::function<PetscReal()> &growth_of) const;
+  [[noreturn]] void refuse(const std::string &faults) const;
+  /// Finishes an apply whose coarse solution is in solution_.
+  void prolong(Vec x, Vec y, bool transpose, const Smooth &smooth);
+  void solve(Vec rhs, Vec solution, bool transpose);
+  CoarseSolve bound_solve();
+  void prepare_transpose();
+
+  PC owner_;
+  CoarseSolver &solver_;
+  CoarseProblem problem_;
+  std::optional<Method> users_method_;
+  Handle<Mat> matrix_; ///< As the solver has it.
+  Handle<Vec> rhs_, solution_, smoothed_;
+  bool bordered_ = false;
+
+  // For a solver that cannot transpose:
+  CoarseSolver *transposed_ = nullptr; ///< The solver itself if the matrix is symmetric, and else the next member.
+  std::unique_ptr<CoarseSolver> second_;
+  const CoarseSolver *last_used_ = &solver_;
+};
+
+} // namespace dbpatch

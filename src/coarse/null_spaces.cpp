@@ -1,0 +1,163 @@
+#include "coarse/null_spaces.hpp"
+
+#include <cmath>
+#include <vector>
+
+namespace dbpatch
+{
+namespace
+{
+
+struct SpaceKind {
+  PetscErrorCode (*get)(Mat, MatNullSpace *);
+  PetscErrorCode (*set)(Mat, MatNullSpace);
+  PetscReal
+      tolerance; ///< Of the fit. Near-null vectors do not vanish at Dirichlet boundaries, and so fit only in part.
+};
+
+const std::array<SpaceKind, 3> space_kinds{{{MatGetNullSpace, MatSetNullSpace, 1e-6},
+                                            {MatGetTransposeNullSpace, MatSetTransposeNullSpace, 1e-6},
+                                            {MatGetNearNullSpace, MatSetNearNullSpace, 0.99}}};
+
+/// Takes the values at the vertices: the rows of an AIJ P0 whose only weight is 1.
+class Injection
+{
+public:
+  explicit Injection(Mat interpolation) : interpolation_(interpolation)
+  {
+    PetscInt first = 0;
+    check(MatCreateVecs(interpolation, counts_.out(), mask_.out()));
+    check(MatGetOwnershipRange(interpolation, &first, nullptr));
+    for (PetscInt row = first; PetscScalar & mark : VecValues<PetscScalar>(mask_)) {
+      PetscInt length = 0;
+      const PetscScalar *weights = nullptr;
+      check(MatGetRow(interpolation, row, &length, nullptr, &weights));
+      mark = length == 1 && std::abs(weights[0] - 1.0) < 1e-10 ? 1 : 0;
+      check(MatRestoreRow(interpolation, row++, &length, nullptr, &weights));
+    }
+    PetscReal least = 0;
+    check(MatMultTranspose(interpolation, mask_, counts_));
+    check(VecMin(counts_, nullptr, &least));
+    exists = least > 0.5;
+  }
+
+  void apply(Vec fine, Vec work, Vec coarse) const
+  {
+    check(VecPointwiseMult(work, mask_, fine));
+    check(MatMultTranspose(interpolation_, work, coarse));
+    check(VecPointwiseDivide(coarse, coarse, counts_));
+  }
+
+  bool exists = false; ///< Every column has such a row.
+
+private:
+  Mat interpolation_;
+  Handle<Vec> mask_, counts_;
+};
+
+void solve_least_squares(Mat interpolation, Vec fine, PetscInt iterations, Vec coarse)
+{
+  Handle<KSP> ksp;
+  PC pc = nullptr;
+  check(KSPCreate(comm_of(interpolation), ksp.out()));
+  check(KSPSetOptionsPrefix(ksp, "dbcoarse_fit_")); // Or it would answer to the user's -ksp_converged_reason.
+  check(KSPSetType(ksp, KSPLSQR));
+  check(KSPGetPC(ksp, &pc));
+  check(PCSetType(pc, PCNONE));
+  check(KSPSetOperators(ksp, interpolation, interpolation));
+  check(KSPSetTolerances(ksp, 1e-13, PETSC_DEFAULT, PETSC_DEFAULT, iterations));
+  check(KSPSolve(ksp, fine, coarse));
+}
+
+/// A c with P0 c near v: the values at the vertices or else, at a far higher cost, the least squares solution. Returns
+/// nothing if the residual is above tolerance, for v of norm 1.
+Handle<Vec> fit(Mat interpolation, const Injection &injection, Vec fine, PetscReal tolerance)
+{
+  Handle<Vec> coarse, residual;
+  check(MatCreateVecs(interpolation, coarse.out(), residual.out()));
+  const auto fits = [&] {
+    PetscReal misfit = 0;
+    check(MatMult(interpolation, coarse, residual));
+    check(VecAXPY(residual, -1, fine));
+    check(VecNorm(residual, NORM_2, &misfit));
+    return misfit < tolerance;
+  };
+  if (injection.exists) {
+    injection.apply(fine, residual, coarse);
+    if (fits()) return coarse;
+  }
+  solve_least_squares(interpolation, fine, tolerance < 1e-3 ? 300 : 30, coarse);
+  return fits() ? coarse : Handle<Vec>();
+}
+
+/// The part of a space that P0 reproduces, or nothing.
+Handle<MatNullSpace> restricted(MatNullSpace space, Mat interpolation, PetscReal tolerance)
+{
+  PetscBool has_constant = PETSC_FALSE;
+  PetscInt count = 0;
+  const Vec *given = nullptr;
+  check(MatNullSpaceGetVecs(space, &has_constant, &count, &given));
+  std::vector<Vec> fine(given, given + count);
+  Handle<Vec> constant;
+  if (has_constant) {
+    check(MatCreateVecs(interpolation, nullptr, constant.out()));
+    check(VecSet(constant, 1));
+    check(VecNormalize(constant, nullptr));
+    fine.insert(fine.begin(), constant);
+  }
+
+  const Injection injection(interpolation);
+  std::vector<Handle<Vec>> kept;
+  for (Vec vector : fine) {
+    const Handle<Vec> coarse = fit(interpolation, injection, vector, tolerance);
+    if (!coarse) continue;
+    PetscReal left = 0;
+    check(VecNormalize(coarse, nullptr));
+    for (const Handle<Vec> &earlier : kept) {
+      PetscScalar along = 0;
+      check(VecDot(coarse, earlier, &along));
+      check(VecAXPY(coarse, -along, earlier));
+    }
+    check(VecNormalize(coarse, &left));
+    if (left > 1e-4) kept.push_back(coarse);
+  }
+  Handle<MatNullSpace> result;
+  const std::vector<Vec> basis(kept.begin(), kept.end());
+  if (!basis.empty())
+    check(MatNullSpaceCreate(comm_of(interpolation), PETSC_FALSE, static_cast<PetscInt>(basis.size()), basis.data(),
+                             result.out()));
+  return result;
+}
+
+} // namespace
+
+NullSpaces::NullSpaces(Mat matrix)
+{
+  for (std::size_t k = 0; k < size(); ++k) {
+    MatNullSpace space = nullptr;
+    check(space_kinds[k].get(matrix, &space));
+    (*this)[k] = Handle<MatNullSpace>(space);
+  }
+}
+
+NullSpaces restrict_null_spaces(Mat matrix, Mat interpolation, Mat coarse, const NullSpaces &last)
+{
+  const NullSpaces fine(matrix), present(coarse);
+  NullSpaces given;
+  for (std::size_t k = 0; k < fine.size(); ++k) {
+    if (present[k] && present[k].get() != last[k].get()) continue;
+    if (k == 1 && fine[1].get() == fine[0].get()) given[1] = given[0];
+    else if (fine[k]) given[k] = restricted(fine[k], interpolation, space_kinds[k].tolerance);
+    check(space_kinds[k].set(coarse, given[k]));
+  }
+  return given;
+}
+
+void copy_null_spaces(Mat from, Mat to, bool transposed)
+{
+  NullSpaces spaces(from);
+  if (transposed) std::swap(spaces[0], spaces[1]);
+  for (std::size_t k = 0; k < spaces.size(); ++k) check(space_kinds[k].set(to, spaces[k]));
+}
+
+} // namespace dbpatch

@@ -1,0 +1,263 @@
+#include "coarse/solver.hpp"
+
+#include "base/comm.hpp"
+#include "coarse/amg.hpp"
+
+#include <algorithm>
+
+namespace dbpatch
+{
+namespace
+{
+
+#if defined(PETSC_HAVE_HYPRE)
+constexpr PCType multigrid_type = PCHYPRE;
+#else
+constexpr PCType multigrid_type = PCGAMG;
+#endif
+
+#if defined(PETSC_HAVE_MUMPS)
+constexpr MatSolverType pivoting_package = MATSOLVERMUMPS;
+#elif defined(PETSC_HAVE_SUPERLU_DIST)
+constexpr MatSolverType pivoting_package = MATSOLVERSUPERLU_DIST;
+#else
+constexpr MatSolverType pivoting_package = nullptr;
+#endif
+
+using Record = std::shared_ptr<SavedOptions>;
+
+/// Makes every PCSetFromOptions() on the PC add what it could see to the record.
+void record_options(PC pc, const Record &record)
+{
+  const auto add = [](PetscObject self, OptionItems, void *context) {
+    return guarded([&] {
+      for (auto &[name, value] : save_options(self)) (**static_cast<Record *>(context))[name] = value;
+    });
+  };
+  const auto destroy = [](PetscObject, void *context) -> PetscErrorCode {
+    delete static_cast<Record *>(context);
+    return PETSC_SUCCESS;
+  };
+  check(PetscObjectAddOptionsHandler(object(pc), add, destroy, new Record(record)));
+}
+
+template <class T>
+std::string type_of(const T &thing)
+{
+  const char *type = nullptr;
+  check(PetscObjectGetType(object(thing), &type));
+  return type ? type : "";
+}
+
+/// Multigrid divides by the diagonal, and hypre raises an error where it cannot.
+void require_diagonal(Mat coarse)
+{
+  const Handle<Vec> diagonal = diagonal_of(coarse);
+  PetscInt first = 0;
+  check(VecGetOwnershipRange(diagonal, &first, nullptr));
+  together(comm_of(coarse), [&] {
+    const VecValues<const PetscScalar> values(diagonal);
+    if (const auto zero = std::ranges::find(values, PetscScalar(0)); zero != values.end())
+      fail_numerically(PC_FACTOR_NUMERIC_ZEROPIVOT, "the coarse operator has a zero diagonal in row ",
+                       first + (zero - values.begin()));
+  });
+}
+
+} // namespace
+
+CoarseSolver::CoarseSolver(PC owner)
+{
+  const char *prefix = nullptr;
+  PetscOptions options = nullptr;
+  check(KSPCreate(comm_of(owner), ksp_.out()));
+  check(PCGetOptionsPrefix(owner, &prefix));
+  check(KSPSetOptionsPrefix(ksp_, concat(prefix ? prefix : "", "dbcoarse_").c_str()));
+  check(PetscObjectGetOptions(object(owner), &options));
+  check(PetscObjectSetOptions(object(ksp_), options));
+  check(PetscObjectIncrementTabLevel(object(ksp_), object(owner), 1));
+  check(KSPSetType(ksp_, KSPPREONLY));
+  own_pc_ = Handle<PC>(inner());
+  record_options(own_pc_, given_);
+  renew(Method::multigrid);
+}
+
+PC CoarseSolver::inner() const
+{
+  PC pc = nullptr;
+  check(KSPGetPC(ksp_, &pc));
+  return pc;
+}
+
+KSP CoarseSolver::hand_out()
+{
+  handed_out_early_ = handed_out_early_ || !started_;
+  return ksp_;
+}
+
+bool CoarseSolver::set_from_options(bool help)
+{
+  // Without an option there is nothing to read, and reading would fix hypre's type before the user could give one.
+  const SavedOptions present = save_options(object(ksp_));
+  if (!help && !on_any_rank(comm_of(ksp_), !present.empty())) return false;
+  const bool is_new = !std::ranges::includes(*given_, present);
+  check(KSPSetFromOptions(ksp_));
+  return on_any_rank(comm_of(ksp_), is_new);
+}
+
+std::optional<Method> CoarseSolver::users_method()
+{
+  MPI_Comm comm = comm_of(ksp_);
+  // Options that came after PCSetFromOptions(), or without it. Reading the others again would undo later calls.
+  if (!std::exchange(started_, true) && on_any_rank(comm, !std::ranges::includes(*given_, save_options(object(ksp_)))))
+    check(KSPSetFromOptions(ksp_));
+
+  std::optional<Method> method;
+  if (inner() != own_pc_.get() || type_of(own_pc_) != own_type_ || given_->contains("pc_type")) {
+    method = Method::users;
+    own_type_.clear();
+  } else if (handed_out_early_ || !has_type(ksp_, KSPPREONLY) || !starting_with(*given_, "pc_").empty() ||
+             !starting_with(*given_, "mg_").empty())
+    method = Method::multigrid;
+
+  const std::size_t mine = std::hash<std::string>()(concat(type_of(ksp_), type_of(inner()), method.has_value())) / 2;
+  if (on_any_rank(comm, all_reduce(comm, mine, MPI_MAX) != mine))
+    fail(PETSC_ERR_ARG_WRONG, "The coarse solver differs between ranks. Give every rank the same -dbcoarse_ options, "
+                              "and call PCDBCoarseGetKSP() on all");
+  return method;
+}
+
+void CoarseSolver::renew(Method method)
+{
+  const bool redundant = !pivoting_package && size_of(comm_of(ksp_)) > 1;
+  own_type_ = method == Method::multigrid ? multigrid_type
+              : method == Method::shallow ? PCGAMG
+              : redundant                 ? PCREDUNDANT
+                                          : PCLU;
+  check(PCSetType(own_pc_, PCNONE));
+  check(PCSetType(own_pc_, own_type_.c_str()));
+  if (method == Method::direct && pivoting_package) check(PCFactorSetMatSolverType(own_pc_, pivoting_package));
+  method_ = method;
+  tuning_.clear();
+}
+
+void CoarseSolver::tune(Mat coarse)
+{
+  const SavedOptions users = *given_;
+  SavedOptions tuning = boomeramg_tuning(coarse);
+  std::erase_if(tuning, [&](const auto &option) { return users.contains(option.first); });
+  // Some settings cannot be taken back, so other ones need a new PC.
+  if (!tuning_.empty() && tuning != tuning_) {
+    check(PCSetType(inner(), PCNONE));
+    check(PCSetType(inner(), PCHYPRE));
+  }
+  tuning_ = tuning;
+  // One of the user's options may stand for several of ours, as relax_type_all does, and so they go last.
+  for (const SavedOptions &options : {tuning, starting_with(users, "pc_hypre_")}) {
+    const PrivateOptions scope(object(inner()), options);
+    check(PCSetFromOptions(inner()));
+  }
+  *given_ = users;
+}
+
+void CoarseSolver::drop_operator()
+{
+  check(KSPReset(ksp_));
+  // That has dropped the viewers too.
+  SavedOptions viewers = starting_with(*given_, "ksp_view");
+  viewers.merge(starting_with(*given_, "ksp_converged_r"));
+  if (viewers.empty()) return;
+  const PrivateOptions scope(object(ksp_), viewers);
+  check(KSPSetSkipPCSetFromOptions(ksp_, PETSC_TRUE));
+  check(KSPSetFromOptions(ksp_));
+  check(KSPSetSkipPCSetFromOptions(ksp_, PETSC_FALSE));
+}
+
+void CoarseSolver::set_up(Mat coarse, Method method, PetscInt last_level, bool similar)
+{
+  PetscBool has_operator = PETSC_FALSE;
+  PetscInt rows = 0, last_rows = 0;
+  check(KSPGetOperatorsSet(ksp_, nullptr, &has_operator));
+  if (Mat last = nullptr; has_operator) {
+    check(KSPGetOperators(ksp_, nullptr, &last));
+    check(MatGetLocalSize(last, &last_rows, nullptr));
+    check(MatGetLocalSize(coarse, &rows, nullptr));
+  }
+  if (on_any_rank(comm_of(ksp_), rows != last_rows)) drop_operator();
+  check(KSPSetOperators(ksp_, coarse, coarse));
+
+  if (method != Method::users && method != method_) {
+    renew(method);
+    const PrivateOptions scope(object(own_pc_), *given_);
+    if (method == Method::multigrid) check(PCSetFromOptions(own_pc_));
+  }
+  if (method == Method::shallow) check(PCGAMGSetCoarseEqLim(own_pc_, last_level));
+  const bool is_gamg = has_type(inner(), PCGAMG);
+  if (is_gamg && method != Method::users && !handed_out_early_ && !given_->contains("pc_gamg_reuse_interpolation"))
+    check(PCGAMGSetReuseInterpolation(own_pc_, similar ? PETSC_TRUE : PETSC_FALSE));
+  if (is_boomeramg(inner())) tune(coarse);
+  if (is_gamg || is_boomeramg(inner())) require_diagonal(coarse);
+
+  // The solvers within this one, such as GAMG's smoothers, read their options only now.
+  const RestoredOptions restored(object(ksp_), *given_);
+  PCFailedReason reason = PC_NOERROR;
+  check(PCSetFailedReason(inner(), PC_NOERROR));
+  check(KSPSetUp(ksp_));
+  check(KSPSetUpOnBlocks(ksp_));
+  check(PCGetFailedReason(inner(), &reason));
+  if (const int worst = all_reduce<int>(comm_of(ksp_), std::abs(reason), MPI_MAX); worst != PC_NOERROR)
+    fail_numerically(PC_SUBPC_ERROR, "its setup failed with ", PCFailedReasons[worst]);
+}
+
+bool CoarseSolver::solve(Vec rhs, Vec solution, bool transpose) const
+{
+  KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
+  check(transpose ? KSPSolveTranspose(ksp_, rhs, solution) : KSPSolve(ksp_, rhs, solution));
+  check(KSPGetConvergedReason(ksp_, &reason));
+  return reason >= 0 || reason == KSP_DIVERGED_ITS;
+}
+
+void CoarseSolver::reset()
+{
+  drop_operator();
+  if (method_ != Method::multigrid && type_of(own_pc_) == own_type_ && !given_->contains("pc_type"))
+    renew(Method::multigrid);
+}
+
+bool CoarseSolver::transposes() const { return !has_type(inner(), PCHYPRE); }
+
+std::unique_ptr<CoarseSolver> CoarseSolver::clone(PC owner) const
+{
+  auto copy = std::make_unique<CoarseSolver>(owner);
+  const char *prefix = nullptr;
+  check(KSPGetOptionsPrefix(ksp_, &prefix));
+  check(KSPSetOptionsPrefix(copy->ksp_, prefix));
+  check(PCSetType(copy->inner(), type_of(inner()).c_str()));
+  SavedOptions options = *given_;
+  options.erase("pc_type");
+#if defined(PETSC_HAVE_HYPRE)
+  const char *kind = nullptr;
+  if (has_type(inner(), PCHYPRE)) check(PCHYPREGetType(inner(), &kind));
+  if (kind) options["pc_hypre_type"] = kind;
+#endif
+  {
+    const PrivateOptions for_ksp(object(copy->ksp_), options), for_pc(object(copy->inner()), options);
+    check(KSPSetFromOptions(copy->ksp_));
+  }
+  PetscReal relative = 0, absolute = 0, divergence = 0;
+  PetscInt iterations = 0;
+  check(KSPSetType(copy->ksp_, type_of(ksp_).c_str()));
+  check(KSPGetTolerances(ksp_, &relative, &absolute, &divergence, &iterations));
+  check(KSPSetTolerances(copy->ksp_, relative, absolute, divergence, iterations));
+  copy->started_ = true;
+  return copy;
+}
+
+std::string CoarseSolver::name() const
+{
+  const std::string type = type_of(inner());
+  if (type == own_type_ && method_ == Method::direct) return "LU";
+  if (type == own_type_ && method_ == Method::shallow) return "GAMG with a large last level";
+  return is_boomeramg(inner()) ? "BoomerAMG" : type == PCGAMG ? "GAMG" : type;
+}
+
+} // namespace dbpatch

@@ -1,0 +1,66 @@
+// The KSP of the coarse problem. It keeps apart what the user set and what a setup chose, so that the first survives
+// every setup and the second none.
+#pragma once
+
+#include "base/saved_options.hpp"
+
+#include <memory>
+#include <optional>
+
+namespace dbpatch
+{
+
+enum class Method {
+  multigrid, ///< One cycle of BoomerAMG, or of GAMG where PETSc has no hypre.
+  direct,    ///< LU, with pivoting where PETSc has MUMPS or SuperLU_DIST.
+  shallow,   ///< GAMG that stops at a last level as large as a direct solve may be.
+  users      ///< A type of PC that the user gave.
+};
+
+/// All the functions are collective.
+class CoarseSolver
+{
+public:
+  /// The solver takes its options database from the owner, and its prefix with dbcoarse_ appended.
+  explicit CoarseSolver(PC owner);
+
+  KSP ksp() const { return ksp_; }
+  /// The KSP, for the user. Setting the type that it already has leaves no trace, so a solver that is handed out before
+  /// its first setup counts as the user's choice.
+  KSP hand_out();
+  /// Reads the options, and returns whether any is new. With help, it lists them.
+  bool set_from_options(bool help);
+  /// Starts a setup. Returns the one method that the user's settings allow, or nothing if the choice is free.
+  std::optional<Method> users_method();
+  /// Sets the KSP up, and fails numerically if that fails. last_level is for Method::shallow. similar says that the
+  /// operator is near the last one, so that GAMG may keep its interpolation.
+  void set_up(Mat coarse, Method method, PetscInt last_level, bool similar);
+  /// Returns whether the solve succeeded.
+  bool solve(Vec rhs, Vec solution, bool transpose = false) const;
+  void reset();
+
+  /// Whether solve() can transpose. PETSc's PCHYPRE returns zero for that, or has no transpose.
+  bool transposes() const;
+  /// A new solver with the same settings, as far as they can be read back.
+  std::unique_ptr<CoarseSolver> clone(PC owner) const;
+  /// Such as "BoomerAMG" or "LU".
+  std::string name() const;
+
+private:
+  PC inner() const;
+  /// Makes the PC a new one of the method's type, without any setting.
+  void renew(Method method);
+  void tune(Mat coarse);
+  void drop_operator();
+
+  Handle<KSP> ksp_;
+  /// Every option that was there when the PC read its own, whoever asked it to. The PC shares this record.
+  std::shared_ptr<SavedOptions> given_ = std::make_shared<SavedOptions>();
+  Handle<PC> own_pc_;    ///< To tell if the user has replaced it.
+  std::string own_type_; ///< That renew() gave it.
+  Method method_ = Method::multigrid;
+  SavedOptions tuning_; ///< That BoomerAMG has had.
+  bool started_ = false, handed_out_early_ = false;
+};
+
+} // namespace dbpatch

@@ -1,0 +1,47 @@
+#include "matrix/drift.hpp"
+
+#include <bit>
+#include <limits>
+
+namespace dbpatch
+{
+namespace
+{
+
+constexpr std::int16_t no_exponent = -1;
+/// The binary orders of magnitude by which one diagonal value may gain on another.
+constexpr int widest_gain = 4;
+
+std::int16_t exponent_of(const MatrixView &view, PetscInt row)
+{
+  const PetscReal size = std::abs(view.diagonal[row]);
+  if (view.constrained[row] || size == 0) return no_exponent;
+  return static_cast<std::int16_t>(std::bit_cast<std::uint64_t>(size) >> (std::numeric_limits<PetscReal>::digits - 1));
+}
+
+} // namespace
+
+Drift::Drift(const MatrixView &view, const Trial &trial) : jacobi_(trial.jacobi), exponents_(view.rows.count)
+{
+  for (PetscInt row = 0; row < view.rows.count; ++row) exponents_[row] = exponent_of(view, row);
+}
+
+bool Drift::is_small(const MatrixView &view, const Trial &trial) const
+{
+  if (!trial.jacobi.is_near(view.halo.comm, jacobi_)) return false;
+  constexpr int lowest = std::numeric_limits<std::int16_t>::min();
+  int gain = lowest, loss = lowest, switched = 0;
+  for (PetscInt row = 0; row < view.rows.count; ++row) {
+    const int now = exponent_of(view, row), then = exponents_[row];
+    if (now == no_exponent || then == no_exponent) switched |= now != then ? 1 : 0;
+    else {
+      gain = std::max(gain, now - then);
+      loss = std::max(loss, then - now);
+    }
+  }
+  std::array<int, 3> largest{gain, loss, switched};
+  all_reduce_in_place(view.halo.comm, std::span<int>(largest), MPI_MAX);
+  return largest[0] + largest[1] <= widest_gain && largest[2] == 0;
+}
+
+} // namespace dbpatch

@@ -1,0 +1,114 @@
+#include "matrix/trial.hpp"
+
+#include "base/hash.hpp"
+
+#include <cmath>
+#include <limits>
+
+namespace dbpatch
+{
+namespace
+{
+
+/// Responses that are this close belong to matrices on which one preconditioner takes the same iterations, within one.
+constexpr float largest_change = 0.15F, mean_change = 0.015F;
+
+} // namespace
+
+Handle<Vec> trial_vector(Mat matrix)
+{
+  Handle<Vec> vector;
+  PetscInt row = 0;
+  check(MatCreateVecs(matrix, vector.out(), nullptr));
+  check(VecGetOwnershipRange(vector, &row, nullptr));
+  for (PetscScalar &value : VecValues<PetscScalar>(vector))
+    value = 0x1p-30 * static_cast<std::int32_t>(mix(0, row++) >> 33U);
+  return vector;
+}
+
+Response::Response(Vec vector)
+{
+  const VecValues<const PetscScalar> given(vector);
+  values.resize(given.size());
+  std::ranges::transform(given, values.begin(), [](PetscScalar value) {
+    return static_cast<float>(PetscRealPart(value) + PetscImaginaryPart(value));
+  });
+}
+
+bool Response::is_near(MPI_Comm comm, const Response &other) const
+{
+  const bool comparable = values.size() == other.values.size();
+  const std::size_t count = comparable ? values.size() : 0;
+  float squares = 0, far = comparable ? 0 : 1;
+#pragma omp simd reduction(+ : squares, far)
+  for (std::size_t i = 0; i < count; ++i) {
+    const float change = values[i] - other.values[i];
+    squares += change * change;
+    far += std::abs(change) <= largest_change ? 0.0F : 1.0F;
+  }
+  std::array<double, 2> sums{far, squares - static_cast<double>(count) * mean_change * mean_change};
+  all_reduce_in_place(comm, std::span<double>(sums), MPI_SUM);
+  return sums[0] == 0 && sums[1] <= 0;
+}
+
+Trial::Trial(Mat matrix) { multiply(matrix, VecValues<const PetscScalar>(diagonal_of(matrix))); }
+
+Trial::Trial(const MatrixView &view)
+{
+  std::vector<PetscScalar> diagonal = view.multipliers.empty() ? std::vector<PetscScalar>() : view.diagonal;
+  for (const MatrixView::Multiplier &multiplier : view.multipliers)
+    diagonal[multipliers_.emplace_back(multiplier.row)] = 0;
+  multiply(view.aij, multipliers_.empty() ? view.diagonal : diagonal);
+}
+
+void Trial::multiply(Mat matrix, std::span<const PetscScalar> diagonal)
+{
+  const Handle<Vec> work = trial_vector(matrix);
+  image = vector_like(work);
+  check(MatMult(matrix, work, image));
+  no_diagonal_.resize(diagonal.size());
+  {
+    const VecValues<const PetscScalar> from(image);
+    const VecValues<PetscScalar> to(work);
+    for (std::size_t i = 0; i < to.size(); ++i) {
+      if (diagonal[i] == 0.0) no_diagonal_[i] = true;
+      to[i] = diagonal[i] == 0.0 ? 0.0 : from[i] / diagonal[i];
+    }
+  }
+  jacobi = Response(work);
+  check(VecNorm(work, NORM_INFINITY, &unit_));
+  unit_ = std::max<PetscReal>(1, unit_);
+}
+
+PetscReal Trial::growth(Vec z) const
+{
+  constexpr PetscReal endless = std::numeric_limits<PetscReal>::infinity();
+  const VecValues<const PetscScalar> values(z);
+  PetscReal largest = 0;
+  for (std::size_t i = 0; i < values.size(); ++i) {
+    const PetscReal size = std::abs(values[i]);
+    if (size <= largest) continue;
+    // A pressure or a multiplier has a unit of its own, which Jacobi cannot show.
+    if (!std::isfinite(size)) largest = endless;
+    else if (!no_diagonal_[i]) largest = size;
+  }
+  largest = all_reduce(comm_of(z), largest, MPI_MAX);
+  return largest == endless ? endless : largest / unit_;
+}
+
+void Trial::require_safe_multipliers(Vec z) const
+{
+  PetscInt first = 0;
+  check(VecGetOwnershipRange(z, &first, nullptr));
+  const VecValues<const PetscScalar> values(z);
+  together(comm_of(z), [&] {
+    for (const PetscInt row : multipliers_)
+      if (const PetscReal growth = std::abs(values[row]) / unit_; growth > unsafe_growth)
+        fail_numerically(
+            PC_FACTOR_OTHER, "The multiplier of global row ", first + row, " comes out ", growth,
+            " times as large as the other unknowns, so a solve could stop before those are right. Multiply "
+            "that row and its column by about this factor");
+  });
+}
+
+} // namespace dbpatch

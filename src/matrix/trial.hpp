@@ -1,0 +1,57 @@
+// The test that a setup makes of what it built, for one MatMult and one apply.
+//
+// PETSc's default stopping test trusts |M^-1 r| to measure the error. If M^-1 A magnifies some direction a millionfold,
+// removing that direction alone passes for convergence. So a setup applies M^-1 A to one vector u, and looks at the
+// size of the response. The response also tells a later setup whether the matrix has changed in a way that matters.
+#pragma once
+
+#include "matrix/view.hpp"
+
+namespace dbpatch
+{
+
+/// A sound preconditioner has a growth below 10. Above the first bound, setup looks for a better one. Above the second,
+/// a converged solve could have no correct digit at PETSc's default tolerance, and the PC fails.
+constexpr PetscReal suspect_growth = 50, unsafe_growth = 1e4;
+
+/// Collective. Values between 0 and 2 that do not depend on the number of ranks. Their mean of 1 excites the smooth
+/// modes, and their noise the rough ones.
+Handle<Vec> trial_vector(Mat matrix);
+
+/// One value for each owned unknown, of order 1, that a later setup compares with its own.
+struct Response {
+  Response() = default;
+  explicit Response(Vec vector);
+
+  /// Collective. Whether the two differ so little, in the worst value and on average, that no iteration is at stake.
+  bool is_near(MPI_Comm comm, const Response &other) const;
+
+  std::vector<float> values;
+};
+
+class Trial
+{
+public:
+  /// Both are collective. The first needs MatGetDiagonal().
+  explicit Trial(Mat matrix);
+  explicit Trial(const MatrixView &view);
+
+  /// Collective. The size of z = M^-1 A u, relative to that of u, or Inf. Unknowns in different units make the response
+  /// of any preconditioner large, so the measure is Jacobi's response where that is larger than u.
+  PetscReal growth(Vec z) const;
+  /// Collective. Fails numerically if z is unsafe at a multiplier, which growth() leaves out. No other solver mends
+  /// that.
+  void require_safe_multipliers(Vec z) const;
+
+  Handle<Vec> image; ///< A u
+  Response jacobi;   ///< diag(A)^-1 A u, and 0 where the diagonal is.
+
+private:
+  void multiply(Mat matrix, std::span<const PetscScalar> diagonal);
+
+  std::vector<bool> no_diagonal_; ///< Or that of a multiplier.
+  std::vector<PetscInt> multipliers_;
+  PetscReal unit_ = 1;
+};
+
+} // namespace dbpatch
