@@ -44,8 +44,6 @@ public:
     factors_ = Factors(weights_, levelled(halo_, reader.layout.multiplicity()), reader.scaling);
   }
 
-  bool holds_rows() const override { return false; }
-
   std::size_t patch_bytes() const override
   {
     return schedule_->bytes() + factors_.bytes() + ghosts_.bytes() + scratch_.bytes() + bytes_of(in_, out_, tile_);

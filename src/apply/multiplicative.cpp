@@ -120,8 +120,6 @@ public:
     factors_ = Factors(weights_, levelled(halo_, ranks_at(layout_)), std::vector<PetscReal>(halo_.size(), 1));
   }
 
-  bool holds_rows() const override { return true; }
-
   std::size_t patch_bytes() const override
   {
     return ghost_rows_.bytes() + factors_.bytes() + ghosts_.bytes() + colours_.bytes() + batches_.bytes() +

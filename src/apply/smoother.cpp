@@ -31,7 +31,7 @@ bool Smoother::rescale(const PatchReader &reader)
 {
   const std::vector<PetscInt> before = constrained;
   take_out_constrained(reader, *this);
-  if (holds_rows() || on_any_rank(reader.comm(), constrained != before)) return false;
+  if (on_any_rank(reader.comm(), constrained != before)) return false;
   set_factors(reader);
   return true;
 }

@@ -63,7 +63,6 @@ private:
                              bool transpose) = 0;
   /// Collective.
   virtual void set_factors(const PatchReader &reader) = 0;
-  virtual bool holds_rows() const = 0;
   virtual std::size_t patch_bytes() const = 0;
 
   std::vector<bool> levelled_; ///< Empty on every rank, or of each local unknown and one more.

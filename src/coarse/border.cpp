@@ -1,6 +1,7 @@
 #include "coarse/border.hpp"
 
 #include "dense/inverse.hpp"
+#include "matrix/trial.hpp"
 
 namespace dbpatch
 {
@@ -9,6 +10,8 @@ namespace
 
 /// Each costs two MatMults and a coarse solve in a setup. The rigid motions of a few bodies fit.
 constexpr std::size_t most_multipliers = 32;
+/// With this many, a response is underrated tenfold once in ten thousand setups.
+constexpr std::uint64_t multiplier_trials = 4;
 
 /// Collective. The global indices, on every rank.
 std::vector<PetscInt> find_multipliers(const MatrixView &view, Mat interpolation)
@@ -52,7 +55,7 @@ void subtract_combination(const std::vector<Handle<Vec>> &vectors, Border::Value
 } // namespace
 
 Border::Border(const MatrixView &view, Mat interpolation)
-    : rows_(find_multipliers(view, interpolation)), corner_(size())
+    : rows_(find_multipliers(view, interpolation)), factors_(size(), 1), corner_(size())
 {
   if (size() == 0) return;
   Handle<Vec> unit;
@@ -70,6 +73,11 @@ Border::Border(const MatrixView &view, Mat interpolation)
       check(MatMultTranspose(interpolation, image, column));
     }
     std::ranges::copy(values_of(fine_columns_[1].back()), corner_.row(k));
+  }
+  for (std::uint64_t seed = 1; seed <= multiplier_trials; ++seed) {
+    check(MatMult(view.aij, trial_vector(view.aij, seed), unit));
+    trials_.emplace_back(vector_like(columns_[0].front()), values_of(unit));
+    check(MatMultTranspose(interpolation, unit, trials_.back().first));
   }
 }
 
@@ -100,7 +108,24 @@ void Border::insert(const Values &lambda, Vec y) const
   check(VecGetOwnershipRange(y, &first, &end));
   const VecValues<PetscScalar> mine(y);
   for (std::size_t k = 0; k < size(); ++k)
-    if (first <= rows_[k] && rows_[k] < end) mine[rows_[k] - first] = lambda[k];
+    if (first <= rows_[k] && rows_[k] < end) mine[rows_[k] - first] = factors_[k] * lambda[k];
+}
+
+Border::Values Border::largest_responses(const CoarseSolve &solve)
+{
+  Values largest(size());
+  const Handle<Vec> solution = vector_like(columns_[0].front());
+  for (const auto &[rhs, given] : trials_) {
+    solve(rhs, solution, false);
+    const Values lambda = multipliers(given, solution, false, solve);
+    for (std::size_t k = 0; k < size(); ++k) largest[k] = std::max(std::abs(largest[k]), std::abs(lambda[k]));
+  }
+  return largest;
+}
+
+void Border::limit(const Values &responses, PetscReal bound)
+{
+  for (std::size_t k = 0; k < size(); ++k) factors_[k] = bound / std::max(bound, std::abs(responses[k]));
 }
 
 bool Border::factor(const CoarseSolve &solve)

@@ -46,6 +46,11 @@ public:
   void subtract_columns(const Values &lambda, Vec fine, bool transpose) const;
   /// Subtracts their rows, times a fine vector, from values.
   void subtract_rows(Vec fine, Values &values, bool transpose) const;
+  /// The largest modulus of each multiplier over a few trial vectors. That of one vector may be small by chance.
+  Values largest_responses(const CoarseSolve &solve);
+  /// A multiplier in a unit of its own would dominate the norm on which a solve stops. This makes insert() scale each
+  /// down, so that its response would be at most the bound.
+  void limit(const Values &responses, PetscReal bound);
   /// Writes lambda into a fine vector.
   void insert(const Values &lambda, Vec y) const;
 
@@ -54,8 +59,10 @@ private:
 
   bool factor(const CoarseSolve &solve, bool transpose);
 
-  std::vector<PetscInt> rows_; ///< The global indices of the multipliers.
-  Square corner_;              ///< D
+  std::vector<PetscInt> rows_;                         ///< The global indices of the multipliers.
+  std::vector<PetscReal> factors_;                     ///< Those of limit().
+  std::vector<std::pair<Handle<Vec>, Values>> trials_; ///< Their right-hand sides: P^T A u, and A u at the border.
+  Square corner_;                                      ///< D
   // For the problem and for its transpose:
   std::array<Vectors, 2> fine_columns_; ///< The multipliers' columns of the matrix.
   std::array<Vectors, 2> columns_;      ///< The same after restriction: B, and C^T.

@@ -18,6 +18,10 @@ constexpr PetscReal no_bound = std::numeric_limits<PetscReal>::infinity();
 // or a null space takes the singular ones out again.
 constexpr PetscReal large_shift = 1, small_shift = 1e-6;
 
+/// A multiplier whose response is g times the others' costs the solution a factor g^2 in accuracy. Scaling it down to
+/// this costs GMRES a few iterations instead.
+constexpr PetscReal largest_multiplier = 10;
+
 PetscInt rows_of(Mat matrix)
 {
   PetscInt rows = 0;
@@ -30,6 +34,7 @@ Handle<Mat> shifted(Mat matrix, PetscReal shift)
   Handle<Mat> copy;
   const Handle<Vec> diagonal = diagonal_of(matrix);
   check(MatDuplicate(matrix, MAT_COPY_VALUES, copy.out()));
+  check(MatSetOption(copy, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
   check(VecScale(diagonal, shift / static_cast<PetscReal>(rows_of(matrix))));
   check(MatDiagonalSet(copy, diagonal, ADD_VALUES));
   copy_null_spaces(matrix, copy, false);
@@ -86,7 +91,12 @@ Correction::Correction(PC owner, CoarseSolver &solver, CoarseProblem problem, co
     prolong(trial->image, response, false, nullptr);
     return trial->growth(response);
   });
-  if (bordered_ && trial) trial->require_safe_multipliers(response);
+  if (bordered_ && trial) {
+    const Border::Values responses = problem_.border->largest_responses(bound_solve());
+    problem_.border->insert(responses, response);
+    trial->require_safe_multipliers(response);
+    problem_.border->limit(responses, largest_multiplier * trial->unit());
+  }
   if (bordered_) choice += concat(", with a border of ", problem_.border->size(), " for the multipliers");
 }
 

@@ -139,10 +139,11 @@ Handle<Mat> copy_interpolation(const Mesh &reference, Mat element, const Mesh &m
   const Halo halo(matrix, rows.columns.data);
   if (on_any_rank(halo.comm, !rows.fits || std::ssize(rows.columns) != halo.owned)) return {};
 
-  std::vector<PetscInt> numbers(halo.size());
+  std::vector<PetscInt> numbers(halo.size(), -1);
   PetscInt width = 0;
-  for (const PetscInt index : at_vertices)
-    if (index >= 0 && halo.local(index) < halo.owned) numbers[halo.local(index)] = width++;
+  for (const PetscInt index : at_vertices) // The two vertices at a periodic seam have the same unknowns.
+    if (const PetscInt i = index < 0 ? halo.owned : halo.local(index); i < halo.owned && numbers[i] < 0)
+      numbers[i] = width++;
   const PetscInt first = sum_before(halo.comm, width);
   for (PetscInt &number : numbers) number += first;
   halo.fill(numbers);

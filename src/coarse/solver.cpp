@@ -198,7 +198,10 @@ void CoarseSolver::set_up(Mat coarse, Method method, PetscInt last_level, bool s
   if (is_gamg || is_boomeramg(inner())) require_diagonal(coarse);
 
   // The solvers within this one, such as GAMG's smoothers, read their options only now.
-  const RestoredOptions restored(object(ksp_), *given_);
+  SavedOptions late = *given_;
+  // Pivoting on an indefinite operator outgrows the 20% of extra room that MUMPS takes by default.
+  if (method == Method::direct) late.emplace("mat_mumps_icntl_14", "100");
+  const RestoredOptions restored(object(ksp_), late);
   PCFailedReason reason = PC_NOERROR;
   check(PCSetFailedReason(inner(), PC_NOERROR));
   check(KSPSetUp(ksp_));

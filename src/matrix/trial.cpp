@@ -15,14 +15,14 @@ constexpr float largest_change = 0.15F, mean_change = 0.015F;
 
 } // namespace
 
-Handle<Vec> trial_vector(Mat matrix)
+Handle<Vec> trial_vector(Mat matrix, std::uint64_t seed)
 {
   Handle<Vec> vector;
   PetscInt row = 0;
   check(MatCreateVecs(matrix, vector.out(), nullptr));
   check(VecGetOwnershipRange(vector, &row, nullptr));
   for (PetscScalar &value : VecValues<PetscScalar>(vector))
-    value = 0x1p-30 * static_cast<std::int32_t>(mix(0, row++) >> 33U);
+    value = 0x1p-30 * static_cast<std::int32_t>(mix(seed << 48U, row++) >> 33U);
   return vector;
 }
 

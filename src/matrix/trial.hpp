@@ -16,7 +16,7 @@ constexpr PetscReal suspect_growth = 50, unsafe_growth = 1e4;
 
 /// Collective. Values between 0 and 2 that do not depend on the number of ranks. Their mean of 1 excites the smooth
 /// modes, and their noise the rough ones.
-Handle<Vec> trial_vector(Mat matrix);
+Handle<Vec> trial_vector(Mat matrix, std::uint64_t seed = 0);
 
 /// One value for each owned unknown, of order 1, that a later setup compares with its own.
 struct Response {
@@ -39,6 +39,8 @@ public:
   /// Collective. The size of z = M^-1 A u, relative to that of u, or Inf. Unknowns in different units make the response
   /// of any preconditioner large, so the measure is Jacobi's response where that is larger than u.
   PetscReal growth(Vec z) const;
+  /// The size that growth() takes for 1.
+  PetscReal unit() const { return unit_; }
   /// Collective. Fails numerically if z is unsafe at a multiplier, which growth() leaves out. No other solver mends
   /// that.
   void require_safe_multipliers(Vec z) const;

@@ -42,7 +42,7 @@ public:
     check(options_heading(PetscOptionsObject, "Smoother and coarse correction options"));
     const PetscInt index = read_choice(PetscOptionsObject, "-pc_composite_type", "How the two combine",
                                        "PCCompositeSetType", compositions, composition);
-    check(PCCompositeSetType(pc, static_cast<PCCompositeType>(index)));
+    set_composition(static_cast<PCCompositeType>(index));
     share_options();
     for (PC part : parts()) implementation_of(part).set_from_options(PetscOptionsObject);
   }
@@ -134,6 +134,11 @@ public:
     damping_ = 1;
   }
 
+  void set_composition(PCCompositeType type)
+  {
+    if (std::exchange(composition, type) != type) invalidate();
+  }
+
   /// The parts read their options under this PC's prefix.
   void share_options()
   {
@@ -207,7 +212,7 @@ PetscErrorCode set_type(PC pc, PCCompositeType type)
   return guarded([&] {
     if (type > PC_COMPOSITE_SYMMETRIC_MULTIPLICATIVE)
       fail(PETSC_ERR_SUP, "dbcombo has no such composition. Use additive, multiplicative or symmetric_multiplicative");
-    if (std::exchange(combo_of(pc).composition, type) != type) combo_of(pc).invalidate();
+    combo_of(pc).set_composition(type);
   });
 }
 

@@ -131,7 +131,7 @@ Handle<Vec> DBPatch::respond()
 
 bool DBPatch::still_serves(const PatchReader &reader)
 {
-  if (!smoother || compute || !keeps_smoother() || !smoother->rescale(reader)) return false;
+  if (!smoother || !keeps_smoother() || !smoother->rescale(reader)) return false;
   return Response(respond()).is_near(comm_of(pc), response_);
 }
 

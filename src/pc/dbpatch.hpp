@@ -55,8 +55,13 @@ private:
   /// Collective. NULL if the patch matrices come from a callback.
   std::shared_ptr<const MatrixView> matrix_view() const;
 
-  /// Whether a later setup may keep this one's smoother. Only database type auto promises no bound for each patch.
-  bool keeps_smoother() const { return settings.reuse && settings.type() == PC_DBPATCH_DATABASE_AUTO; }
+  /// Whether a later setup may keep this one's smoother. Only database type auto promises no bound for each patch, and
+  /// a multiplicative sweep holds rows of the matrix.
+  bool keeps_smoother() const
+  {
+    return settings.reuse && settings.type() == PC_DBPATCH_DATABASE_AUTO &&
+           settings.sweep == PC_DBPATCH_SWEEP_ADDITIVE && !compute;
+  }
 
   // The steps of a setup. All are collective.
   /// Returns whether the layout is that of the last setup.

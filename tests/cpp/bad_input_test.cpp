@@ -75,6 +75,7 @@ TEST(BadInput, OptionValuesAreChecked)
   EXPECT_TRUE(
       mentions(error_of([&] { return PCDBPatchSetWeights(pc, static_cast<PCDBPatchWeights>(3)); }), {"enumeration"}));
   EXPECT_TRUE(mentions(error_of([&] { return PCDBCoarseSetSmoothSteps(pc, -5); }), {"0 or more"}));
+  EXPECT_TRUE(mentions(error_of([&] { return PCDBCoarseSetMaxDirectSize(pc, -1); }), {"0 or more"}));
   EXPECT_TRUE(mentions(error_of([&] { return PCCompositeSetType(pc, PC_COMPOSITE_SPECIAL); }), {"Use additive"}));
   EXPECT_EQ(setup_error(pc), "") << "A value that is refused is not kept";
 }
@@ -85,6 +86,41 @@ TEST(BadInput, SettingsThatDifferBetweenRanksAreRefused)
   const auto problem = poisson({.cells = 3});
   EXPECT_TRUE(mentions(setup_error(make_pc(problem.matrix, on_last_rank() ? "-pc_dbpatch_database_type none" : "")),
                        {"-pc_dbpatch_database_type differs between ranks"}));
+  for (const std::string option : {"-pc_dbcoarse_smooth_steps 1", "-pc_dbcoarse_max_direct_size 5",
+                                   "-pc_composite_type multiplicative", "-dbcoarse_pc_type jacobi"})
+    EXPECT_TRUE(mentions(setup_error(make_pc(problem.matrix, "-pc_type dbcombo " + (on_last_rank() ? option : ""))),
+                         {option.starts_with("-pc_") ? option.substr(0, option.find(' ')) : "The coarse solver",
+                          "differs between ranks"}));
+  const Handle<PC> pc = make_pc(problem.matrix, "-pc_type dbcoarse");
+  check(PCDBCoarseSetInterpolation(pc, on_last_rank() ? problem.interpolation.get() : nullptr));
+  EXPECT_TRUE(mentions(setup_error(pc), {"PCDBCoarseSetInterpolation() differs between ranks"}));
+}
+
+TEST(BadInput, ImplicitOperatorsAreRefusedWithoutAProduct)
+{
+  const auto problem = poisson({.cells = 3});
+  Mat plain = problem.matrix;
+  std::array<Handle<Mat>, 5> implicit;
+  Handle<IS> all;
+  PetscInt first = 0, end = 0;
+  check(MatGetOwnershipRange(plain, &first, &end));
+  check(ISCreateStride(PETSC_COMM_WORLD, end - first, first, 1, all.out()));
+  check(MatCreateSchurComplement(plain, plain, plain, plain, nullptr, implicit[0].out()));
+  check(MatCreateComposite(PETSC_COMM_WORLD, 1, &plain, implicit[1].out()));
+  check(MatCreateSubMatrixVirtual(plain, all, all, implicit[2].out()));
+  check(MatCreateTranspose(implicit[0], implicit[3].out()));
+  check(MatCreateNest(PETSC_COMM_WORLD, 1, nullptr, 1, nullptr, implicit[0].address(), implicit[4].out()));
+  PetscLogDouble before = 0, after = 0;
+  check(PetscGetFlops(&before));
+  for (Mat matrix : implicit)
+    for (const std::string type : {"dbpatch", "dbcoarse", "dbcombo"})
+      EXPECT_TRUE(mentions(setup_error(make_pc(matrix, "-pc_type " + type)), {"is matrix-free", "selfp"})) << type;
+  check(PetscGetFlops(&after));
+  EXPECT_EQ(after, before);
+
+  Handle<Mat> transpose;
+  check(MatCreateTranspose(plain, transpose.out()));
+  EXPECT_EQ(patch_count(make_pc(transpose)), 9) << "A wrapper of stored values is still read";
 }
 
 TEST(BadInput, MatricesOfTheWrongKindAreRefused)

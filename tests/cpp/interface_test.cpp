@@ -75,6 +75,7 @@ TEST(Interface, EveryOptionHasItsFunctions)
   EXPECT_SETTING(Kernel, "kernel blas", PC_DBPATCH_KERNEL_BLAS);
   EXPECT_SETTING(Beta, "beta 2", 2);
   expect_setting("-pc_dbcoarse_smooth_steps 3", 3, PCDBCoarseSetSmoothSteps, PCDBCoarseGetSmoothSteps);
+  expect_setting("-pc_dbcoarse_max_direct_size 7", 7, PCDBCoarseSetMaxDirectSize, PCDBCoarseGetMaxDirectSize);
 
   const Handle<PC> pc = make_pc(sparse(Dense(1)), "-pc_dbpatch_patch_size 4,9 -pc_dbpatch_exclude_subspaces 1,2");
   for (const auto &[set, get, given] :

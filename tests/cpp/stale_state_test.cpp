@@ -1,0 +1,237 @@
+// After any change, the next setup is as good as a new PC.
+#include "pc/dbpatch.hpp"
+#include "support/simplices.hpp"
+
+namespace dbpatch::test
+{
+
+namespace
+{
+
+void set_null_space(Mat matrix, bool constant)
+{
+  Handle<MatNullSpace> space;
+  if (constant) check(MatNullSpaceCreate(PETSC_COMM_WORLD, PETSC_TRUE, 0, nullptr, space.out()));
+  check(MatSetNullSpace(matrix, space));
+}
+
+Stamp stamp_of_interpolation(PC pc)
+{
+  Mat interpolation = nullptr;
+  check(PCSetUp(pc));
+  check(PCDBCoarseGetInterpolation(pc, &interpolation));
+  return Stamp(object(interpolation));
+}
+
+/// A problem that changes in one respect at a time.
+struct Walk {
+  /// Returns what changed.
+  std::string step()
+  {
+    const auto pick = [&](std::initializer_list<double> values) { return values.begin()[random() % values.size()]; };
+    switch (random() % 9) {
+    case 0: return concat("a Dirichlet disc of radius ", radius = pick({0, 0, 0.1, 0.3, 2}));
+    case 1: return concat("a Dirichlet side: ", side = !side);
+    case 2: return concat("mass ", terms.mass = pick({0, 0, 1, 1e3, 1e8}));
+    case 3: return concat("mass, a little: ", terms.mass *= 1.5);
+    case 4: return concat("robin ", terms.robin = pick({0, 0, 3, 1e3, 1e12}));
+    case 5: return concat("penalty ", terms.penalty = pick({0, 1e30}));
+    case 6: return concat("contrast ", contrast = pick({1, 1.1, 30, 1e5}));
+    case 7: return concat("unit ", unit = pick({1, 1.01, 1e-3, 1e4}));
+    default: return concat("convection ", terms.convection = pick({0, 0, 5}));
+    }
+  }
+
+  Terms now() const
+  {
+    Terms result = terms;
+    result.rho = [*this](const Point &x) { return unit * (x[0] + 0.2 * x[1] > 0.7 ? contrast : 1); };
+    result.fixed = [*this](const Point &x) {
+      return (side && x[0] < 1e-9) || std::hypot(x[0] - 0.5, x[1] - 0.5) < radius;
+    };
+    for (double *term : {&result.mass, &result.robin, &result.convection}) *term *= unit;
+    if (is_singular()) result.convection = 0;
+    return result;
+  }
+
+  bool is_singular() const { return !side && radius == 0 && terms.mass == 0 && terms.robin == 0; }
+
+  std::mt19937 random;
+  Terms terms;
+  double radius = 2, contrast = 1, unit = 1; ///< The first matrix is diagonal.
+  bool side = true;
+};
+
+} // namespace
+
+TEST(StaleState, AfterEachOfManyRandomChangesItIsAsGoodAsANewPC)
+{
+  const std::array<Simplices, 3> meshes{{{2, 14, 2}, {2, 10, 3, 7}, {3, 3, 2}}};
+  const std::string options = "-pc_type dbcombo";
+  Walk walk{std::mt19937(3)};
+  const Simplices *mesh = &meshes.front();
+  Handle<Mat> matrix = mesh->assemble(walk.now());
+  const Handle<PC> kept = make_pc(matrix, options);
+  check(PCSetUp(kept));
+  walk.radius = 0;
+  int singular = 0;
+  for (int step = 0; step < 90; ++step) {
+    std::string change = walk.step();
+    if (step % 30 == 29) {
+      change += ", after PCReset() on another mesh";
+      check(PCReset(kept));
+      mesh = &meshes[(step / 30 + 1) % meshes.size()];
+    }
+    if (step % 15 == 7) {
+      change += ", and then no condition at all";
+      walk = {walk.random, {}, 0, walk.contrast, walk.unit, false};
+    }
+    if (step % 10 == 9) {
+      matrix = mesh->assemble(walk.now());
+      check(PCSetOperators(kept, matrix, matrix));
+    } else check(MatCopy(mesh->assemble(walk.now()), matrix, SAME_NONZERO_PATTERN));
+    set_null_space(matrix, walk.is_singular());
+    singular += walk.is_singular() ? 1 : 0;
+
+    // A large mean shows a null space that has stayed behind.
+    const Handle<Vec> u = random_vector(matrix, step);
+    PetscScalar sum = 0;
+    PetscInt size = 0;
+    check(VecSum(u, &sum));
+    check(VecGetSize(u, &size));
+    check(VecShift(u, walk.is_singular() ? -sum / static_cast<PetscReal>(size) : 10.0));
+    const Outcome fresh = solve_for(make_pc(matrix, options), u);
+    EXPECT_TRUE(is_solved(solve_for(kept, u), fresh.iterations + 2)) << "step " << step << ": " << change;
+  }
+  EXPECT_GE(singular, 5);
+}
+
+TEST(StaleState, SmallChangesKeepTheWorkUntilTheyAddUp)
+{
+  const Simplices mesh(2, 12, 3);
+  const Handle<Mat> matrix = mesh.assemble({.mass = 1e6});
+  const Handle<PC> kept = make_pc(matrix, "-pc_type dbcombo");
+  const Handle<Vec> u = random_vector(matrix);
+  Stamp last = stamp_of_interpolation(kept);
+  int rebuilt = 0, steps = 0;
+  for (double mass = 1e6; mass > 1; mass /= 1.25, ++steps) {
+    check(MatCopy(mesh.assemble({.mass = mass}), matrix, SAME_NONZERO_PATTERN));
+    const Stamp now = stamp_of_interpolation(kept);
+    rebuilt += std::exchange(last, now) != now ? 1 : 0;
+    EXPECT_TRUE(is_solved(solve_for(kept, u), solve_for(make_pc(matrix, "-pc_type dbcombo"), u).iterations + 2))
+        << mass;
+  }
+  EXPECT_GT(rebuilt, 3);
+  EXPECT_LT(rebuilt, 2 * steps / 3);
+
+  // A common factor keeps everything, and still gives the right operator.
+  Values expected = applied(kept, u);
+  const std::size_t builds = smoother_of(kept).builds;
+  check(MatScale(matrix, 8));
+  for (PetscScalar &value : expected) value /= 8;
+  EXPECT_LT(difference(applied(kept, u), expected), 1e-10);
+  EXPECT_EQ(smoother_of(kept).builds, builds);
+  EXPECT_EQ(stamp_of_interpolation(kept), last);
+}
+
+TEST(StaleState, WhatPETScDoesNotWatchIsSeenAtTheNextApply)
+{
+  const Simplices mesh(2, 8, 2);
+  const Handle<Mat> matrix = mesh.assemble({.mass = 1e-3, .fixed = nowhere});
+  const Handle<Vec> x = random_vector(matrix);
+  const Handle<PC> kept = make_pc(matrix, "-pc_type dbcombo");
+  for (const bool constant : {true, false, true}) {
+    set_null_space(matrix, constant);
+    EXPECT_LT(difference(applied(kept, x), applied(make_pc(matrix, "-pc_type dbcombo"), x)), 1e-10) << constant;
+  }
+
+  const auto problem = poisson({.cells = 5});
+  Handle<Mat> coarse;
+  check(MatPtAP(problem.matrix, problem.interpolation, MAT_INITIAL_MATRIX, PETSC_DEFAULT, coarse.out()));
+  const Handle<PC> given = make_pc(problem.matrix, "-pc_type dbcoarse" + models::direct_coarse_solve);
+  check(PCDBCoarseSetInterpolation(given, problem.interpolation));
+  check(PCDBCoarseSetOperator(given, coarse));
+  const Values before = applied(given, problem.rhs);
+  check(MatScale(coarse, 4));
+  check(MatScale(problem.interpolation, 2));
+  EXPECT_LT(difference(applied(given, problem.rhs), before), 1e-12);
+}
+
+TEST(StaleState, ANewAmatWithTheSamePmatIsUsed)
+{
+  const Handle<Mat> matrix = Simplices(2, 6, 3).assemble({}), other = copy_of(matrix);
+  const Handle<Vec> x = random_vector(matrix);
+  check(MatScale(other, 1.7));
+  std::vector<std::string> cases{"-pc_type dbcombo -pc_use_amat -pc_composite_type multiplicative",
+                                 "-pc_type dbcombo -pc_use_amat -pc_composite_type symmetric_multiplicative"};
+#if defined(PCDBPATCH_HAVE_SLEPC)
+  cases.insert(cases.end(), {"-pc_dbpatch_auto_damping", "-pc_type dbcombo -pc_dbpatch_auto_damping"});
+#endif
+  for (const std::string &options : cases) {
+    const Handle<PC> kept = make_pc(matrix, options), fresh = make_pc(matrix, options);
+    const Values before = applied(kept, x);
+    for (PC pc : {kept.get(), fresh.get()}) check(PCSetOperators(pc, other, matrix));
+    EXPECT_LT(difference(applied(kept, x), applied(fresh, x)), 1e-10) << options;
+    EXPECT_GT(difference(applied(kept, x), before), 1e-2) << options;
+  }
+}
+
+TEST(StaleState, TheTuningOfMultigridFollowsTheOperator)
+{
+  const auto solid = poisson({.dim = 3, .cells = 6}), flat = poisson({.cells = 12});
+  const std::string options = "-pc_type dbcombo -dbcoarse_pc_hypre_boomeramg_truncfactor 0.125";
+  const Handle<PC> kept = make_pc(solid.matrix, options);
+  for (const models::Problem *problem : {&solid, &flat, &solid}) {
+    check(PCReset(kept));
+    check(PCSetOperators(kept, problem->matrix, problem->matrix));
+    const Handle<PC> fresh = make_pc(problem->matrix, options);
+    EXPECT_LT(difference(applied(kept, problem->rhs), applied(fresh, problem->rhs)), 1e-12);
+#if defined(PETSC_HAVE_HYPRE)
+    EXPECT_EQ(view_of(kept), view_of(fresh));
+#endif
+  }
+}
+
+TEST(StaleState, ZerosThatLeaveThePatternUnannouncedDoNoHarm)
+{
+  const auto problem = poisson({.cells = 6, .degree = 2, .rho = models::noise, .shuffle = 3});
+  const Handle<PC> pc = make_pc(problem.matrix, "-pc_type dbcombo -pc_dbpatch_sweep symmetric");
+  const PetscInt before = iterations(pc, problem.rhs);
+#if PETSC_VERSION_GE(3, 20, 0)
+  check(MatEliminateZeros(problem.matrix, PETSC_TRUE));
+#else
+  // MatEliminateZeros() too changes only the blocks of a parallel matrix. This drops the zeros of the Dirichlet rows.
+  Mat near = problem.matrix, far = nullptr;
+  if (size_of(PETSC_COMM_WORLD) > 1) check(MatMPIAIJGetSeqAIJ(problem.matrix, &near, &far, nullptr));
+  std::vector<PetscInt> rows;
+  const Handle<Vec> diagonal = diagonal_of(near);
+  for (PetscInt row = 0; const PetscScalar value : VecValues<const PetscScalar>(diagonal))
+    if (++row, value == 1.0) rows.push_back(row - 1);
+  for (const auto &[block, unit] : {std::pair(near, 1.0), {far, 0.0}}) {
+    if (!block) continue;
+    check(MatSetOption(block, MAT_KEEP_NONZERO_PATTERN, PETSC_FALSE));
+    check(MatZeroRows(block, static_cast<PetscInt>(rows.size()), rows.data(), unit, nullptr, nullptr));
+  }
+#endif
+  check(MatScale(problem.matrix, 2));
+  EXPECT_LE(iterations(pc, problem.rhs), before + 1);
+  Mat interpolation = nullptr, coarse = nullptr;
+  Handle<Mat> expected;
+  check(PCDBCoarseGetInterpolation(pc, &interpolation));
+  check(PCDBCoarseGetOperator(pc, &coarse));
+  check(MatPtAP(problem.matrix, interpolation, MAT_INITIAL_MATRIX, PETSC_DEFAULT, expected.out()));
+  EXPECT_LT(difference(gather(coarse), gather(expected.get())), 1e-13);
+}
+
+TEST(StaleState, VankaPatchesFollowTheZerosOfTheDiagonal)
+{
+  const auto problem = poisson({.cells = 4, .rho = models::noise});
+  const std::string vanka = "-pc_dbpatch_construct_type vanka";
+  const Handle<PC> kept = make_pc(problem.matrix, vanka);
+  for (const PetscInt row : {30, 50}) {
+    set_value(problem.matrix, row, row, 0);
+    EXPECT_EQ(as_sets(patches_of(kept)), as_sets(patches_of(make_pc(problem.matrix, vanka))));
+  }
+}
+
+} // namespace dbpatch::test
