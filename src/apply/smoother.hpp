@@ -38,9 +38,8 @@ public:
   void apply(Columns<const PetscScalar> x, Columns<PetscScalar> y, std::size_t count, bool transpose);
   /// Collective.
   void apply(Vec x, Vec y, bool transpose = false);
-  /// Collective. Takes the scaling and the constrained diagonal of new values, and keeps the entries. Returns false,
-  /// and leaves the smoother unusable, if other unknowns are constrained now or the smoother holds rows of the old
-  /// matrix.
+  /// Collective, for an additive smoother. Takes the scaling and the constrained diagonal of new values, and keeps the
+  /// entries. Returns false, and leaves the smoother unusable, if other unknowns are constrained now.
   bool rescale(const PatchReader &reader);
   /// Collective. Gives one weight to all the local unknowns that have a mark. The mark is the same on every rank.
   void level_weights(const PatchReader &reader, std::vector<bool> marks);

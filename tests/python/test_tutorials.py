@@ -66,8 +66,9 @@ def test_the_benchmark_races_on_meshes(part, tmp_path):
                  cwd=tmp_path)
     assert len(table_rows(output)) == 3 and "fails" not in output
     pytest.importorskip("dolfinx")
-    for section, rows in ("numberings", 6), ("mesh-growth", 2):
-        assert len(table_rows(run(ROOT / "benchmarks/meshes.py", section, "-quick"))) == rows
+    for script, section, rows in [("meshes", "numberings", 6), ("meshes", "mesh-growth", 2), ("changes", "repeats", 5),
+                                  ("changes", "dense-row", 2)]:
+        assert len(table_rows(run(ROOT / f"benchmarks/{script}.py", section, "-quick"))) == rows
 
 
 def test_experiment_one_is_within_two_iterations_of_the_paper():

@@ -105,17 +105,24 @@ def _assemble(space: Any, integrand: Any, wall: Any) -> Problem:
     return Problem(matrix, space, bcs)
 
 
-def poisson(domain: Any, degree: int, wall: Callable[[Any], Any] = everywhere) -> Problem:
+def _coefficient(domain: Any, swell: float) -> Any:
+    """A smooth wave between 1 and 1 + swell."""
+    x = ufl.SpatialCoordinate(domain)
+    return 1 + fem.Constant(domain, PETSc.ScalarType(swell)) * ufl.sin(2 * x[0] + x[1]) ** 2 if swell else 1
+
+
+def poisson(domain: Any, degree: int, wall: Callable[[Any], Any] = everywhere, swell: float = 0) -> Problem:
     """Dirichlet on the wall, and Neumann elsewhere."""
+    rho = _coefficient(domain, swell)
     return _assemble(fem.FunctionSpace(domain, ("Lagrange", degree)),
-                     lambda u, v: ufl.inner(ufl.grad(u), ufl.grad(v)) * ufl.dx(degree=2 * degree), wall)
+                     lambda u, v: rho * ufl.inner(ufl.grad(u), ufl.grad(v)) * ufl.dx(degree=2 * degree), wall)
 
 
-def elasticity(domain: Any, degree: int, lame: float = 1) -> Problem:
+def elasticity(domain: Any, degree: int, lame: float = 1, swell: float = 0) -> Problem:
     """Clamped at x = 0 and free elsewhere. The shear modulus is 1, so Poisson's ratio is lame / (2 + 2 lame)."""
     def energy(u: Any, v: Any) -> Any:
         bulk = fem.Constant(domain, PETSc.ScalarType(lame)) * ufl.inner(ufl.div(u), ufl.div(v))
-        return (2 * ufl.inner(ufl.sym(ufl.grad(u)), ufl.grad(v)) + bulk) * ufl.dx
+        return _coefficient(domain, swell) * (2 * ufl.inner(ufl.sym(ufl.grad(u)), ufl.grad(v)) + bulk) * ufl.dx
 
     return _assemble(fem.VectorFunctionSpace(domain, ("Lagrange", degree)), energy, left_side)
 
