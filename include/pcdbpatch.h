@@ -4,7 +4,7 @@
 
     dbpatch    M^-1 = omega W_l D (sum_k V_k^T B_phi(k)^-1 V_k) D W_r
     dbcoarse   P0 AMG(P0^T A P0) P0^T
-    dbcombo    a PCCOMPOSITE of the two, which accepts the options and functions of both
+    dbcombo    a composition of the two, which accepts the options and functions of both
 
   Unless a comment says otherwise:
   - A Set function is logically collective and takes effect at the next setup or application. As elsewhere in PETSc, it
@@ -140,7 +140,8 @@ PCDBPATCH_EXTERN PetscErrorCode PCDBPatchGetScale(PC pc, PetscBool *scale);
 /* -pc_dbpatch_align: reorder the unknowns of a patch to fit an entry. */
 PCDBPATCH_EXTERN PetscErrorCode PCDBPatchSetAlign(PC pc, PetscBool align);
 PCDBPATCH_EXTERN PetscErrorCode PCDBPatchGetAlign(PC pc, PetscBool *align);
-/* -pc_dbpatch_reuse: a new setup with the same nonzero pattern starts from the last layout and database. */
+/* -pc_dbpatch_reuse: a new setup with the same nonzero pattern keeps what still suits the matrix, and starts from the
+   last layout and database otherwise. */
 PCDBPATCH_EXTERN PetscErrorCode PCDBPatchSetReuse(PC pc, PetscBool reuse);
 PCDBPATCH_EXTERN PetscErrorCode PCDBPatchGetReuse(PC pc, PetscBool *reuse);
 /* -pc_dbpatch_pseudoinverse: give a singular patch its pseudo-inverse instead of failing. */
@@ -194,7 +195,8 @@ PCDBPATCH_EXTERN PetscErrorCode PCDBPatchGetWeights(PC pc, PCDBPatchWeights *wei
 /* -pc_dbpatch_sweep */
 PCDBPATCH_EXTERN PetscErrorCode PCDBPatchSetSweep(PC pc, PCDBPatchSweep sweep);
 PCDBPATCH_EXTERN PetscErrorCode PCDBPatchGetSweep(PC pc, PCDBPatchSweep *sweep);
-/* -pc_dbpatch_damping: omega, positive. After a setup with automatic damping, Get returns the factor chosen. */
+/* -pc_dbpatch_damping: omega, positive. After a setup with automatic damping, Get returns the factor chosen. Unless one
+   is given, the symmetric composition of a dbcombo damps the smoother as far as it must to be definite. */
 PCDBPATCH_EXTERN PetscErrorCode PCDBPatchSetDamping(PC pc, PetscReal omega);
 PCDBPATCH_EXTERN PetscErrorCode PCDBPatchGetDamping(PC pc, PetscReal *omega);
 /* -pc_dbpatch_auto_damping: choose omega from the spectrum at each setup. Needs SLEPc. */

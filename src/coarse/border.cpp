@@ -12,6 +12,7 @@ namespace
 constexpr std::size_t most_multipliers = 32;
 /// With this many, a response is underrated tenfold once in ten thousand setups.
 constexpr std::uint64_t multiplier_trials = 4;
+constexpr int refinement_rounds = 4;
 
 /// Collective. The global indices, on every rank.
 std::vector<PetscInt> find_multipliers(const MatrixView &view, Mat interpolation)
@@ -136,7 +137,8 @@ bool Border::factor(const CoarseSolve &solve)
 
 bool Border::factor(const CoarseSolve &solve, bool transpose)
 {
-  Square schur(size());
+  Square &schur = schur_[transpose];
+  schur.resize(size());
   for (std::size_t j = 0; j < size(); ++j) {
     Vec solution = solved_[transpose].emplace_back(vector_like(columns_[transpose][j]));
     solve(columns_[transpose][j], solution, transpose);
@@ -153,8 +155,15 @@ Border::Values Border::multipliers(Values given, Vec coarse, bool transpose, con
 {
   if (solved_[transpose].empty()) factor(solve, transpose);
   subtract_products(columns_[!transpose], coarse, given);
-  Values lambda(size());
-  multiply(inverses_[transpose], given.data(), lambda.data());
+  // Over a singular Ac the Schur complement is badly conditioned, and a product with its inverse alone would leave a
+  // residual that the back substitution magnifies.
+  Values lambda(size()), residual(size()), step(size());
+  for (int round = 0; round < refinement_rounds; ++round) {
+    multiply(schur_[transpose], lambda.data(), residual.data());
+    std::ranges::transform(given, residual, residual.begin(), std::minus());
+    multiply(inverses_[transpose], residual.data(), step.data());
+    std::ranges::transform(lambda, step, lambda.begin(), std::plus());
+  }
   return lambda;
 }
 

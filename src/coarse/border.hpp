@@ -67,7 +67,8 @@ private:
   std::array<Vectors, 2> fine_columns_; ///< The multipliers' columns of the matrix.
   std::array<Vectors, 2> columns_;      ///< The same after restriction: B, and C^T.
   std::array<Vectors, 2> solved_;       ///< The same after a coarse solve.
-  std::array<Square, 2> inverses_; ///< Of the Schur complement. A transposed solve need not be the exact transpose.
+  /// The Schur complement and its inverse. A transposed solve need not be the exact transpose.
+  std::array<Square, 2> schur_, inverses_;
 };
 
 } // namespace dbpatch

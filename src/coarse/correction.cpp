@@ -16,11 +16,11 @@ constexpr PetscReal no_bound = std::numeric_limits<PetscReal>::infinity();
 // A shift raises the diagonal by this share of itself, over the number of rows. The larger one is about the smallest
 // eigenvalue that a Dirichlet boundary would give. The smaller leaves the other modes alone, and serves where a border
 // or a null space takes the singular ones out again.
-constexpr PetscReal large_shift = 1, small_shift = 1e-6;
+constexpr PetscReal large_shift = 1, small_shift = 1e-4;
 
 /// A multiplier whose response is g times the others' costs the solution a factor g^2 in accuracy. Scaling it down to
 /// this costs GMRES a few iterations instead.
-constexpr PetscReal largest_multiplier = 10;
+constexpr PetscReal largest_multiplier = 5;
 
 PetscInt rows_of(Mat matrix)
 {

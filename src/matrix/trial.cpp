@@ -11,7 +11,9 @@ namespace
 {
 
 /// Responses that are this close belong to matrices on which one preconditioner takes the same iterations, within one.
-constexpr float largest_change = 0.15F, mean_change = 0.015F;
+/// The bounds let each cell's coefficient change by a sixth. Three times the second costs P0 a quarter more iterations
+/// when a mass term goes away.
+constexpr float largest_change = 0.15F, mean_change = 0.006F;
 
 } // namespace
 
@@ -22,7 +24,7 @@ Handle<Vec> trial_vector(Mat matrix, std::uint64_t seed)
   check(MatCreateVecs(matrix, vector.out(), nullptr));
   check(VecGetOwnershipRange(vector, &row, nullptr));
   for (PetscScalar &value : VecValues<PetscScalar>(vector))
-    value = 0x1p-30 * static_cast<std::int32_t>(mix(seed << 48U, row++) >> 33U);
+    value = 1 + 0x1p-31 / 3 * static_cast<std::int32_t>(mix(seed << 48U, row++) >> 32U);
   return vector;
 }
 

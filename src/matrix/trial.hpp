@@ -12,10 +12,11 @@ namespace dbpatch
 
 /// A sound preconditioner has a growth below 10. Above the first bound, setup looks for a better one. Above the second,
 /// a converged solve could have no correct digit at PETSc's default tolerance, and the PC fails.
-constexpr PetscReal suspect_growth = 50, unsafe_growth = 1e4;
+constexpr PetscReal suspect_growth = 30, unsafe_growth = 1e4;
 
-/// Collective. Values between 0 and 2 that do not depend on the number of ranks. Their mean of 1 excites the smooth
-/// modes, and their noise the rough ones.
+/// Collective. Values between 2/3 and 4/3 that do not depend on the number of ranks. Their noise excites the rough
+/// modes. Their mean excites the smooth ones, and weighs more because a coarse space is most sensitive to the sums of
+/// the rows.
 Handle<Vec> trial_vector(Mat matrix, std::uint64_t seed = 0);
 
 /// One value for each owned unknown, of order 1, that a later setup compares with its own.

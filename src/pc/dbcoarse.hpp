@@ -40,7 +40,7 @@ public:
   Handle<Mat> user_interpolation, user_operator;
   Coordinates coordinates;
   PetscInt smooth_steps = PETSC_DECIDE;
-  /// In three dimensions, LU takes about a minute and 2 GB at this size. In two it takes a second.
+  /// In three dimensions, LU takes half a minute and over 2 GB at this size. In two it takes two seconds.
   PetscInt max_direct_size = 200000;
   bool reuse = true; ///< A setup keeps P0 and the symbolic product while they suit the matrix.
   std::shared_ptr<Structure> structure = std::make_shared<Structure>(); ///< In a dbcombo, that of the smoother too.

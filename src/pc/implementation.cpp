@@ -14,6 +14,20 @@ namespace
 
 constexpr PetscReal infinity = std::numeric_limits<PetscReal>::infinity();
 
+/// Runs work, and turns a numerical failure into a failed reason unless the user wants errors.
+template <class Work>
+void record_failure(PC pc, Work &&work)
+{
+  try {
+    work();
+  } catch (const Error &error) {
+    if (error.reason == PC_NOERROR || pc->erroriffailure) throw;
+    implementation_of(pc).failure = error;
+    pc->failedreason = error.reason;
+    check(PetscInfo(pc, "%s\n", error.what()));
+  }
+}
+
 PetscErrorCode set_up(PC pc)
 {
   return guarded([&] {
@@ -21,16 +35,10 @@ PetscErrorCode set_up(PC pc)
     self.failure.reset();
     pc->failedreason = PC_NOERROR;
     try {
-      self.set_up();
+      record_failure(pc, [&] { self.set_up(); });
     } catch (...) {
-      const Error error = current_error();
-      if (error.reason == PC_NOERROR || pc->erroriffailure) {
-        self.invalidate();
-        throw;
-      }
-      self.failure = error;
-      pc->failedreason = error.reason;
-      check(PetscInfo(pc, "%s\n", error.what()));
+      self.invalidate();
+      throw;
     }
     self.inputs_used = self.inputs();
   });
@@ -46,13 +54,15 @@ Implementation &up_to_date(PC pc)
   return self;
 }
 
-/// After a failed setup the result is Inf, which is how a KSP learns of it.
+/// After a numerical failure the result is Inf, which is how a KSP learns of it. An apply can meet one because it sets
+/// up what only a transpose needs.
 template <bool transpose>
 PetscErrorCode apply(PC pc, Vec x, Vec y)
 {
   return guarded([&] {
-    if (Implementation &self = up_to_date(pc); !self.failure) self.apply(x, y, transpose);
-    else std::ranges::fill(VecValues<PetscScalar>(y), infinity);
+    Implementation &self = up_to_date(pc);
+    if (!self.failure) record_failure(pc, [&] { self.apply(x, y, transpose); });
+    if (self.failure) std::ranges::fill(VecValues<PetscScalar>(y), infinity);
   });
 }
 

@@ -168,7 +168,7 @@ Simplices::Simplices(int dim, int cells, int degree, unsigned shuffle)
 
 Handle<Mat> Simplices::assemble(const Terms &terms) const
 {
-  const auto last = static_cast<PetscInt>(nodes_.size()), size = last + (terms.multiplier ? 1 : 0);
+  const auto last = static_cast<PetscInt>(nodes_.size()), size = last + (terms.multiplier ? 1 + terms.moments : 0);
   std::vector<char> fixed(nodes_.size());
   std::ranges::transform(nodes_, fixed.begin(), terms.fixed);
   std::vector<PetscInt> rows, columns;
@@ -191,14 +191,16 @@ Handle<Mat> Simplices::assemble(const Terms &terms) const
         integral += fixed[i] ? 0.0 : cell.mass[at];
         ++at;
       }
-      if (!terms.multiplier) continue;
-      add(i, last, integral);
-      add(last, i, integral);
+      for (PetscInt j = last; j < size; ++j) {
+        const double weight = j == last ? 1 : nodes_[i][j - last - 1];
+        add(i, j, weight * integral);
+        add(j, i, weight * integral);
+      }
     }
   }
   for (PetscInt i = 0; i < last && adds_rest; ++i)
     if (fixed[i]) add(i, i, terms.penalty == 0 ? 1 : terms.penalty);
-  if (terms.multiplier && adds_rest) add(last, last, *terms.multiplier);
+  for (PetscInt i = last; i < size && adds_rest; ++i) add(i, i, terms.multiplier.value_or(0));
 
   Handle<Mat> matrix;
   check(MatCreate(PETSC_COMM_WORLD, matrix.out()));
@@ -242,7 +244,7 @@ Outcome solve_for(PC pc, Vec solution, const std::string &options, bool transpos
   check(KSPGetIterationNumber(ksp, &outcome.iterations));
   Values values = gather(found.get()), expected = gather(solution);
   outcome.error = difference(values, expected);
-  values.back() = expected.back();
+  std::copy(expected.end() - 2, expected.end(), values.end() - 2);
   outcome.field_error = difference(values, expected);
   return outcome;
 }

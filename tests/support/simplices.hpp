@@ -20,6 +20,7 @@ struct Terms {
   double penalty = 0;
   /// If there is one, a last row and column constrain the mean, and this is their diagonal.
   std::optional<double> multiplier;
+  int moments = 0; ///< Further multipliers, for the means of x u, y u and so on.
 };
 
 inline bool nowhere(const Point &) { return false; }
@@ -32,7 +33,7 @@ public:
   /// random. With a shuffle that is not 0, the unknowns are numbered at random.
   Simplices(int dim, int cells, int degree, unsigned shuffle = 0);
 
-  /// The pattern depends on no term but the multiplier.
+  /// The pattern depends on no term but the multipliers.
   Handle<Mat> assemble(const Terms &terms) const;
   /// 1 + x^2 at the nodes, and 1 for a multiplier.
   Handle<Vec> smooth_solution(Mat matrix) const;
@@ -52,7 +53,7 @@ struct Outcome {
   KSPConvergedReason reason;
   PetscInt iterations;
   PetscReal error;       ///< The largest, relative to the largest value of the solution.
-  PetscReal field_error; ///< The same without the last unknown, which may be a multiplier.
+  PetscReal field_error; ///< The same without the last two unknowns, which may be multipliers.
 };
 
 /// Solves for a known solution to a tolerance of 1e-8, and otherwise with PETSc's defaults: GMRES, which stops on the
