@@ -113,8 +113,10 @@ TEST(StaleState, SmallChangesKeepTheWorkUntilTheyAddUp)
   const Handle<PC> kept = make_pc(matrix, "-pc_type dbcombo");
   const Handle<Vec> u = random_vector(matrix);
   Stamp last = stamp_of_interpolation(kept);
-  int rebuilt = 0, steps = 0;
-  for (double mass = 1e6; mass > 1; mass /= 1.25, ++steps) {
+  constexpr int steps = 62;
+  int rebuilt = 0;
+  for (int step = 0; step < steps; ++step) {
+    const double mass = 1e6 / std::pow(1.25, step);
     check(MatCopy(mesh.assemble({.mass = mass}), matrix, SAME_NONZERO_PATTERN));
     const Stamp now = stamp_of_interpolation(kept);
     rebuilt += std::exchange(last, now) != now ? 1 : 0;

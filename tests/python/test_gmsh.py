@@ -48,3 +48,12 @@ def test_elasticity_keeps_narrow_inverses(part, lame, most_extra):
     counts = pcdbpatch.get_counts(ksp.getPC())
     assert extra <= most_extra and held <= 0.25
     assert lame < 49 or counts.entries == counts.patches
+
+
+@pytest.mark.parametrize("assemble", [lambda mesh: fem.poisson(mesh, 4, fem.left_side),
+                                      lambda mesh: fem.elasticity(mesh, 2, 1.5)])
+def test_the_symmetric_composition_serves_cg(part, assemble):
+    problem = assemble(part)
+    additive, symmetric = (fem.iterations(fem.make_solver(problem, fem.CG + "-pc_composite_type " + composition))
+                           for composition in ("additive", "symmetric_multiplicative"))
+    assert symmetric <= 0.7 * additive
