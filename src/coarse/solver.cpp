@@ -126,6 +126,18 @@ std::optional<Method> CoarseSolver::users_method()
   return method;
 }
 
+void CoarseSolver::replace_pc(PCType type)
+{
+  check(PCSetType(inner(), PCNONE));
+  check(PCSetType(inner(), type));
+  if (!has_type(inner(), PCGAMG)) return;
+  // GAMG sets some of its defaults only when it reads its options. BoomerAMG reads its own when it is tuned.
+  SavedOptions options = *given_;
+  options.erase("pc_type");
+  const PrivateOptions scope(object(inner()), options);
+  check(PCSetFromOptions(inner()));
+}
+
 void CoarseSolver::renew(Method method)
 {
   const bool redundant = !pivoting_package && size_of(comm_of(ksp_)) > 1;
@@ -133,8 +145,7 @@ void CoarseSolver::renew(Method method)
               : method == Method::shallow ? PCGAMG
               : redundant                 ? PCREDUNDANT
                                           : PCLU;
-  check(PCSetType(own_pc_, PCNONE));
-  check(PCSetType(own_pc_, own_type_.c_str()));
+  replace_pc(own_type_.c_str());
   if (method == Method::direct && pivoting_package) check(PCFactorSetMatSolverType(own_pc_, pivoting_package));
   method_ = method;
   tuning_.clear();
@@ -146,10 +157,7 @@ void CoarseSolver::tune(Mat coarse)
   SavedOptions tuning = boomeramg_tuning(coarse);
   std::erase_if(tuning, [&](const auto &option) { return users.contains(option.first); });
   // Some settings cannot be taken back, so other ones need a new PC.
-  if (!tuning_.empty() && tuning != tuning_) {
-    check(PCSetType(inner(), PCNONE));
-    check(PCSetType(inner(), PCHYPRE));
-  }
+  if (!tuning_.empty() && tuning != tuning_) replace_pc(PCHYPRE);
   tuning_ = tuning;
   // One of the user's options may stand for several of ours, as relax_type_all does, and so they go last.
   for (const SavedOptions &options : {tuning, starting_with(users, "pc_hypre_")}) {
@@ -159,10 +167,25 @@ void CoarseSolver::tune(Mat coarse)
   *given_ = users;
 }
 
+void CoarseSolver::forget_levels()
+{
+  // GAMG remembers its number of levels through a reset, and in PETSc 3.18 the levels themselves.
+  const bool from_options = !handed_out_early_ && (given_->contains("pc_type") || own_type_ == PCGAMG);
+  PetscInt levels = 0;
+  check(PCMGGetLevels(inner(), &levels));
+  if (levels == 0) return;
+  if (!from_options) {
+    check(PCMGSetLevels(inner(), levels + 1, nullptr)); // Any other number drops them, and keeps the user's settings.
+    return;
+  }
+  replace_pc(PCGAMG);
+}
+
 void CoarseSolver::drop_operator()
 {
   check(KSPReset(ksp_));
-  // That has dropped the viewers too.
+  if (has_type(inner(), PCGAMG)) forget_levels();
+  // KSPReset() has dropped the viewers too.
   SavedOptions viewers = starting_with(*given_, "ksp_view");
   viewers.merge(starting_with(*given_, "ksp_converged_r"));
   if (viewers.empty()) return;
@@ -172,30 +195,31 @@ void CoarseSolver::drop_operator()
   check(KSPSetSkipPCSetFromOptions(ksp_, PETSC_FALSE));
 }
 
-void CoarseSolver::set_up(Mat coarse, Method method, PetscInt last_level, bool similar)
+bool CoarseSolver::needs_reset(Mat coarse, bool similar) const
 {
   PetscBool has_operator = PETSC_FALSE;
-  PetscInt rows = 0, last_rows = 0;
   check(KSPGetOperatorsSet(ksp_, nullptr, &has_operator));
-  if (Mat last = nullptr; has_operator) {
-    check(KSPGetOperators(ksp_, nullptr, &last));
-    check(MatGetLocalSize(last, &last_rows, nullptr));
-    check(MatGetLocalSize(coarse, &rows, nullptr));
-  }
-  if (on_any_rank(comm_of(ksp_), rows != last_rows)) drop_operator();
+  if (!has_operator) return false;
+  Mat last = nullptr;
+  PetscInt rows = 0, last_rows = 0;
+  check(KSPGetOperators(ksp_, nullptr, &last));
+  check(MatGetLocalSize(last, &last_rows, nullptr));
+  check(MatGetLocalSize(coarse, &rows, nullptr));
+  // GAMG keeps its interpolation unless it is reset.
+  const bool user_decides = handed_out_early_ || given_->contains("pc_gamg_reuse_interpolation");
+  const bool stale = has_type(inner(), PCGAMG) && (last != coarse || !(similar || user_decides));
+  return on_any_rank(comm_of(ksp_), stale || rows != last_rows);
+}
+
+void CoarseSolver::set_up(Mat coarse, Method method, PetscInt last_level, bool similar)
+{
+  if (needs_reset(coarse, similar)) drop_operator();
   check(KSPSetOperators(ksp_, coarse, coarse));
 
-  if (method != Method::users && method != method_) {
-    renew(method);
-    const PrivateOptions scope(object(own_pc_), *given_);
-    if (method == Method::multigrid) check(PCSetFromOptions(own_pc_));
-  }
+  if (method != Method::users && method != method_) renew(method);
   if (method == Method::shallow) check(PCGAMGSetCoarseEqLim(own_pc_, last_level));
-  const bool is_gamg = has_type(inner(), PCGAMG);
-  if (is_gamg && method != Method::users && !handed_out_early_ && !given_->contains("pc_gamg_reuse_interpolation"))
-    check(PCGAMGSetReuseInterpolation(own_pc_, similar ? PETSC_TRUE : PETSC_FALSE));
   if (is_boomeramg(inner())) tune(coarse);
-  if (is_gamg || is_boomeramg(inner())) require_diagonal(coarse);
+  if (has_type(inner(), PCGAMG) || is_boomeramg(inner())) require_diagonal(coarse);
 
   // The solvers within this one, such as GAMG's smoothers, read their options only now.
   SavedOptions late = *given_;
@@ -222,7 +246,8 @@ bool CoarseSolver::solve(Vec rhs, Vec solution, bool transpose) const
 void CoarseSolver::reset()
 {
   drop_operator();
-  if (method_ != Method::multigrid && type_of(own_pc_) == own_type_ && !given_->contains("pc_type"))
+  if (method_ != Method::multigrid && inner() == own_pc_.get() && type_of(own_pc_) == own_type_ &&
+      !given_->contains("pc_type"))
     renew(Method::multigrid);
 }
 

@@ -48,10 +48,14 @@ public:
 
 private:
   PC inner() const;
-  /// Makes the PC a new one of the method's type, without any setting.
+  /// Makes the PC a new one of that type, which has no setting but the user's options.
+  void replace_pc(PCType type);
+  /// The same for a method, which the PC then counts as its own choice.
   void renew(Method method);
   void tune(Mat coarse);
+  bool needs_reset(Mat coarse, bool similar) const;
   void drop_operator();
+  void forget_levels();
 
   Handle<KSP> ksp_;
   /// Every option that was there when the PC read its own, whoever asked it to. The PC shares this record.

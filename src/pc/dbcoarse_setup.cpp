@@ -27,7 +27,7 @@ bool DBCoarse::drop_stale()
 {
   const Origin origin = origin_of(matrix(), dm());
   if (on_any_rank(comm_of(pc), std::exchange(origin_, origin) != origin || !reuse)) forget();
-  if (user_operator) return false;
+  if (user_operator) return true; // There is nothing to compare, and its solver follows its own settings.
 
   const bool near = drift_.is_small(*structure->view(matrix()), structure->trial(matrix()));
   // A P0 from the matrix depends on its values, and on its near-null vectors. It must also reproduce a new null space.

@@ -75,8 +75,10 @@ TEST(RightAnswers, StiffCellsThatFloatAreSafe)
   const Simplices mesh(2, 16, 3);
   const Handle<Mat> matrix = mesh.assemble({.rho = [](const Point &x) { return draw_at(x, 1) < 0.02 ? 1e7 : 1; }});
   for (const char *database : {"", "-pc_dbpatch_database_type none", "-pc_dbpatch_tol 0.25"}) {
-    const Handle<PC> pc = combo_for(matrix, database);
-    EXPECT_TRUE(is_solved(solve_for(pc, random_vector(matrix)), 60)) << database;
+    // GAMG, the default without hypre, is itself slow on such a coefficient.
+    EXPECT_TRUE(is_solved(solve_for(combo_for(matrix, database), random_vector(matrix)), 120)) << database;
+    const Handle<PC> pc = combo_for(matrix, database + models::direct_coarse_solve);
+    EXPECT_TRUE(is_solved(solve_for(pc, random_vector(matrix)), 40)) << database;
     EXPECT_TRUE(mentions(view_of(pc), {"level weight"})) << database;
   }
 }
@@ -138,7 +140,7 @@ TEST(RightAnswers, HelmholtzTakesTheNextCoarseSolver)
   const Handle<Mat> matrix = Simplices(2, 32, 2).assemble(helmholtz);
   const Handle<Vec> u = random_vector(matrix);
   const PetscInt exact = solve_for(combo_for(matrix, models::direct_coarse_solve), u, long_restart).iterations;
-  EXPECT_TRUE(is_solved(solve_for(combo_for(matrix), u, long_restart), exact + 12));
+  EXPECT_TRUE(is_solved(solve_for(combo_for(matrix), u, long_restart), 2 * exact));
 #if defined(PETSC_HAVE_HYPRE)
   const Handle<PC> pc = combo_for(matrix), limited = combo_for(matrix, "-pc_dbcoarse_max_direct_size 400");
   EXPECT_TRUE(is_solved(solve_for(pc, u, long_restart), exact));

@@ -136,6 +136,24 @@ TEST(StaleState, SmallChangesKeepTheWorkUntilTheyAddUp)
   EXPECT_EQ(stamp_of_interpolation(kept), last);
 }
 
+TEST(StaleState, GAMGFollowsValuesThatChangeMuch)
+{
+  const auto problem = poisson({.cells = 24, .assembled = models::Operator::mass});
+  const auto later = poisson({.cells = 24, .rho = models::materials});
+  const auto make = [&](Mat matrix, bool given) {
+    Handle<PC> pc = make_pc(matrix, "-pc_type dbcoarse -dbcoarse_pc_type gamg");
+    if (given) check(PCDBCoarseSetInterpolation(pc, later.interpolation));
+    return pc;
+  };
+  for (const bool given : {false, true}) {
+    const Handle<Mat> matrix = copy_of(problem.matrix);
+    const Handle<PC> kept = make(matrix, given);
+    check(PCSetUp(kept));
+    check(MatCopy(later.matrix, matrix, SAME_NONZERO_PATTERN));
+    EXPECT_LT(difference(applied(kept, later.rhs), applied(make(matrix, given), later.rhs)), 1e-10) << given;
+  }
+}
+
 TEST(StaleState, WhatPETScDoesNotWatchIsSeenAtTheNextApply)
 {
   const Simplices mesh(2, 8, 2);

@@ -153,6 +153,22 @@ TEST(UserSettings, WhatIsSetOnTheCoarseSolverSurvivesTheFirstSetup)
   EXPECT_EQ(indices_of(kept[1]), indices_of(halves[1]));
 }
 
+TEST(UserSettings, AGAMGThatWasSetByCallsKeepsItsSettingsOnAnotherMesh)
+{
+  const auto small = poisson({.cells = 16}), large = poisson({.cells = 20});
+  const Handle<PC> pc = make_pc(small.matrix, "-pc_type dbcombo");
+  check(PCSetType(inner_pc_of(pc), PCGAMG));
+  check(PCGAMGSetNlevels(inner_pc_of(pc), 2));
+  for (const models::Problem *problem : {&small, &large}) {
+    PetscInt levels = 0;
+    check(PCReset(pc));
+    check(PCSetOperators(pc, problem->matrix, problem->matrix));
+    EXPECT_LT(iterations(pc, problem->rhs), 25);
+    check(PCMGGetLevels(inner_pc_of(pc), &levels));
+    EXPECT_EQ(levels, 2);
+  }
+}
+
 #if defined(PCDBPATCH_HAVE_SLEPC)
 TEST(UserSettings, TheEigensolverIgnoresTheHostsOptions)
 {
