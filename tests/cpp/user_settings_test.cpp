@@ -111,7 +111,9 @@ TEST(UserSettings, TheUsersOptionsOfBoomerAMGBeatTheTuning)
       EXPECT_TRUE(mentions(view, {"CoarsentypePMIS", "UsingCF-relaxation", "Relaxdownl1scaled-Jacobi", "typeext+i"}));
     }
 }
+#endif
 
+#if defined(PETSC_HAVE_HYPRE) && !defined(PETSC_HAVE_HYPRE_MIXEDINT) // Such a hypre has no ParaSails.
 TEST(UserSettings, AnotherOfHypresTypesCanBeSetAfterTheOptions)
 {
   const auto problem = poisson({.cells = 8});
