@@ -1,8 +1,8 @@
 // The coarse correction y = P Ac^-1 P^T x, with a solver that has passed a test on this operator.
 //
-// The test is the trial of matrix/trial.hpp, which costs one coarse solve. Unless the user
-// chose the solver, one that fails makes way for the next: multigrid, a direct solve, and then both on an operator
-// whose diagonal is raised a little, which bounds the inverse of a singular one.
+// The test is the trial of matrix/trial.hpp, which costs one coarse solve. Unless the user chose the solver, one that
+// fails makes way for the next: multigrid, a direct solve, and then both on an operator whose diagonal is raised a
+// little, which bounds the inverse of a singular one.
 #pragma once
 
 #include "coarse/border.hpp"
