@@ -12,6 +12,7 @@ namespace
 constexpr std::size_t most_multipliers = 32;
 /// With this many, a response is underrated tenfold once in ten thousand setups.
 constexpr std::uint64_t multiplier_trials = 4;
+/// Of the solve with the Schur complement. Each gains the digits that its condition number leaves.
 constexpr int refinement_rounds = 4;
 
 /// Collective. The global indices, on every rank.

@@ -4,14 +4,11 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 
 namespace dbpatch
 {
 namespace
 {
-
-constexpr PetscReal no_bound = std::numeric_limits<PetscReal>::infinity();
 
 // A shift raises the diagonal by this share of itself, over the number of rows. The larger one is about the smallest
 // eigenvalue that a Dirichlet boundary would give. The smaller leaves the other modes alone, and serves where a border
@@ -141,10 +138,10 @@ std::string Correction::choose(CoarseSolver &solver, Mat matrix, Handle<Mat> &in
       solver.set_up(in_use, attempt.method, problem_.max_direct_size, problem_.similar);
     } catch (const Error &error) {
       if (error.reason == PC_NOERROR) throw;
-      return {no_bound, error.what()};
+      return {unbounded, error.what()};
     }
     const PetscReal growth = growth_of();
-    if (!std::isfinite(growth)) return {no_bound, "it returns a NaN or Inf"};
+    if (!std::isfinite(growth)) return {unbounded, "it returns a NaN or Inf"};
     return {growth, concat("it magnifies a vector ", growth, " times")};
   };
 

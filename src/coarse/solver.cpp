@@ -88,6 +88,11 @@ PC CoarseSolver::inner() const
   return pc;
 }
 
+bool CoarseSolver::has_own_type() const
+{
+  return inner() == own_pc_.get() && type_of(own_pc_) == own_type_ && !given_->contains("pc_type");
+}
+
 KSP CoarseSolver::hand_out()
 {
   handed_out_early_ = handed_out_early_ || !started_;
@@ -112,7 +117,7 @@ std::optional<Method> CoarseSolver::users_method()
     check(KSPSetFromOptions(ksp_));
 
   std::optional<Method> method;
-  if (inner() != own_pc_.get() || type_of(own_pc_) != own_type_ || given_->contains("pc_type")) {
+  if (!has_own_type()) {
     method = Method::users;
     own_type_.clear();
   } else if (handed_out_early_ || !has_type(ksp_, KSPPREONLY) || !starting_with(*given_, "pc_").empty() ||
@@ -246,9 +251,7 @@ bool CoarseSolver::solve(Vec rhs, Vec solution, bool transpose) const
 void CoarseSolver::reset()
 {
   drop_operator();
-  if (method_ != Method::multigrid && inner() == own_pc_.get() && type_of(own_pc_) == own_type_ &&
-      !given_->contains("pc_type"))
-    renew(Method::multigrid);
+  if (method_ != Method::multigrid && has_own_type()) renew(Method::multigrid);
 }
 
 bool CoarseSolver::transposes() const { return !has_type(inner(), PCHYPRE); }

@@ -48,6 +48,8 @@ public:
 
 private:
   PC inner() const;
+  /// Whether the PC is still as renew() made it, and no option names its type.
+  bool has_own_type() const;
   /// Makes the PC a new one of that type, which has no setting but the user's options.
   void replace_pc(PCType type);
   /// The same for a method, which the PC then counts as its own choice.

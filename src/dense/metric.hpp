@@ -3,13 +3,10 @@
 
 #include "dense/square.hpp"
 
-#include <limits>
 #include <optional>
 
 namespace dbpatch
 {
-
-constexpr PetscReal unbounded = std::numeric_limits<PetscReal>::infinity();
 
 /// Whether a Hermitian matrix is positive definite. It reads and overwrites the triangle above the diagonal.
 bool is_definite(Square &a);

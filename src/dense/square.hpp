@@ -14,6 +14,7 @@ namespace dbpatch
 
 /// Below this a value has no reliable reciprocal.
 constexpr PetscReal least_normal = std::numeric_limits<PetscReal>::min();
+constexpr PetscReal unbounded = std::numeric_limits<PetscReal>::infinity();
 
 /// A position within a patch.
 using Place = std::uint16_t;

@@ -1,9 +1,9 @@
 #include "matrix/trial.hpp"
 
 #include "base/hash.hpp"
+#include "dense/square.hpp"
 
 #include <cmath>
-#include <limits>
 
 namespace dbpatch
 {
@@ -57,10 +57,8 @@ Trial::Trial(Mat matrix) { multiply(matrix, VecValues<const PetscScalar>(diagona
 
 Trial::Trial(const MatrixView &view)
 {
-  std::vector<PetscScalar> diagonal = view.multipliers.empty() ? std::vector<PetscScalar>() : view.diagonal;
-  for (const MatrixView::Multiplier &multiplier : view.multipliers)
-    diagonal[multipliers_.emplace_back(multiplier.row)] = 0;
-  multiply(view.aij, multipliers_.empty() ? view.diagonal : diagonal);
+  for (const MatrixView::Multiplier &multiplier : view.multipliers) multipliers_.push_back(multiplier.row);
+  multiply(view.aij, view.diagonal);
 }
 
 void Trial::multiply(Mat matrix, std::span<const PetscScalar> diagonal)
@@ -69,12 +67,13 @@ void Trial::multiply(Mat matrix, std::span<const PetscScalar> diagonal)
   image = vector_like(work);
   check(MatMult(matrix, work, image));
   no_diagonal_.resize(diagonal.size());
+  for (const PetscInt row : multipliers_) no_diagonal_[row] = true;
   {
     const VecValues<const PetscScalar> from(image);
     const VecValues<PetscScalar> to(work);
     for (std::size_t i = 0; i < to.size(); ++i) {
       if (diagonal[i] == 0.0) no_diagonal_[i] = true;
-      to[i] = diagonal[i] == 0.0 ? 0.0 : from[i] / diagonal[i];
+      to[i] = no_diagonal_[i] ? 0.0 : from[i] / diagonal[i];
     }
   }
   jacobi = Response(work);
@@ -84,18 +83,17 @@ void Trial::multiply(Mat matrix, std::span<const PetscScalar> diagonal)
 
 PetscReal Trial::growth(Vec z) const
 {
-  constexpr PetscReal endless = std::numeric_limits<PetscReal>::infinity();
   const VecValues<const PetscScalar> values(z);
   PetscReal largest = 0;
   for (std::size_t i = 0; i < values.size(); ++i) {
     const PetscReal size = std::abs(values[i]);
     if (size <= largest) continue;
     // A pressure or a multiplier has a unit of its own, which Jacobi cannot show.
-    if (!std::isfinite(size)) largest = endless;
+    if (!std::isfinite(size)) largest = unbounded;
     else if (!no_diagonal_[i]) largest = size;
   }
   largest = all_reduce(comm_of(z), largest, MPI_MAX);
-  return largest == endless ? endless : largest / unit_;
+  return largest == unbounded ? unbounded : largest / unit_;
 }
 
 void Trial::require_safe_multipliers(Vec z) const
