@@ -274,5 +274,10 @@ PCDBPATCH_EXTERN PetscErrorCode PCDBCoarseGetSmoothSteps(PC pc, PetscInt *steps)
 /* -pc_dbcoarse_max_direct_size: the most coarse unknowns that get LU where multigrid fails its test. */
 PCDBPATCH_EXTERN PetscErrorCode PCDBCoarseSetMaxDirectSize(PC pc, PetscInt size);
 PCDBPATCH_EXTERN PetscErrorCode PCDBCoarseGetMaxDirectSize(PC pc, PetscInt *size);
+/* -pc_dbcoarse_last_resort: whether a dbcombo hands the whole matrix to its coarse solver where it finds no cells, or
+   where the coarse space would be nearly half of the unknowns or more. If not, those are errors. taken says whether the
+   last setup did so. */
+PCDBPATCH_EXTERN PetscErrorCode PCDBCoarseSetLastResort(PC pc, PetscBool allow);
+PCDBPATCH_EXTERN PetscErrorCode PCDBCoarseGetLastResort(PC pc, PetscBool *allow, PetscBool *taken);
 
 #endif

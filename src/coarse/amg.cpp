@@ -1,7 +1,25 @@
 #include "coarse/amg.hpp"
 
+#include "base/comm.hpp"
+#include "matrix/matrix_rows.hpp"
+
 namespace dbpatch
 {
+
+namespace
+{
+
+/// Collective. The share of the values that couple two ranks, or 0 unless the matrix is MPIAIJ.
+double share_between_ranks(Mat matrix)
+{
+  if (!has_type(matrix, MATMPIAIJ)) return 0;
+  const OwnedRows rows(matrix);
+  std::array counts{rows.off_diagonal.values_before(rows.count), rows.value_count()};
+  all_reduce_in_place(comm_of(matrix), std::span<std::size_t>(counts), MPI_SUM);
+  return static_cast<double>(counts[0]) / static_cast<double>(std::max<std::size_t>(counts[1], 1));
+}
+
+} // namespace
 
 bool is_boomeramg([[maybe_unused]] PC pc)
 {
@@ -28,13 +46,19 @@ SavedOptions boomeramg_tuning(Mat coarse)
   const bool solid = info.nz_used > 11.0 * static_cast<double>(rows) * static_cast<double>(block);
   // Half the sweeps halve the cost of a cycle there, and a scalar problem takes no more iterations for it.
   const bool one_way = solid && block == 1;
+  // Gauss-Seidel within each rank may diverge where the split cuts many couplings. Its l1 forms do not, but they are
+  // slow on unknowns in different units.
+  const bool split = share_between_ranks(coarse) > 0.2;
+  const char *both_ways = split ? "l1scaled-SOR/Jacobi" : "symmetric-SOR/Jacobi";
+  const char *forward = split ? "l1-Gauss-Seidel" : "SOR/Jacobi";
+  const char *backward = split ? "backward-l1-Gauss-Seidel" : "backward-SOR/Jacobi";
   const SavedOptions settings{{"coarsen_type", solid ? "HMIS" : "Falgout"},
                               {"interp_type", solid ? "ext+i" : "classical"},
                               {"p_max", solid ? "4" : "0"},
                               {"no_cf", solid ? "true" : "false"},
                               {"numfunctions", concat(block)},
-                              {"relax_type_down", one_way ? "SOR/Jacobi" : "symmetric-SOR/Jacobi"},
-                              {"relax_type_up", one_way ? "backward-SOR/Jacobi" : "symmetric-SOR/Jacobi"},
+                              {"relax_type_down", one_way ? forward : both_ways},
+                              {"relax_type_up", one_way ? backward : both_ways},
                               {"strong_threshold", block > 1 ? "0.5" : "0.25"},
                               {"relax_type_coarse", null_space ? "symmetric-SOR/Jacobi" : "Gaussian-elimination"}};
   SavedOptions options;

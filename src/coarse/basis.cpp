@@ -9,11 +9,7 @@ namespace dbpatch
 
 Functions smooth_functions(Mat matrix, const Halo &halo, const Coordinates &coordinates)
 {
-  Functions functions = coordinates.dim > 0 ? Functions(coordinates.dim) : near_null_vectors(matrix);
-  const PetscInt each = coordinates.dim > 0 ? coordinates.unknowns_per_point(halo) : 1;
-  for (PetscInt d = 0; d < coordinates.dim; ++d)
-    for (PetscInt i = 0; i < halo.owned; ++i)
-      functions[d].push_back(coordinates.values[i / each * coordinates.dim + d]);
+  Functions functions = coordinates.dim > 0 ? coordinates.by_row(halo.comm, halo.owned) : near_null_vectors(matrix);
   for (std::vector<PetscReal> &function : functions) {
     function.resize(halo.size());
     halo.fill(function);

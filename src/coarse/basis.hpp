@@ -1,6 +1,7 @@
 // The functions that a row of the interpolation should reproduce.
 #pragma once
 
+#include "coarse/space.hpp"
 #include "topology/components.hpp"
 
 namespace dbpatch

@@ -7,11 +7,16 @@ namespace dbpatch
 namespace
 {
 
-constexpr PetscInt most_cells = 128; ///< An unknown in more is a multiplier, not a vertex.
-
 /// The diagonal of an element has no gap this wide at any degree. A weaker penalty magnifies an error too little to
 /// harm.
 constexpr PetscReal penalty_gap = 100;
+
+/// Whether the constant is 1 at an unknown, as it is at a vertex, and not at a derivative or a higher function. There
+/// are no constants in a nodal basis.
+bool is_value(std::span<const PetscReal> constants, PetscInt i)
+{
+  return constants.empty() || std::abs(constants[i] - 1) < 0.15;
+}
 
 } // namespace
 
@@ -23,27 +28,24 @@ void Classes::for_closure(PetscInt key, Visit &&visit) const
   for (const PetscInt other : entities.above[entity]) visit(other * components + own);
 }
 
-Classes::Classes(const MatrixView &view, const Entities &mesh, const Components &fields)
-    : entities(mesh), components(fields.count), component(fields.of), is_vertex(mesh.halo.size()),
-      diagonal_(mesh.halo.owned)
+Classes::Classes(const Entities &mesh, const Balance &balance, const Constants &constants)
+    : entities(mesh), components(constants.count), component(constants.component), is_vertex(mesh.halo.size()),
+      is_nodal_(constants.basis == Basis::nodal), diagonal_(balance.sizes)
 {
   const Halo &halo = entities.halo;
-  for (PetscInt i = 0; i < halo.owned; ++i) {
-    diagonal_[i] = std::abs(view.diagonal[i]);
-    const PetscInt cells = entities.counts[entities.of[i]];
-    if (cells == 0 || cells > most_cells || view.constrained[i] || !(diagonal_[i] > 0)) component[i] = -1;
-  }
-  halo.fill(component);
-  leave_out_penalized();
-  diagonal_ = fields.by_node(halo, std::move(diagonal_));
+  // A derivative is as far below a value as that is below a penalty. A hierarchical basis gets no weights to magnify.
+  if (is_nodal_ || (constants.basis == Basis::other && !constants.has_derivatives)) leave_out_penalized();
 
   std::vector<PetscInt> keys(halo.size());
   for (PetscInt i = 0; i < halo.size(); ++i) keys[i] = key_of(i);
   members_ = group_by(keys, static_cast<std::size_t>(entities.size()) * components);
+  for (std::size_t key = 0; key < members_.size() && !halo.ghosts.empty(); ++key)
+    std::ranges::sort(members_[key], {}, [&](PetscInt i) { return halo.global(i); });
+  diagonal_ = by_node(std::move(diagonal_));
   for (PetscInt key = 0; key < std::ssize(members_); ++key) {
     std::size_t above = 0;
     for_closure(key, [&](PetscInt other) { above += members_[other].size(); });
-    if (above > 0 && above == members_[key].size()) is_vertex[likeliest_vertex(members_[key])] = 1;
+    if (above > 0 && above == members_[key].size()) is_vertex[likeliest_vertex(members_[key], constants.values)] = 1;
   }
   halo.fill(is_vertex);
   list_classes();
@@ -52,12 +54,11 @@ Classes::Classes(const MatrixView &view, const Entities &mesh, const Components 
 void Classes::leave_out_penalized()
 {
   const Halo &halo = entities.halo;
-  std::vector<PetscReal> sizes = diagonal_;
-  sizes.resize(halo.size());
-  halo.fill(sizes);
+  const std::vector<PetscReal> &sizes = diagonal_;
+  const auto is_compared = [&](PetscInt i) { return component[i] >= 0; };
   PetscReal least = PETSC_MAX_REAL, most = 0;
   for (PetscInt i = 0; i < halo.size(); ++i)
-    if (component[i] >= 0) {
+    if (is_compared(i)) {
       least = std::min(least, sizes[i]);
       most = std::max(most, sizes[i]);
     }
@@ -67,7 +68,7 @@ void Classes::leave_out_penalized()
   std::vector<PetscInt> sorted;
   for (std::size_t k = 0; k < entities.cells.size(); ++k) {
     sorted.clear();
-    std::ranges::copy_if(entities.cells[k], std::back_inserter(sorted), [&](PetscInt i) { return component[i] >= 0; });
+    std::ranges::copy_if(entities.cells[k], std::back_inserter(sorted), is_compared);
     if (sorted.empty()) continue;
     const auto [softest, stiffest] = std::ranges::minmax(sorted, {}, [&](PetscInt i) { return sizes[i]; });
     const bool graded = sizes[stiffest] > penalty_gap * sizes[softest];
@@ -81,13 +82,35 @@ void Classes::leave_out_penalized()
     }
   }
   for (PetscInt i = 0; i < halo.owned; ++i)
-    if (!below_a_gap[i]) component[i] = -1;
+    if (is_compared(i) && !below_a_gap[i]) {
+      component[i] = -1;
+      ++penalized;
+    }
   halo.fill(component);
 }
 
-PetscInt Classes::likeliest_vertex(std::span<const PetscInt> unknowns) const
+std::vector<PetscReal> Classes::by_node(std::vector<PetscReal> values) const
 {
-  return std::ranges::min(unknowns, {}, [&](PetscInt j) { return std::pair(diagonal_[j], entities.halo.global(j)); });
+  for (PetscInt first = 0; first < std::ssize(members_) && components > 1; first += components) {
+    const std::size_t nodes = members_[first].size();
+    bool alike = true;
+    for (PetscInt key = first; key < first + components; ++key) alike = alike && members_[key].size() == nodes;
+    for (std::size_t node = 0; node < nodes && alike; ++node) {
+      PetscReal largest = values[members_[first][node]];
+      for (PetscInt key = first; key < first + components; ++key)
+        largest = std::max(largest, values[members_[key][node]]);
+      for (PetscInt key = first; key < first + components; ++key) values[members_[key][node]] = largest;
+    }
+  }
+  entities.halo.fill(values);
+  return values;
+}
+
+PetscInt Classes::likeliest_vertex(std::span<const PetscInt> unknowns, std::span<const PetscReal> constants) const
+{
+  return std::ranges::min(unknowns, {}, [&](PetscInt j) {
+    return std::tuple(!is_value(constants, j), diagonal_[j], entities.halo.global(j));
+  });
 }
 
 Ragged<PetscInt> Classes::vertices_by_key() const
@@ -97,8 +120,11 @@ Ragged<PetscInt> Classes::vertices_by_key() const
   return group_by(keys, members_.size());
 }
 
-bool Classes::uncover_vertices(const std::vector<bool> &is_free)
+bool Classes::uncover_vertices(const std::vector<PetscReal> &sums)
 {
+  const std::vector<PetscReal> largest = is_nodal_ ? by_node(sums) : sums;
+  const std::span<const PetscReal> constants = is_nodal_ ? std::span<const PetscReal>() : sums;
+  const auto is_free = [&](PetscInt j) { return largest[j] > 0.7; };
   // An edge, a face or a cell hides a vertex if it lacks just one, and all but one of the others were hidden too.
   const Halo &halo = entities.halo;
   bool any = false;
@@ -116,9 +142,10 @@ bool Classes::uncover_vertices(const std::vector<bool> &is_free)
       });
       if (plain != 1 || uncovered != corners - 2 || (corners == 2 && entities.counts[key / components] == 1)) continue;
       alike.clear();
-      std::ranges::copy_if(members_[key], std::back_inserter(alike), [&](PetscInt j) { return !is_vertex[j]; });
-      if (alike.empty() || !std::ranges::all_of(alike, [&](PetscInt j) { return is_free[j]; })) continue;
-      if (const PetscInt vertex = likeliest_vertex(alike); vertex < halo.owned) {
+      std::ranges::copy_if(members_[key], std::back_inserter(alike),
+                           [&](PetscInt j) { return !is_vertex[j] && is_value(constants, j); });
+      if (alike.empty() || !std::ranges::all_of(alike, is_free)) continue;
+      if (const PetscInt vertex = likeliest_vertex(alike, constants); vertex < halo.owned) {
         is_vertex[vertex] = 2;
         found = true;
       }
@@ -161,7 +188,7 @@ std::vector<bool> Classes::below_marked(std::vector<PetscInt> marks) const
   entities.halo.fill(marks);
   std::vector<char> marked(members_.size());
   for (PetscInt i = 0; i < std::ssize(marks); ++i)
-    if (marks[i]) marked[key_of(i)] = 1;
+    if (marks[i] && component[i] >= 0) marked[key_of(i)] = 1;
   std::vector<bool> below(size());
   for (std::size_t c = 0; c < size(); ++c)
     for_closure(key_of(rows[c].front()), [&](PetscInt other) {

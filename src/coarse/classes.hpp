@@ -4,8 +4,7 @@
 // others interpolate from the vertices above them.
 #pragma once
 
-#include "matrix/view.hpp"
-#include "topology/components.hpp"
+#include "coarse/constants.hpp"
 
 namespace dbpatch
 {
@@ -14,12 +13,12 @@ class Classes
 {
 public:
   /// Collective.
-  Classes(const MatrixView &view, const Entities &mesh, const Components &fields);
+  Classes(const Entities &mesh, const Balance &balance, const Constants &constants);
 
   /// Collective. A vertex on the boundary is often in the same cells as the edge that runs to it. This makes such
-  /// vertices where is_free marks all the local unknowns of a class as far from a Dirichlet boundary, and returns
-  /// whether any rank made one.
-  bool uncover_vertices(const std::vector<bool> &is_free);
+  /// vertices where the row sums of P0 show that the boundary is no Dirichlet one, and returns whether any rank made
+  /// one.
+  bool uncover_vertices(const std::vector<PetscReal> &sums);
   /// Collective. For each class, whether an unknown of it or above it has a mark. marks has the owned unknowns' values.
   std::vector<bool> below_marked(std::vector<PetscInt> marks) const;
   /// Whether class c is one unknown in the middle of a whole edge, face or cell, which weighs its vertices equally.
@@ -29,6 +28,7 @@ public:
 
   const Entities &entities;
   PetscInt components;
+  PetscInt penalized = 0; ///< The number of owned unknowns that leave_out_penalized() found.
   // For each local unknown:
   /// -1 if it takes no coarse correction: a constrained or penalized row, a zero diagonal, or an unknown in no cell or
   /// in very many.
@@ -51,12 +51,16 @@ private:
   /// Calls visit with the key and with that of each class above it.
   template <class Visit>
   void for_closure(PetscInt key, Visit &&visit) const;
-  /// Of several unknowns in the same cells, a vertex has the least support and so the smallest diagonal.
-  PetscInt likeliest_vertex(std::span<const PetscInt> unknowns) const;
+  /// Collective. Gives the components at a node the largest of their values, so that they make the same choices. The
+  /// nodes are known in an entity that has equally many unknowns of each component.
+  std::vector<PetscReal> by_node(std::vector<PetscReal> values) const;
+  /// Of several values in the same cells, a vertex has the least support and so the smallest diagonal.
+  PetscInt likeliest_vertex(std::span<const PetscInt> unknowns, std::span<const PetscReal> constants) const;
   /// The local vertices of each key.
   Ragged<PetscInt> vertices_by_key() const;
   void list_classes();
 
+  bool is_nodal_;
   std::vector<PetscReal> diagonal_;
   Ragged<PetscInt> members_; ///< Of each key.
 };

@@ -1,6 +1,7 @@
 #include "coarse/correction.hpp"
 
 #include "coarse/null_spaces.hpp"
+#include "coarse/rigid.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -38,17 +39,17 @@ Handle<Mat> shifted(Mat matrix, PetscReal shift)
   return copy;
 }
 
-/// To rounding, by one product each way.
-bool is_symmetric(Mat matrix)
+/// Whether the solver's response to a trial has about the energy that the exact one would have.
+bool solves_in_energy(Mat matrix, const CoarseSolver &solver)
 {
-  const Handle<Vec> x = trial_vector(matrix), forward = vector_like(x), backward = vector_like(x);
-  check(MatMult(matrix, x, forward));
-  check(MatMultTranspose(matrix, x, backward));
-  check(VecAXPY(forward, -1, backward));
-  check(VecPointwiseDivide(forward, forward, diagonal_of(matrix)));
-  PetscReal gap = 0;
-  check(VecNorm(forward, NORM_INFINITY, &gap));
-  return gap < 1e-10;
+  const Trial trial(matrix);
+  const Handle<Vec> response = vector_like(trial.image), image = vector_like(trial.image);
+  PetscScalar work = 0, energy = 0;
+  solver.solve(trial.image, response);
+  check(MatMult(matrix, response, image));
+  check(VecDot(trial.image, response, &work));
+  check(VecDot(image, response, &energy));
+  return 0 < PetscRealPart(energy) && PetscRealPart(energy) < 2 * PetscRealPart(work);
 }
 
 /// No solver mends a NaN, and some never return from one.
@@ -69,7 +70,8 @@ void require_finite(Vec rhs)
 } // namespace
 
 Correction::Correction(PC owner, CoarseSolver &solver, CoarseProblem problem, const Trial *trial)
-    : owner_(owner), solver_(solver), problem_(std::move(problem)), users_method_(solver.users_method())
+    : owner_(owner), solver_(solver), problem_(std::move(problem)),
+      users_method_(solver.users_method(knows_rotations(problem_.matrix)))
 {
   check(MatCreateVecs(problem_.matrix, solution_.out(), rhs_.out()));
   std::optional<Trial> coarse_trial;
@@ -102,6 +104,7 @@ std::vector<Correction::Attempt> Correction::attempts() const
   if (users_method_) return {{*users_method_}};
   const bool small = rows_of(problem_.matrix) <= problem_.max_direct_size;
   std::vector<Attempt> list;
+  if (knows_rotations(problem_.matrix)) list.push_back({Method::rigid});
   for (const bool shift : {false, true}) {
     list.push_back({Method::multigrid, shift});
     if (problem_.max_direct_size > 0) list.push_back({small ? Method::direct : Method::shallow, shift});
@@ -122,7 +125,7 @@ Handle<Mat> Correction::operator_for(Mat matrix, const Attempt &attempt) const
     return shifted(matrix, std::max(std::min(balanced, large_shift / 100), 100 * PETSC_MACHINE_EPSILON * rows));
   }
   // A factorization does not know of a null space.
-  const bool factors = attempt.method == Method::direct || attempt.method == Method::shallow;
+  const bool factors = attempt.method != Method::multigrid && attempt.method != Method::users;
   return factors && NullSpaces(matrix).front() ? shifted(matrix, small_shift) : Handle<Mat>(matrix);
 }
 
@@ -155,6 +158,8 @@ std::string Correction::choose(CoarseSolver &solver, Mat matrix, Handle<Mat> &in
     if (growth < least) best = last;
     least = std::min(least, growth);
     if (growth <= suspect_growth) break;
+    // A slender solid bends far under any load, so a solver that knows of bending is judged by the energy instead.
+    if (attempt.method == Method::rigid && best == last && !problem_.border && solves_in_energy(in_use, solver)) break;
     faults += concat(faults.empty() ? "" : "; ", name(attempt), ": ", fault);
   }
   if (!best) refuse(faults);

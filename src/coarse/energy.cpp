@@ -176,7 +176,7 @@ void minimize_energy(const MatrixView &view, const Classes &classes, const Freed
     minimizer.precondition(gradient, work);
     const PetscReal size = dot(gradient, work);
     if (step == 0) first = last = size;
-    if (!(size / first > 1e-10) || size / last > 2) break;
+    if (!(size / first > 1e-10) || size / first > 2) break;
     for (std::size_t i = 0; i < work.size(); ++i) direction[i] = work[i] + size / last * direction[i];
     last = size;
     // The steps have much the same length, so the last saves its product and takes the shortest so far.

@@ -1,10 +1,9 @@
-// The interpolation from the vertices, where there is no mesh to ask. The entities give its pattern, the boundary its
-// row sums, and a few steps that lower its energy the weights. Each step reads the rows that it may change once.
+// The interpolation from the vertices, where there is no mesh to ask. The entities give its pattern, the constants
+// their row sums, and a few steps that lower its energy the weights. Each step reads the rows that it may change once.
 #include "coarse/from_matrix.hpp"
 
 #include "coarse/basis.hpp"
 #include "coarse/energy.hpp"
-#include "coarse/interpolation.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -15,7 +14,9 @@ namespace
 {
 
 /// Steps of CG on the energy of the weights, and on that of the row sums. Each costs about one MatMult on its rows.
-constexpr PetscInt default_steps = 3, boundary_steps = 5;
+constexpr PetscInt default_steps = 3, boundary_steps = 5, spike_steps = 12;
+/// The same for a constant that is unknown everywhere. An error e in it spoils a mesh of more than 1 / e cells across.
+constexpr PetscInt constant_steps = 25;
 
 /// Marks the rows at the boundary on which the constant leaves a residual, as it does next to a Dirichlet boundary.
 std::vector<PetscInt> unbalanced_rows(const MatrixView &view, const Classes &classes)
@@ -37,24 +38,38 @@ std::vector<PetscInt> unbalanced_rows(const MatrixView &view, const Classes &cla
   return marks;
 }
 
-/// What each row of P0 should sum to: 1, but in the cells at the boundary the harmonic function that goes on from
-/// there. That falls to 0 at a Dirichlet boundary and stays 1 at a Neumann one, with no need to tell which it is.
-std::vector<PetscReal> row_sums(const MatrixView &view, const Classes &classes)
+/// What each row of P0 should sum to: the constant, but in the cells at the boundary the harmonic function that goes on
+/// from there. That falls to 0 at a Dirichlet boundary and stays 1 at a Neumann one, with no need to tell which it is.
+std::vector<PetscReal> row_sums(const MatrixView &view, const Classes &classes, const Constants &constants,
+                                std::vector<PetscReal> start)
 {
-  Weights sums{{std::vector<PetscInt>(classes.component.size())}, {}, 1};
-  for (const PetscInt component : classes.component) {
-    sums.values.push_back(component >= 0 ? 1 : 0);
-    sums.columns.offsets.push_back(sums.values.size());
+  const bool is_nodal = constants.basis == Basis::nodal;
+  start.resize(classes.component.size(), 1);
+  Weights sums{{std::vector<PetscInt>(start.size())}, std::move(start), 1};
+  for (std::size_t i = 0; i < sums.values.size(); ++i) {
+    if (classes.component[i] < 0 || classes.is_vertex[i]) sums.values[i] = classes.is_vertex[i] ? 1 : 0;
+    sums.columns.offsets.push_back(i + 1);
   }
-  const std::vector<bool> moves = classes.below_marked(unbalanced_rows(view, classes));
+  const std::vector<bool> moves = classes.below_marked(is_nodal ? unbalanced_rows(view, classes) : constants.unsettled);
   Freedoms freedoms;
   for (std::size_t c = 0; c < classes.size(); ++c)
     if (moves[c]) {
       freedoms.classes.push_back(c);
       freedoms.fixed.close();
     }
-  minimize_energy(view, classes, freedoms, boundary_steps, sums);
+  minimize_energy(view, classes, freedoms, is_nodal ? boundary_steps : constant_steps, sums);
+  classes.entities.halo.fill(sums.values);
   return std::move(sums.values);
+}
+
+/// Collective. Whether a constant that was solved for vanishes at most unknowns between the vertices.
+bool is_hierarchical(const Classes &classes, const Balance &balance, const std::vector<PetscReal> &sums)
+{
+  PetscInt margin = 0;
+  for (std::size_t c = 0; c < classes.size(); ++c)
+    for (const PetscInt i : classes.vertices[c].size() > 1 ? classes.rows[c] : std::span<const PetscInt>())
+      margin += sums[i] * sums[i] * balance.sizes[i] < 1e-2 * balance.sizes[classes.vertices[c].front()] ? 1 : -3;
+  return all_reduce(classes.entities.halo.comm, margin, MPI_SUM) > 0;
 }
 
 /// A vertex takes its own value, and the rest of a class those of the vertices above it. The values are all 1.
@@ -120,50 +135,83 @@ Freedoms start_weights(const Classes &classes, const Functions &functions, const
   return freedoms;
 }
 
-Handle<Mat> assemble(const Classes &classes, Weights weights)
+/// The function of least energy that is 1 at a vertex and 0 outside its cells, for each vertex.
+Weights spikes_of(const MatrixView &view, const Classes &classes)
 {
-  const PetscInt components = classes.components;
-  const Halo &halo = classes.entities.halo;
-  std::vector<PetscInt> numbers(halo.size());
-  PetscInt width = 0;
-  bool in_blocks = true;
-  for (PetscInt i = 0; i < halo.owned; ++i)
-    if (classes.is_vertex[i]) {
-      in_blocks = in_blocks && classes.component[i] == width % components;
-      numbers[i] = width++;
-    }
-  in_blocks = !on_any_rank(halo.comm, !in_blocks || width % components != 0);
-  const PetscInt first = sum_before(halo.comm, width);
-  for (PetscInt &number : numbers) number += first;
-  halo.fill(numbers);
+  Weights weights = pattern(classes);
+  Freedoms freedoms;
+  for (std::size_t c = 0; c < classes.size(); freedoms.fixed.close(), ++c) {
+    freedoms.classes.push_back(c);
+    for (const PetscInt i : classes.rows[c])
+      std::fill_n(&weights.values[weights.columns.offsets[i]], classes.vertices[c].size(), 0);
+  }
+  minimize_energy(view, classes, freedoms, spike_steps, weights);
+  return weights;
+}
 
-  Ragged<PetscInt> &columns = weights.columns;
-  columns.offsets.resize(halo.owned + 1);
-  columns.data.resize(columns.offsets.back());
-  for (PetscInt &vertex : columns.data) vertex = numbers[vertex];
-  return make_interpolation(halo.comm, columns, {weights.values.begin(), weights.values.end()}, width,
-                            in_blocks ? components : 1);
+/// The owned rows of the weights, without the zeros.
+CoarseSpace assemble(const Classes &classes, const Weights &weights)
+{
+  const Entities &entities = classes.entities;
+  std::vector<PetscInt> site = entities.of;
+  for (PetscInt i = 0; i < entities.halo.size(); ++i) site[i] = classes.is_vertex[i] ? site[i] : -1;
+  Ragged<PetscInt> columns;
+  std::vector<PetscScalar> values;
+  columns.data.reserve(weights.values.size());
+  values.reserve(weights.values.size());
+  for (PetscInt i = 0; i < entities.halo.owned; columns.close(), ++i)
+    for (std::size_t k = weights.columns.offsets[i]; k < weights.columns.offsets[i + 1]; ++k)
+      if (weights.values[k] != 0) {
+        columns.data.push_back(weights.columns.data[k]);
+        values.push_back(weights.values[k]);
+      }
+  return CoarseNumbering(entities.halo, site, entities.size(), classes.component, classes.components)
+      .make_space(std::move(columns), values);
+}
+
+std::vector<std::string> describe(const MatrixView &view, const Constants &constants, const Classes &classes)
+{
+  constexpr std::array bases{"nodal or Bernstein", "hierarchical", "other, with a constant that was solved for"};
+  const auto constrained = std::ranges::count(view.constrained, 1);
+  std::string source = constants.count > 1 ? ", from " + constants.source : "";
+  if (constants.count == 1 && constants.slots > 1 && !constants.has_derivatives)
+    source = concat(", though a vertex has ", constants.slots,
+                    " unknowns, as in a body one cell thick. If they are components in no fixed order, give their "
+                    "constants to MatSetNearNullSpace()");
+  return {concat("components: ", constants.count, source), concat("basis: ", bases[static_cast<int>(constants.basis)]),
+          concat("constrained rows: ", all_reduce(view.halo.comm, constrained + classes.penalized, MPI_SUM))};
 }
 
 } // namespace
 
-Handle<Mat> interpolation_from_matrix(Mat matrix, const MatrixView &view, const Entities &entities,
-                                      const Coordinates &coordinates, PetscInt steps)
+CoarseSpace space_from_matrix(Mat matrix, const MatrixView &view, Topology &topology, const Coordinates &coordinates,
+                              PetscInt steps)
 {
-  const Components components(matrix, entities, coordinates);
-  const Functions functions = smooth_functions(matrix, entities.halo, coordinates);
+  const Entities &entities = topology.entities(matrix);
+  Functions functions = smooth_functions(matrix, entities.halo, coordinates);
+  const Balance &balance = topology.balance(matrix, view);
+  Constants constants(entities, balance, topology.components(matrix, view));
+  if (constants.basis != Basis::nodal) functions.clear(); // They are not what its unknowns hold.
 
-  Classes classes(view, entities, components);
-  std::vector<PetscReal> sums = row_sums(view, classes);
-  std::vector<bool> is_free;
-  for (const PetscReal sum : components.by_node(entities.halo, sums)) is_free.push_back(sum > 0.7);
-  if (classes.uncover_vertices(is_free)) sums = row_sums(view, classes);
+  Classes classes(entities, balance, constants);
+  std::vector<PetscReal> sums = row_sums(view, classes, constants, constants.values);
+  if (classes.uncover_vertices(sums))
+    sums = row_sums(view, classes, constants, constants.basis == Basis::nodal ? constants.values : sums);
+  if (constants.basis == Basis::other && !constants.has_derivatives && is_hierarchical(classes, balance, sums))
+    constants.basis = Basis::hierarchical;
+  // The functions of degree 1 are in a hierarchical basis, so P0 picks them out. The boundary may hide a few.
+  const bool picks = constants.basis == Basis::hierarchical;
+  for (PetscReal &sum : picks ? sums : std::span<PetscReal>()) sum = std::abs(sum - 1) < 0.5 ? sum : 0;
 
   // At degree 2 nearly every unknown is a midpoint, which leaves little to minimize.
   Weights weights = pattern(classes);
   const Freedoms freedoms = start_weights(classes, functions, sums, steps < 0, weights);
-  minimize_energy(view, classes, freedoms, steps < 0 ? default_steps : steps, weights);
-  return assemble(classes, std::move(weights));
+  if (!picks) minimize_energy(view, classes, freedoms, steps < 0 ? default_steps : steps, weights);
+  CoarseSpace space = assemble(classes, weights);
+  if (picks) space.spikes = assemble(classes, spikes_of(view, classes)).interpolation;
+  space.is_doubtful = constants.basis == Basis::other && !constants.has_derivatives;
+  space.findings = describe(view, constants, classes);
+  return space;
 }
 
 } // namespace dbpatch

@@ -122,9 +122,82 @@ bool suits_copying(const Mesh &mesh, DMPolytopeType shape)
   return plain && interpolated == DMPLEX_INTERPOLATED_FULL && mesh.point_major;
 }
 
+/// Calls visit(vertex, slot, local row) for the owned unknowns at the vertices. A slot counts through the fields.
+template <class Visit>
+void for_vertex_unknowns(const Mesh &mesh, Mat matrix, Visit &&visit)
+{
+  PetscInt first = 0, end = 0, first_row = 0, end_row = 0;
+  check(DMPlexGetDepthStratum(mesh.dm, 0, &first, &end));
+  check(MatGetOwnershipRange(matrix, &first_row, &end_row));
+  std::vector<PetscInt> first_slots{0};
+  for (PetscInt field = 0, components = 0; field < mesh.fields; ++field) {
+    check(PetscSectionGetFieldComponents(mesh.local, field, &components));
+    first_slots.push_back(first_slots.back() + components);
+  }
+  for (PetscInt vertex = first; vertex < end && mesh.point_major; ++vertex)
+    mesh.for_dofs(vertex, [&](PetscInt field, PetscInt position, PetscInt row) {
+      if (first_row <= row && row < end_row) visit(vertex, first_slots[field] + position, row - first_row);
+    });
+}
+
+/// Collective. Adds the blocks, if some are not whole, and the findings.
+CoarseSpace describe(const Mesh &mesh, Mat matrix, Handle<Mat> interpolation)
+{
+  MPI_Comm comm = comm_of(matrix);
+  Blocks blocks{0, 0, {}};
+  for (PetscInt field = 0, components = 0; field < mesh.fields; ++field, blocks.size += components)
+    check(PetscSectionGetFieldComponents(mesh.local, field, &components));
+  PetscInt rows = 0, width = 0, last = -1;
+  check(MatGetLocalSize(interpolation, &rows, &width));
+  std::vector<bool> seen(rows); // The two vertices at a periodic seam have the same unknowns.
+  for_vertex_unknowns(mesh, matrix, [&](PetscInt vertex, PetscInt slot, PetscInt row) {
+    if (seen[row]) return;
+    seen[row] = true;
+    blocks.count += std::exchange(last, vertex) != vertex ? 1 : 0;
+    blocks.places.push_back((blocks.count - 1) * blocks.size + slot);
+  });
+  const bool fits = !on_any_rank(comm, std::ssize(blocks.places) != width);
+  const bool has_holes = on_any_rank(comm, width < blocks.count * blocks.size);
+  const auto cells = std::count_if(mesh.owners.begin() + mesh.first_cell, mesh.owners.begin() + mesh.end_cell,
+                                   [&](const PetscSFNode &owner) { return owner.rank == mesh.rank; });
+  CoarseSpace space;
+  space.interpolation = std::move(interpolation);
+  space.findings = {concat("cells: ", all_reduce(comm, cells, MPI_SUM), ", from the DMPlex"),
+                    concat("components: ", blocks.size), "basis: nodal"};
+  if (fits && has_holes) space.blocks = std::move(blocks);
+  return space;
+}
+
 } // namespace
 
-Handle<Mat> interpolation_from_mesh(DM dm, Mat matrix)
+Coordinates vertex_coordinates(DM dm, Mat matrix)
+{
+  Coordinates coordinates;
+  PetscSection section = nullptr;
+  Vec points = nullptr;
+  const PetscReal *periods = nullptr;
+  PetscInt rows = 0;
+  check(DMGetCoordinateDim(dm, &coordinates.dim));
+  check(DMGetCoordinateSection(dm, &section));
+  check(DMGetCoordinatesLocal(dm, &points));
+  check(DMGetPeriodicity(dm, nullptr, nullptr, &periods));
+  check(MatGetLocalSize(matrix, &rows, nullptr));
+  if (on_any_rank(comm_of(dm), !points || periods)) return {};
+  coordinates.values.resize(static_cast<std::size_t>(rows) * coordinates.dim);
+  bool complete = true;
+  const VecValues<const PetscScalar> values(points);
+  for_vertex_unknowns(Mesh(dm), matrix, [&](PetscInt vertex, PetscInt, PetscInt row) {
+    PetscInt count = 0, offset = 0;
+    check(PetscSectionGetDof(section, vertex, &count));
+    check(PetscSectionGetOffset(section, vertex, &offset));
+    complete = complete && count == coordinates.dim;
+    for (PetscInt d = 0; d < count && complete; ++d)
+      coordinates.values[row * coordinates.dim + d] = PetscRealPart(values[offset + d]);
+  });
+  return on_any_rank(comm_of(dm), !complete) ? Coordinates() : coordinates;
+}
+
+CoarseSpace space_from_mesh(DM dm, Mat matrix)
 {
   if (!is_plex(dm)) return {};
   require_matching_dm(dm, matrix);
@@ -148,9 +221,9 @@ Handle<Mat> interpolation_from_mesh(DM dm, Mat matrix)
     for (PetscInt field = 0; field < fields; ++field) check(DMSetField(cell, field, nullptr, elements[field]));
     check(DMCreateDS(cell));
     const Handle<Mat> element = ask_petsc(cell, shape);
-    if (Handle<Mat> copy = copy_interpolation(Mesh(cell), element, mesh, matrix)) return copy;
+    if (Handle<Mat> copy = copy_interpolation(Mesh(cell), element, mesh, matrix)) return describe(mesh, matrix, copy);
   }
-  return ask_petsc(dm, shape);
+  return describe(mesh, matrix, ask_petsc(dm, shape));
 }
 
 } // namespace dbpatch

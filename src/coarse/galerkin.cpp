@@ -5,6 +5,7 @@
 #include "coarse/galerkin.hpp"
 
 #include "base/simd.hpp"
+#include "coarse/interpolation.hpp"
 
 #include <algorithm>
 #include <numeric>
@@ -204,6 +205,27 @@ struct Triplets {
 };
 
 } // namespace
+
+void copy_as_product(const MatrixView &view, Mat identity, Handle<Mat> &coarse)
+{
+  if (coarse) {
+    check(MatCopy(view.aij, coarse, SAME_NONZERO_PATTERN));
+    return;
+  }
+  // MatDuplicate() would keep the matrix's own block size, which cannot be changed.
+  Ragged<PetscInt> columns;
+  std::vector<PetscScalar> values;
+  columns.data.reserve(view.rows.value_count());
+  values.reserve(view.rows.value_count());
+  for (PetscInt row = 0; row < view.rows.count; columns.close(), ++row)
+    view.local().for_row(row, [&](PetscInt j, PetscScalar value) {
+      columns.data.push_back(view.halo.global(j));
+      values.push_back(value);
+    });
+  PetscInt block = 1;
+  check(MatGetBlockSizes(identity, nullptr, &block));
+  coarse = make_interpolation(view.halo.comm, columns, values, view.rows.count, block, block);
+}
 
 void galerkin_product(const MatrixView &view, Mat interpolation, Handle<Mat> &coarse)
 {

@@ -9,4 +9,7 @@ namespace dbpatch
 /// the same two objects and patterns, and only its values change.
 void galerkin_product(const MatrixView &view, Mat interpolation, Handle<Mat> &coarse);
 
+/// Collective. The same where P is the identity, and only gives its block size.
+void copy_as_product(const MatrixView &view, Mat identity, Handle<Mat> &coarse);
+
 } // namespace dbpatch

@@ -21,13 +21,13 @@ void require_assembled(Mat matrix, const char *name)
 } // namespace
 
 Handle<Mat> make_interpolation(MPI_Comm comm, const Ragged<PetscInt> &columns, const std::vector<PetscScalar> &values,
-                               PetscInt width, PetscInt block)
+                               PetscInt width, PetscInt block, PetscInt row_block)
 {
   const std::vector<PetscInt> starts(columns.offsets.begin(), columns.offsets.end());
   Handle<Mat> matrix;
   check(MatCreate(comm, matrix.out()));
   check(MatSetSizes(matrix, static_cast<PetscInt>(columns.size()), width, PETSC_DETERMINE, PETSC_DETERMINE));
-  check(MatSetBlockSizes(matrix, 1, block));
+  check(MatSetBlockSizes(matrix, row_block, block));
   check(MatSetType(matrix, MATAIJ));
   check(MatSeqAIJSetPreallocationCSR(matrix, starts.data(), columns.data.data(), values.data()));
   check(MatMPIAIJSetPreallocationCSR(matrix, starts.data(), columns.data.data(), values.data()));

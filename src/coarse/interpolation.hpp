@@ -11,8 +11,9 @@ namespace dbpatch
 constexpr PetscReal least_weight = 1e-10;
 
 /// An AIJ matrix from this rank's rows. values lies beside the global columns, and width of them are this rank's.
+/// block is the block size of the columns.
 Handle<Mat> make_interpolation(MPI_Comm comm, const Ragged<PetscInt> &columns, const std::vector<PetscScalar> &values,
-                               PetscInt width, PetscInt block);
+                               PetscInt width, PetscInt block, PetscInt row_block = 1);
 
 /// Refuses a user's P0 that does not fit the matrix, or has an empty column.
 void check_interpolation(Mat interpolation, Mat matrix);

@@ -1,5 +1,6 @@
 #include "coarse/null_spaces.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <vector>
 
@@ -90,46 +91,69 @@ Handle<Vec> fit(Mat interpolation, const Injection &injection, Vec fine, PetscRe
   return fits() ? coarse : Handle<Vec>();
 }
 
-/// The part of a space that P0 reproduces, or nothing.
-Handle<MatNullSpace> restricted(MatNullSpace space, Mat interpolation, PetscReal tolerance)
+/// The vectors of a space on the rows of a matrix, with the constant if it holds that.
+std::vector<Handle<Vec>> vectors_of(MatNullSpace space, Mat matrix)
 {
   PetscBool has_constant = PETSC_FALSE;
   PetscInt count = 0;
   const Vec *given = nullptr;
   check(MatNullSpaceGetVecs(space, &has_constant, &count, &given));
-  std::vector<Vec> fine(given, given + count);
-  Handle<Vec> constant;
-  if (has_constant) {
-    check(MatCreateVecs(interpolation, nullptr, constant.out()));
+  std::vector<Handle<Vec>> vectors(has_constant ? 1 : 0);
+  for (Handle<Vec> &constant : vectors) {
+    check(MatCreateVecs(matrix, nullptr, constant.out()));
     check(VecSet(constant, 1));
     check(VecNormalize(constant, nullptr));
-    fine.insert(fine.begin(), constant);
   }
+  for (Vec vector : std::span(given, count)) vectors.emplace_back(vector);
+  return vectors;
+}
 
+/// The part of a space that P0 reproduces, or nothing.
+Handle<MatNullSpace> restricted(MatNullSpace space, Mat interpolation, PetscReal tolerance)
+{
+  const std::vector<Handle<Vec>> fine = vectors_of(space, interpolation);
   const Injection injection(interpolation);
-  std::vector<Handle<Vec>> kept;
-  for (Vec vector : fine) {
-    const Handle<Vec> coarse = fit(interpolation, injection, vector, tolerance);
-    if (!coarse) continue;
-    PetscReal left = 0;
-    check(VecNormalize(coarse, nullptr));
-    for (const Handle<Vec> &earlier : kept) {
-      PetscScalar along = 0;
-      check(VecDot(coarse, earlier, &along));
-      check(VecAXPY(coarse, -along, earlier));
-    }
-    check(VecNormalize(coarse, &left));
-    if (left > 1e-4) kept.push_back(coarse);
-  }
-  Handle<MatNullSpace> result;
-  const std::vector<Vec> basis(kept.begin(), kept.end());
-  if (!basis.empty())
-    check(MatNullSpaceCreate(comm_of(interpolation), PETSC_FALSE, static_cast<PetscInt>(basis.size()), basis.data(),
-                             result.out()));
-  return result;
+  std::vector<Handle<Vec>> fitted;
+  for (Vec vector : fine)
+    if (Handle<Vec> coarse = fit(interpolation, injection, vector, tolerance)) fitted.push_back(std::move(coarse));
+  return span_of(comm_of(interpolation), fitted, 1e-4);
 }
 
 } // namespace
+
+Handle<MatNullSpace> span_of(MPI_Comm comm, const std::vector<Handle<Vec>> &vectors, PetscReal least)
+{
+  std::vector<Vec> basis;
+  for (Vec vector : vectors) {
+    PetscReal left = 0;
+    check(VecNormalize(vector, nullptr));
+    for (int pass = 0; pass < 2; ++pass) // One is not enough for a body far from the origin.
+      for (Vec earlier : basis) {
+        PetscScalar along = 0;
+        check(VecDot(vector, earlier, &along));
+        check(VecAXPY(vector, -along, earlier));
+      }
+    check(VecNormalize(vector, &left));
+    if (left > least) basis.push_back(vector);
+  }
+  Handle<MatNullSpace> space;
+  if (!basis.empty())
+    check(MatNullSpaceCreate(comm, PETSC_FALSE, static_cast<PetscInt>(basis.size()), basis.data(), space.out()));
+  return space;
+}
+
+std::vector<Handle<Vec>> at_vertices(Mat interpolation, const std::vector<std::vector<PetscReal>> &functions)
+{
+  const Injection injection(interpolation);
+  std::vector<Handle<Vec>> coarse(injection.exists ? functions.size() : 0);
+  for (std::size_t k = 0; k < coarse.size(); ++k) {
+    Handle<Vec> fine;
+    check(MatCreateVecs(interpolation, coarse[k].out(), fine.out()));
+    std::ranges::copy(functions[k], VecValues<PetscScalar>(fine).begin());
+    injection.apply(fine, vector_like(fine), coarse[k]);
+  }
+  return coarse;
+}
 
 NullSpaces::NullSpaces(Mat matrix)
 {
@@ -151,6 +175,20 @@ NullSpaces restrict_null_spaces(Mat matrix, Mat interpolation, Mat coarse, const
     check(space_kinds[k].set(coarse, given[k]));
   }
   return given;
+}
+
+void embed_null_spaces(Mat from, Mat embedding, Mat to)
+{
+  const NullSpaces spaces(from);
+  for (std::size_t k = 0; k < spaces.size(); ++k) {
+    if (!spaces[k]) continue;
+    std::vector<Handle<Vec>> embedded;
+    for (Vec vector : vectors_of(spaces[k], from)) {
+      check(MatCreateVecs(embedding, embedded.emplace_back().out(), nullptr));
+      check(MatMultTranspose(embedding, vector, embedded.back()));
+    }
+    check(space_kinds[k].set(to, span_of(comm_of(to), embedded, 0)));
+  }
 }
 
 void copy_null_spaces(Mat from, Mat to, bool transposed)

@@ -24,6 +24,9 @@ constexpr MatSolverType pivoting_package = MATSOLVERSUPERLU_DIST;
 constexpr MatSolverType pivoting_package = nullptr;
 #endif
 
+/// The unknowns below which GAMG factors a solid. The levels below would each cost iterations, and save no time.
+constexpr PetscInt rigid_last_level = 500;
+
 using Record = std::shared_ptr<SavedOptions>;
 
 /// Makes every PCSetFromOptions() on the PC add what it could see to the record.
@@ -109,20 +112,31 @@ bool CoarseSolver::set_from_options(bool help)
   return on_any_rank(comm_of(ksp_), is_new);
 }
 
-std::optional<Method> CoarseSolver::users_method()
+void CoarseSolver::start()
+{
+  if (!std::exchange(started_, true) &&
+      on_any_rank(comm_of(ksp_), !std::ranges::includes(*given_, save_options(object(ksp_)))))
+    check(KSPSetFromOptions(ksp_));
+}
+
+bool CoarseSolver::wants_blocks()
+{
+  start();
+  return !on_any_rank(comm_of(ksp_), !has_own_type() && !has_type(inner(), PCGAMG) && !is_boomeramg(inner()));
+}
+
+std::optional<Method> CoarseSolver::users_method(bool rigid)
 {
   MPI_Comm comm = comm_of(ksp_);
-  // Options that came after PCSetFromOptions(), or without it. Reading the others again would undo later calls.
-  if (!std::exchange(started_, true) && on_any_rank(comm, !std::ranges::includes(*given_, save_options(object(ksp_)))))
-    check(KSPSetFromOptions(ksp_));
-
+  start();
   std::optional<Method> method;
   if (!has_own_type()) {
     method = Method::users;
     own_type_.clear();
   } else if (handed_out_early_ || !has_type(ksp_, KSPPREONLY) || !starting_with(*given_, "pc_").empty() ||
              !starting_with(*given_, "mg_").empty())
-    method = Method::multigrid;
+    method =
+        rigid && !handed_out_early_ && starting_with(*given_, "pc_hypre_").empty() ? Method::rigid : Method::multigrid;
 
   const std::size_t mine = std::hash<std::string>()(concat(type_of(ksp_), type_of(inner()), method.has_value())) / 2;
   if (on_any_rank(comm, all_reduce(comm, mine, MPI_MAX) != mine))
@@ -147,7 +161,7 @@ void CoarseSolver::renew(Method method)
 {
   const bool redundant = !pivoting_package && size_of(comm_of(ksp_)) > 1;
   own_type_ = method == Method::multigrid ? multigrid_type
-              : method == Method::shallow ? PCGAMG
+              : method != Method::direct  ? PCGAMG
               : redundant                 ? PCREDUNDANT
                                           : PCLU;
   replace_pc(own_type_.c_str());
@@ -223,6 +237,8 @@ void CoarseSolver::set_up(Mat coarse, Method method, PetscInt last_level, bool s
 
   if (method != Method::users && method != method_) renew(method);
   if (method == Method::shallow) check(PCGAMGSetCoarseEqLim(own_pc_, last_level));
+  if (method == Method::rigid && !given_->contains("pc_gamg_coarse_eq_limit"))
+    check(PCGAMGSetCoarseEqLim(own_pc_, rigid_last_level));
   if (is_boomeramg(inner())) tune(coarse);
   if (has_type(inner(), PCGAMG) || is_boomeramg(inner())) require_diagonal(coarse);
 
@@ -288,6 +304,7 @@ std::string CoarseSolver::name() const
   const std::string type = type_of(inner());
   if (type == own_type_ && method_ == Method::direct) return "LU";
   if (type == own_type_ && method_ == Method::shallow) return "GAMG with a large last level";
+  if (type == own_type_ && method_ == Method::rigid) return "GAMG with the rigid motions";
   return is_boomeramg(inner()) ? "BoomerAMG" : type == PCGAMG ? "GAMG" : type;
 }
 

@@ -12,6 +12,7 @@ namespace dbpatch
 
 enum class Method {
   multigrid, ///< One cycle of BoomerAMG, or of GAMG where PETSc has no hypre.
+  rigid,     ///< One cycle of GAMG, for an operator that has its rigid motions.
   direct,    ///< LU, with pivoting where PETSc has MUMPS or SuperLU_DIST.
   shallow,   ///< GAMG that stops at a last level as large as a direct solve may be.
   users      ///< A type of PC that the user gave.
@@ -31,7 +32,10 @@ public:
   /// Reads the options, and returns whether any is new. With help, it lists them.
   bool set_from_options(bool help);
   /// Starts a setup. Returns the one method that the user's settings allow, or nothing if the choice is free.
-  std::optional<Method> users_method();
+  /// rigid says that the operator has its rigid motions.
+  std::optional<Method> users_method(bool rigid);
+  /// Whether the solver is AMG, or is left to the PC. Any other that the user chose may count on the coarse numbering.
+  bool wants_blocks();
   /// Sets the KSP up, and fails numerically if that fails. last_level is for Method::shallow. similar says that the
   /// operator is near the last one, so that GAMG may keep its interpolation.
   void set_up(Mat coarse, Method method, PetscInt last_level, bool similar);
@@ -48,6 +52,9 @@ public:
 
 private:
   PC inner() const;
+  /// Reads the options that came after PCSetFromOptions(), or without it. Reading the others again would undo later
+  /// calls.
+  void start();
   /// Whether the PC is still as renew() made it, and no option names its type.
   bool has_own_type() const;
   /// Makes the PC a new one of that type, which has no setting but the user's options.

@@ -49,6 +49,26 @@ Delivery deliver_to_owners(Mat matrix, const Ragged<PetscInt> &lists, std::size_
   return deliver_lists(comm_of(matrix), outgoing);
 }
 
+FetchedRows fetch_rows(const OwnedRows &own, std::vector<PetscInt> wanted)
+{
+  std::ranges::sort(wanted);
+  wanted.erase(std::unique(wanted.begin(), wanted.end()), wanted.end());
+  const Owners owner(own.matrix);
+  Mail<PetscInt> requests;
+  for (const PetscInt row : wanted) requests[owner(row)].push_back(row);
+  std::map<int, Ragged<PetscInt>> replies;
+  std::vector<PetscInt> columns;
+  for (const auto &[rank, request] : deliver(comm_of(own.matrix), requests))
+    for (const PetscInt row : request) {
+      own.global_columns(row - own.first, columns);
+      replies[rank].push_back(columns);
+    }
+  const Ragged<PetscInt> arrived = deliver_lists(comm_of(own.matrix), replies).lists;
+  FetchedRows rows;
+  for (std::size_t k = 0; k < wanted.size(); ++k) rows[wanted[k]].assign(arrived[k].begin(), arrived[k].end());
+  return rows;
+}
+
 Ragged<PetscInt> distinct_lists(Mat matrix, const Ragged<PetscInt> &lists)
 {
   const Owners owner(matrix);

@@ -15,6 +15,19 @@ namespace
 /// when a mass term goes away.
 constexpr float largest_change = 0.15F, mean_change = 0.006F;
 
+/// Collective. A PETSc with debugging raises its own error if a product holds a NaN, and names no row.
+void require_finite(const MatrixView &view)
+{
+  together(view.halo.comm, [&] {
+    for (PetscInt row = 0; row < view.rows.count; ++row)
+      view.local().for_row(row, [&](PetscInt, PetscScalar value) {
+        if (PetscIsInfOrNanScalar(value))
+          fail_numerically(PC_FACTOR_OTHER, "There is a NaN or Inf in global row ", view.rows.first + row,
+                           ". Check the code that assembles the matrix");
+      });
+  });
+}
+
 } // namespace
 
 Handle<Vec> trial_vector(Mat matrix, std::uint64_t seed)
@@ -26,6 +39,18 @@ Handle<Vec> trial_vector(Mat matrix, std::uint64_t seed)
   for (PetscScalar &value : VecValues<PetscScalar>(vector))
     value = 1 + 0x1p-31 / 3 * static_cast<std::int32_t>(mix(seed << 48U, row++) >> 32U);
   return vector;
+}
+
+bool is_symmetric(Mat matrix)
+{
+  const Handle<Vec> x = trial_vector(matrix), forward = vector_like(x), backward = vector_like(x);
+  check(MatMult(matrix, x, forward));
+  check(MatMultTranspose(matrix, x, backward));
+  check(VecAXPY(forward, -1, backward));
+  check(VecPointwiseDivide(forward, forward, diagonal_of(matrix)));
+  PetscReal gap = 0;
+  check(VecNorm(forward, NORM_INFINITY, &gap));
+  return gap < 1e-10;
 }
 
 Response::Response(Vec vector)
@@ -57,6 +82,7 @@ Trial::Trial(Mat matrix) { multiply(matrix, VecValues<const PetscScalar>(diagona
 
 Trial::Trial(const MatrixView &view)
 {
+  if (PetscDefined(USE_DEBUG)) require_finite(view);
   for (const MatrixView::Multiplier &multiplier : view.multipliers) multipliers_.push_back(multiplier.row);
   multiply(view.aij, view.diagonal);
 }

@@ -19,6 +19,9 @@ constexpr PetscReal suspect_growth = 30, unsafe_growth = 1e4;
 /// the rows.
 Handle<Vec> trial_vector(Mat matrix, std::uint64_t seed = 0);
 
+/// Collective. To rounding, by one product each way.
+bool is_symmetric(Mat matrix);
+
 /// One value for each owned unknown, of order 1, that a later setup compares with its own.
 struct Response {
   Response() = default;

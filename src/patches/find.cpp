@@ -62,6 +62,12 @@ void check_user_patches(const Ragged<PetscInt> &patches, Mat matrix)
 
 } // namespace
 
+bool are_the_cells(const PatchSource &source, const PatchSettings &settings)
+{
+  const PCDBPatchConstructType type = resolve(source, settings);
+  return type == PC_DBPATCH_CONSTRUCT_CELL || (type == PC_DBPATCH_CONSTRUCT_ROWS && settings.patch_size.empty());
+}
+
 Patches find_patches(const PatchSource &source, const PatchSettings &settings)
 {
   const Logged logged(Event::find);
@@ -70,9 +76,11 @@ Patches find_patches(const PatchSource &source, const PatchSettings &settings)
 
   Patches patches;
   if (type == PC_DBPATCH_CONSTRUCT_USER) patches.dofs = *source.user;
-  else if (type == PC_DBPATCH_CONSTRUCT_ROWS)
-    patches.dofs = settings.patch_size.empty() ? infer_cells(*source.view, settings.max_patch_size)
-                                               : rows_of_length(*source.view, settings.patch_size);
+  else if (type == PC_DBPATCH_CONSTRUCT_ROWS && settings.patch_size.empty()) {
+    Cells cells = infer_cells(*source.view, settings.max_patch_size);
+    patches.dofs = std::move(cells.lists);
+    patches.recovered = cells.recovered;
+  } else if (type == PC_DBPATCH_CONSTRUCT_ROWS) patches.dofs = rows_of_length(*source.view, settings.patch_size);
   else if (is_plex(source.dm)) patches = plex_patches(source.dm, source.matrix, type, settings);
   else patches.dofs = around_zero_diagonals(*source.view);
   if (type == PC_DBPATCH_CONSTRUCT_ROWS && settings.without_multipliers) remove_multipliers(*source.view, patches.dofs);

@@ -26,6 +26,9 @@ struct PatchSource {
   const Ragged<PetscInt> *user = nullptr; ///< NULL on every rank or on none.
 };
 
+/// Whether find_patches() would give the cells of the mesh, and not patches that the user named or built around them.
+bool are_the_cells(const PatchSource &source, const PatchSettings &settings);
+
 /// Collective. Unknowns may be left in no patch.
 Patches find_patches(const PatchSource &source, const PatchSettings &settings);
 

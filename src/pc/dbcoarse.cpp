@@ -53,10 +53,17 @@ void DBCoarse::set_max_direct_size(PetscInt size)
   if (std::exchange(max_direct_size, size) != size) invalidate();
 }
 
+void DBCoarse::set_last_resort(bool allow)
+{
+  if (std::exchange(role.last_resort, allow) != allow) invalidate();
+}
+
 void DBCoarse::forget()
 {
   correction_.reset();
-  interpolation.reset();
+  spikes_.reset();
+  space = {};
+  last_resort.clear();
   coarse.reset();
   coarse_spaces_ = {};
   drift_ = {};
@@ -66,7 +73,7 @@ void DBCoarse::forget()
 void DBCoarse::reset()
 {
   forget();
-  structure->topology.reset();
+  structure->forget_cells();
   user_interpolation.reset();
   user_operator.reset();
   coordinates = {};
@@ -88,6 +95,10 @@ void DBCoarse::set_from_options(OptionItems PetscOptionsObject)
                         "PCDBCoarseSetSmoothSteps", steps, &steps, nullptr));
   check(PetscOptionsInt("-pc_dbcoarse_max_direct_size", "Most coarse unknowns for LU, where multigrid fails its test",
                         "PCDBCoarseSetMaxDirectSize", size, &size, nullptr));
+  PetscBool allow = role.last_resort ? PETSC_TRUE : PETSC_FALSE;
+  check(PetscOptionsBool("-pc_dbcoarse_last_resort", "A dbcombo gives AMG the whole matrix if it has no cells of use",
+                         "PCDBCoarseSetLastResort", allow, &allow, nullptr));
+  set_last_resort(allow);
   set_smooth_steps(steps);
   set_max_direct_size(size);
   if (solver().set_from_options(PetscOptionsObject->printhelp)) invalidate();
@@ -100,17 +111,19 @@ void DBCoarse::apply_with(const Correction::Smooth &smooth, Vec x, Vec y, bool t
   const Logged logged(Event::coarse_apply);
   if (correction_) correction_->apply(x, y, transpose, whole, smooth);
   else check(VecZeroEntries(y));
+  if (spikes_) spikes_->add(x, y);
 }
 
 void DBCoarse::view(PetscViewer viewer)
 {
-  if (!interpolation) {
+  if (!space.interpolation) {
     print_line(viewer, "  coarse space: not set up");
     return;
   }
   constexpr std::array sources{"user", "mesh", "matrix"};
   PetscInt size = 0;
-  check(MatGetSize(interpolation, nullptr, &size));
+  check(MatGetSize(space.interpolation, nullptr, &size));
+  for (const std::string &finding : space.findings) print_line(viewer, "  ", finding);
   print_line(viewer, "  coarse space: ", size, " unknowns, P0 from the ", sources[static_cast<int>(source_)], ", ",
              user_operator ? "the user's" : "Galerkin", " operator");
   if (!correction_) return;
@@ -140,14 +153,6 @@ PetscErrorCode set_matrix(PC pc, Handle<Mat> DBCoarse::*member, Mat matrix)
   });
 }
 
-PetscErrorCode get_matrix(PC pc, Handle<Mat> DBCoarse::*in_use, Handle<Mat> DBCoarse::*given, Mat *matrix)
-{
-  return guarded([&] {
-    const DBCoarse &self = coarse_of(pc);
-    output(matrix, (self.*in_use ? self.*in_use : self.*given).get());
-  });
-}
-
 } // namespace
 
 PetscErrorCode PCCreate_DBCoarse(PC pc)
@@ -163,14 +168,20 @@ PetscErrorCode PCDBCoarseSetInterpolation(PC pc, Mat P0) { return set_matrix(pc,
 
 PetscErrorCode PCDBCoarseGetInterpolation(PC pc, Mat *P0)
 {
-  return get_matrix(pc, &DBCoarse::interpolation, &DBCoarse::user_interpolation, P0);
+  return guarded([&] {
+    const DBCoarse &self = coarse_of(pc);
+    output(P0, (self.space.interpolation ? self.space.interpolation : self.user_interpolation).get());
+  });
 }
 
 PetscErrorCode PCDBCoarseSetOperator(PC pc, Mat A1) { return set_matrix(pc, &DBCoarse::user_operator, A1); }
 
 PetscErrorCode PCDBCoarseGetOperator(PC pc, Mat *A1)
 {
-  return get_matrix(pc, &DBCoarse::coarse, &DBCoarse::user_operator, A1);
+  return guarded([&] {
+    const DBCoarse &self = coarse_of(pc);
+    output(A1, (self.coarse ? self.coarse : self.user_operator).get());
+  });
 }
 
 PetscErrorCode PCDBCoarseGetKSP(PC pc, KSP *ksp)
@@ -188,6 +199,21 @@ PetscErrorCode PCDBCoarseSetSmoothSteps(PC pc, PetscInt steps)
 PetscErrorCode PCDBCoarseGetSmoothSteps(PC pc, PetscInt *steps)
 {
   return guarded([&] { output(steps, coarse_of(pc).smooth_steps); });
+}
+
+PetscErrorCode PCDBCoarseSetLastResort(PC pc, PetscBool allow)
+{
+  return guarded([&] {
+    if (find_part(pc, Part::coarse)) coarse_of(pc).set_last_resort(allow);
+  });
+}
+
+PetscErrorCode PCDBCoarseGetLastResort(PC pc, PetscBool *allow, PetscBool *taken)
+{
+  return guarded([&] {
+    output(allow, coarse_of(pc).role.last_resort);
+    output(taken, !coarse_of(pc).last_resort.empty());
+  });
 }
 
 PetscErrorCode PCDBCoarseSetMaxDirectSize(PC pc, PetscInt size)

@@ -4,6 +4,7 @@
 #include "coarse/correction.hpp"
 #include "coarse/from_matrix.hpp"
 #include "coarse/null_spaces.hpp"
+#include "coarse/spikes.hpp"
 #include "matrix/drift.hpp"
 #include "pc/implementation.hpp"
 #include "pc/parts.hpp"
@@ -34,6 +35,9 @@ public:
   CoarseSolver &solver();
   void set_smooth_steps(PetscInt steps);
   void set_max_direct_size(PetscInt size);
+  void set_last_resort(bool allow);
+  /// Collective, within a setup. Its first half, which finds the space. A dbcombo calls it ahead of the second.
+  void prepare();
   /// Makes the next setup start from nothing.
   void forget();
 
@@ -45,7 +49,16 @@ public:
   bool reuse = true; ///< A setup keeps P0 and the symbolic product while they suit the matrix.
   std::shared_ptr<Structure> structure = std::make_shared<Structure>(); ///< In a dbcombo, that of the smoother too.
 
-  Handle<Mat> interpolation, coarse; ///< Those in use.
+  /// What the dbcombo that this is part of allows and has.
+  struct Role {
+    bool in_combo = false, has_own_patches = false, last_resort = true;
+    bool operator==(const Role &) const = default;
+  } role;
+
+  // Those in use.
+  CoarseSpace space;
+  Handle<Mat> coarse;
+  std::string last_resort; ///< Why the space is the whole matrix, if it is.
 
 private:
   /// The patterns of the two factors of the Galerkin product, with their numbers of values. MatEliminateZeros() changes
@@ -56,14 +69,24 @@ private:
   /// Drops what was built for other values, another pattern or other null spaces. Returns whether the matrix is near
   /// the one for which P0 was last chosen.
   bool drop_stale();
-  void find_interpolation();
-  /// Sets coarse, and returns the border of multipliers if there is one.
-  std::optional<Border> form_galerkin_operator();
+  void find_space();
+  void find_space_in_matrix();
+  /// cells is their line in the view.
+  CoarseSpace space_of(Topology &topology, const std::string &cells) const;
+  /// Throws the cause as an error, unless the role allows the last resort.
+  void take_last_resort(const Error &cause);
+  /// Sets coarse. prolongation is P0 as an AIJ matrix.
+  void form_galerkin_operator(Mat prolongation);
+  void give_null_spaces(Mat prolongation);
 
   std::optional<CoarseSolver> solver_;
   std::optional<Correction> correction_; ///< Nothing if the coarse space is empty, or the setup failed.
+  std::optional<Spikes> spikes_;
   enum class Source { user, mesh, matrix } source_ = Source::user; ///< Of P0.
   Origin origin_;
+  Role role_used_;
+  std::size_t prepared_in_ = 0; ///< The number of the structure's setup in which prepare() last ran.
+  bool similar_ = false;        ///< What drop_stale() returned then.
   Drift drift_;
   Factors factors_;
   NullSpaces coarse_spaces_; ///< Those that the coarse operator got from the matrix.

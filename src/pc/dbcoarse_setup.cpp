@@ -3,7 +3,8 @@
 #include "coarse/from_mesh.hpp"
 #include "coarse/galerkin.hpp"
 #include "coarse/interpolation.hpp"
-#include "patches/find.hpp"
+#include "coarse/padding.hpp"
+#include "coarse/rigid.hpp"
 #include "pc/dbcoarse.hpp"
 #include "pc/options.hpp"
 
@@ -14,6 +15,7 @@ void DBCoarse::refuse_contradictions() const
 {
   require_same_everywhere(comm_of(pc), {{"-pc_dbcoarse_smooth_steps", smooth_steps},
                                         {"-pc_dbcoarse_max_direct_size", max_direct_size},
+                                        {"-pc_dbcoarse_last_resort", role.last_resort ? 1 : 0},
                                         {"The use of PCDBCoarseSetInterpolation()", user_interpolation ? 1 : 0},
                                         {"The use of PCDBCoarseSetOperator()", user_operator ? 1 : 0},
                                         {"The dimension given to PCSetCoordinates()", coordinates.dim}});
@@ -26,75 +28,93 @@ void DBCoarse::refuse_contradictions() const
 bool DBCoarse::drop_stale()
 {
   const Origin origin = origin_of(matrix(), dm());
-  if (on_any_rank(comm_of(pc), std::exchange(origin_, origin) != origin || !reuse)) forget();
+  const bool same_origin = std::exchange(origin_, origin) == origin,
+             same_role = std::exchange(role_used_, role) == role;
+  if (on_any_rank(comm_of(pc), !same_origin || !same_role || !reuse)) forget();
   if (user_operator) return true; // There is nothing to compare, and its solver follows its own settings.
 
   const bool near = drift_.is_small(*structure->view(matrix()), structure->trial(matrix()));
   // A P0 from the matrix depends on its values, and on its near-null vectors. It must also reproduce a new null space.
-  if (source_ == Source::matrix && (!near || outdated())) {
-    interpolation.reset();
+  // That of the last resort depends only on which rows are multipliers.
+  const bool is_everything = !last_resort.empty() && share_of(space) == 1 &&
+                             !on_any_rank(comm_of(pc), !structure->multipliers(matrix()).empty());
+  if (source_ == Source::matrix && !is_everything && (!near || outdated())) {
+    space = {};
     coarse.reset();
+    invalidate();
   }
-  if (!near || !interpolation) drift_ = Drift(*structure->view(matrix()), structure->trial(matrix()));
+  if (!near || !space.interpolation) drift_ = Drift(*structure->view(matrix()), structure->trial(matrix()));
   return near;
 }
 
-void DBCoarse::find_interpolation()
+void DBCoarse::give_null_spaces(Mat prolongation)
 {
-  const Logged logged(Event::interpolation);
-  source_ = Source::mesh;
-  interpolation = interpolation_from_mesh(dm(), matrix());
-  if (interpolation) return;
-
-  source_ = Source::matrix;
-  const std::shared_ptr<const MatrixView> view = structure->view(matrix());
-  std::optional<Topology> &topology = structure->topology;
-  if (!topology)
-    topology.emplace(std::make_shared<const Layout>(
-        matrix(), find_patches({matrix(), view.get(), dm()}, {.without_multipliers = true})));
-  interpolation = interpolation_from_matrix(matrix(), *view, topology->entities(matrix()), coordinates, smooth_steps);
+  coarse_spaces_ = restrict_null_spaces(matrix(), prolongation, coarse, coarse_spaces_);
+  if (NullSpaces(coarse).back()) return;
+  // Without near-null vectors, the rigid motions are the null space of a free body, or follow from the coordinates.
+  PetscInt block = 1;
+  check(MatGetBlockSize(coarse, &block));
+  if (block == 1 && !space.blocks) return;
+  const bool from_mesh = source_ == Source::mesh && coordinates.dim == 0;
+  coarse_spaces_.back() =
+      rigid_motions(from_mesh ? vertex_coordinates(dm(), matrix()) : coordinates, prolongation, space.blocks, coarse);
+  if (!coarse_spaces_.back()) coarse_spaces_.back() = coarse_spaces_.front();
+  check(MatSetNearNullSpace(coarse, coarse_spaces_.back()));
 }
 
-std::optional<Border> DBCoarse::form_galerkin_operator()
+void DBCoarse::form_galerkin_operator(Mat prolongation)
 {
-  const Logged logged(Event::galerkin);
   const std::shared_ptr<const MatrixView> view = structure->view(matrix());
-  const Handle<Mat> prolongation = as_aij(interpolation);
   const Factors factors{{{pattern_of(view->aij), view->rows.value_count()},
                          {pattern_of(prolongation), OwnedRows(prolongation).value_count()}}};
   if (on_any_rank(comm_of(pc), std::exchange(factors_, factors) != factors)) coarse.reset();
   const bool is_new = !coarse;
-  galerkin_product(*view, prolongation, coarse);
-  if (is_new || outdated()) coarse_spaces_ = restrict_null_spaces(matrix(), prolongation, coarse, coarse_spaces_);
-  Border border(*view, prolongation);
-  return border.size() > 0 ? std::optional(std::move(border)) : std::nullopt;
+  (space.is_identity ? copy_as_product : galerkin_product)(*view, prolongation, coarse);
+  if (is_new || outdated()) give_null_spaces(prolongation);
+}
+
+void DBCoarse::prepare()
+{
+  if (std::exchange(prepared_in_, structure->setup_number()) == structure->setup_number()) return;
+  refuse_contradictions();
+  similar_ = drop_stale();
+  if (user_interpolation) {
+    check_interpolation(user_interpolation, matrix());
+    space.interpolation = user_interpolation;
+    source_ = Source::user;
+  } else if (!space.interpolation) find_space();
 }
 
 void DBCoarse::set_up()
 {
   correction_.reset();
-  refuse_contradictions();
-  const auto setup = structure->begin_setup(matrix(), dm());
-  const bool similar = drop_stale();
-  if (user_interpolation) {
-    check_interpolation(user_interpolation, matrix());
-    interpolation = user_interpolation;
-    source_ = Source::user;
-  } else if (!interpolation) find_interpolation();
-
+  spikes_.reset();
+  const auto setup = structure->begin_setup();
+  prepare();
   PetscInt size = 0;
-  check(MatGetSize(interpolation, nullptr, &size));
+  check(MatGetSize(space.interpolation, nullptr, &size));
   if (size == 0) return;
-  std::optional<Border> border;
+
+  CoarseProblem problem{space.interpolation, user_operator, std::nullopt, max_direct_size, similar_};
   if (user_operator) {
-    check_coarse_operator(user_operator, interpolation);
+    check_coarse_operator(user_operator, space.interpolation);
     coarse = user_operator;
-  } else border = form_galerkin_operator();
+  } else {
+    const Logged logged(Event::galerkin);
+    Handle<Mat> prolongation = as_aij(space.interpolation);
+    form_galerkin_operator(prolongation);
+    problem.matrix = coarse;
+    if (space.blocks && solver().wants_blocks()) {
+      pad_blocks(*space.blocks, prolongation, problem.matrix);
+      problem.interpolation = prolongation;
+    }
+    if (Border border(*structure->view(matrix()), prolongation); border.size() > 0) problem.border = std::move(border);
+    else if (space.spikes) spikes_.emplace(*structure->view(matrix()), space.spikes, coarse);
+  }
 
   const Trial *trial = user_operator ? nullptr : &structure->trial(matrix());
   const Logged logged(Event::coarse_solver);
-  correction_.emplace(pc, solver(), CoarseProblem{interpolation, coarse, std::move(border), max_direct_size, similar},
-                      trial);
+  correction_.emplace(pc, solver(), std::move(problem), trial);
 }
 
 } // namespace dbpatch

@@ -28,6 +28,7 @@ public:
       implementation_of(*part).whole = pc;
     }
     coarse_of(coarse).structure = smoother_of(smoother).structure;
+    coarse_of(coarse).role.in_combo = true;
   }
   DBCombo(const DBCombo &) = delete;
   DBCombo &operator=(const DBCombo &) = delete;
@@ -58,13 +59,11 @@ public:
       check(PCSetErrorIfFailure(part, errors_on_failure(pc) ? PETSC_TRUE : PETSC_FALSE));
       check(PCSetReusePreconditioner(part, PETSC_FALSE));
     }
-    {
-      require_square(matrix());
-      const auto setup = coarse_of(coarse).structure->begin_setup(matrix(), dm());
-      for (PC part : parts()) implementation_of(part).require_setup();
-    }
+    set_up_parts();
     // Only this PC decides when to set up again.
     for (PC part : parts()) check(PCSetReusePreconditioner(part, PETSC_TRUE));
+    damping_ = smooths_ ? damping_ : 1;
+    if (!smooths_) return;
     choose_damping();
     report_from_options(smoother_of(smoother));
   }
@@ -80,6 +79,10 @@ public:
 
   void apply(Vec x, Vec y, bool transpose) override
   {
+    if (!smooths_) {
+      implementation_of(coarse).apply(x, y, transpose);
+      return;
+    }
     if (composition == PC_COMPOSITE_ADDITIVE && coarse_of(coarse).has_border()) {
       const auto smooth = [&](Vec from, Vec to) { implementation_of(smoother).apply(from, to, transpose); };
       coarse_of(coarse).apply_with(smooth, x, y, transpose);
@@ -107,7 +110,7 @@ public:
 
   void apply_block(Mat x, Mat y) override
   {
-    if (composition != PC_COMPOSITE_ADDITIVE || coarse_of(coarse).has_border()) {
+    if (!smooths_ || composition != PC_COMPOSITE_ADDITIVE || coarse_of(coarse).has_border()) {
       Implementation::apply_block(x, y);
       return;
     }
@@ -120,6 +123,12 @@ public:
 
   void view(PetscViewer viewer) override
   {
+    if (const std::string &cause = coarse_of(coarse).last_resort; !cause.empty())
+      print_line(viewer, "  last resort: the whole matrix goes to AMG. ", cause);
+    if (!smooths_) {
+      implementation_of(coarse).view(viewer);
+      return;
+    }
     print_line(viewer, "  ", compositions[composition], " composition of a smoother and a coarse correction");
     if (damping_ != 1)
       print_line(viewer, "  the smoother is damped by ", damping_, ", so that the composition is definite");
@@ -163,6 +172,26 @@ public:
 private:
   static constexpr std::array compositions{"additive", "multiplicative", "symmetric_multiplicative"};
 
+  /// Where the patches are the cells, the coarse space goes first, as it may turn out to leave them nothing to do.
+  void set_up_parts()
+  {
+    DBPatch &patches = smoother_of(smoother);
+    DBCoarse &correction = coarse_of(coarse);
+    const auto setup = correction.structure->begin_setup();
+    correction.role.has_own_patches = !patches.announce_patches();
+    smooths_ = true;
+    if (!correction.role.has_own_patches) {
+      correction.prepare();
+      smooths_ = correction.last_resort.empty();
+    }
+    if (smooths_) patches.require_setup();
+    else {
+      patches.drop_patches();
+      patches.invalidate();
+    }
+    correction.require_setup();
+  }
+
   bool uses_amat() const
   {
     PetscBool use = PETSC_FALSE;
@@ -191,6 +220,7 @@ private:
     damped_build_ = residual_matrix() == matrix() ? build : 0;
   }
 
+  bool smooths_ = true;
   std::size_t damped_build_ = 0; ///< The build of the smoother whose damping may be kept, or 0.
   PetscReal damping_ = 1;        ///< Of the smoother's steps, beside its own.
   Handle<Vec> residual_, correction_;

@@ -16,12 +16,18 @@ void DBPatch::change(const Settings &wanted)
   invalidate();
 }
 
-void DBPatch::forget()
+void DBPatch::drop_patches()
 {
   smoother.reset();
   database.reset();
   layout.reset();
-  structure->topology.reset();
+  topology_.reset();
+}
+
+void DBPatch::forget()
+{
+  drop_patches();
+  structure->forget_cells();
   invalidate();
 }
 
@@ -90,9 +96,8 @@ PetscInt DBPatch::patch_count() const
 
 double DBPatch::bytes() const
 {
-  const std::size_t mine = sizeof(*this) + layout->bytes() + (structure->topology ? structure->topology->bytes() : 0) +
-                           database->bytes() + smoother->bytes() + bytes_of(response_.values) +
-                           (user_patches ? user_patches->bytes() : 0);
+  const std::size_t mine = sizeof(*this) + layout->bytes() + topology_->bytes() + database->bytes() +
+                           smoother->bytes() + bytes_of(response_.values) + (user_patches ? user_patches->bytes() : 0);
   return all_reduce(comm_of(pc), static_cast<double>(mine), MPI_SUM);
 }
 
@@ -166,6 +171,7 @@ DBPatch &ready_smoother_of(PC pc)
 {
   DBPatch &self = smoother_of(pc);
   implementation_of(pc).require_setup();
+  if (!self.smoother) self.require_setup(); // A dbcombo that took its last resort had no need of it.
   return self;
 }
 

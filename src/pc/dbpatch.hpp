@@ -27,6 +27,11 @@ public:
   void change(const Settings &wanted);
   /// Makes the next setup start from nothing.
   void forget();
+  /// Collective, within a setup. Checks the settings, tells the structure of them, and returns whether the patches are
+  /// the cells.
+  bool announce_patches();
+  /// Frees the patches and all that was built on them.
+  void drop_patches();
   /// Collective. Reads the patches as the given type of database compares them.
   PatchReader make_reader(PCDBPatchDatabaseType type) const;
   PatchReader make_reader() const { return make_reader(settings.type()); }
@@ -66,6 +71,7 @@ private:
   // The steps of a setup. All are collective.
   /// Returns whether the layout is that of the last setup.
   bool find_layout();
+  void find_own_patches();
   /// Whether the smoother of the last setup, with the new scaling, still acts on the matrix as it did then.
   bool still_serves(const PatchReader &reader);
   void build(const PatchReader &reader, std::optional<Database> previous);
@@ -75,9 +81,9 @@ private:
   Handle<Vec> respond();
 
   Settings built_with_;
-  Origin origin_;
-  std::vector<PetscInt> multipliers_; ///< The owned ones, when the layout was found.
-  Response response_;                 ///< Of the smoother when it was built. Empty unless a later setup may keep it.
+  std::shared_ptr<Topology> topology_; ///< Of the layout. It is the structure's if the patches are the cells.
+  PatchConditions found_under_;        ///< Otherwise, when the layout was found.
+  Response response_;                  ///< Of the smoother when it was built. Empty unless a later setup may keep it.
 };
 
 inline DBPatch &smoother_of(PC pc)

@@ -33,35 +33,50 @@ void DBPatch::refuse_contradictions() const
          "-pc_dbpatch_damping and -pc_dbpatch_sweep");
 }
 
-bool DBPatch::find_layout()
+bool DBPatch::announce_patches()
 {
+  refuse_contradictions();
+  require_square(matrix());
   settings.any_order = settings.type() == PC_DBPATCH_DATABASE_AUTO && settings.align;
   settings.without_multipliers = settings.type() == PC_DBPATCH_DATABASE_AUTO;
-  const Origin origin = origin_of(matrix(), dm());
-  // Without a mesh, Vanka patches follow the zeros on the diagonal, and cells leave the multipliers out.
-  std::vector<PetscInt> multipliers;
-  if (!compute)
-    for (const MatrixView::Multiplier &multiplier : matrix_view()->multipliers) multipliers.push_back(multiplier.row);
-  const bool by_values = layout && layout->type == PC_DBPATCH_CONSTRUCT_VANKA && !is_plex(dm());
-  const bool same = layout && settings.reuse && origin == origin_ && multipliers == multipliers_ &&
-                    settings.PatchSettings::operator==(built_with_);
-  origin_ = origin;
-  multipliers_ = std::move(multipliers);
+  const bool cells = are_the_cells({matrix(), nullptr, dm(), user_patches ? &*user_patches : nullptr}, settings);
+  structure->cell_settings = cells ? settings : Structure().cell_settings;
+  if (!settings.reuse && structure->is_outermost()) structure->forget_cells();
+  if (cells) structure->users_patches.reset();
+  return cells;
+}
+
+bool DBPatch::find_layout()
+{
+  const std::shared_ptr<const Layout> last = layout;
+  if (announce_patches()) {
+    topology_ = structure->cells(matrix(), dm());
+    found_under_ = {};
+  } else find_own_patches();
+  if (topology_->cells != last) {
+    smoother.reset();
+    database.reset();
+  }
+  layout = topology_->cells;
+  return layout == last;
+}
+
+void DBPatch::find_own_patches()
+{
+  const PatchConditions now{origin_of(matrix(), dm()), settings,
+                            compute ? std::vector<PetscInt>() : structure->multipliers(matrix())};
+  const bool same = std::exchange(found_under_, now) == now && layout && settings.reuse;
   const auto find = [&] {
     return find_patches({matrix(), matrix_view().get(), dm(), user_patches ? &*user_patches : nullptr}, settings);
   };
-  const bool kept = !on_any_rank(comm_of(pc), !same) &&
-                    !(by_values && on_any_rank(comm_of(pc), find().dofs != layout->global_patches(layout->found)));
-  std::optional<Topology> &topology = structure->topology;
-  if (!kept) {
-    smoother.reset();
-    database.reset();
-    layout.reset();
-    topology.reset();
-    layout = std::make_shared<const Layout>(matrix(), find());
+  // Without a mesh, Vanka patches follow the zeros on the diagonal.
+  const bool by_values = layout && layout->type == PC_DBPATCH_CONSTRUCT_VANKA && !is_plex(dm());
+  if (on_any_rank(comm_of(pc), !same) ||
+      (by_values && on_any_rank(comm_of(pc), find().dofs != layout->global_patches(layout->found)))) {
+    drop_patches();
+    topology_ = std::make_shared<Topology>(std::make_shared<const Layout>(matrix(), find()));
   }
-  if (layout->are_cells() && !(topology && topology->cells == layout)) topology.emplace(layout);
-  return kept;
+  structure->users_patches = topology_->cells->may_be_cells() ? topology_ : nullptr;
 }
 
 Handle<Vec> DBPatch::respond()
@@ -86,8 +101,8 @@ void DBPatch::build(const PatchReader &reader, std::optional<Database> previous)
   if (settings.type() != PC_DBPATCH_DATABASE_AUTO) database = compress(reader, settings, std::move(previous));
   else {
     // A multiplicative sweep stays definite only if no solve overshoots twofold, which a probe does not prove.
-    const bool may_take_means = layout->are_cells() && settings.sweep == PC_DBPATCH_SWEEP_ADDITIVE;
-    const FindFacets facets = [&]() -> const Facets & { return structure->topology->facets(matrix()); };
+    const bool may_take_means = layout->may_be_cells() && settings.sweep == PC_DBPATCH_SWEEP_ADDITIVE;
+    const FindFacets facets = [&]() -> const Facets & { return topology_->facets(matrix(), matrix_view().get()); };
     database = compress_automatically(reader, may_take_means ? facets : nullptr, settings, std::move(previous));
   }
   if (settings.type() != PC_DBPATCH_DATABASE_NONE) database->layers = find_layers(reader, *database);
@@ -145,9 +160,7 @@ void DBPatch::set_up()
     smoother.reset();
     database.reset();
   });
-  refuse_contradictions();
-  require_square(matrix());
-  const auto setup = structure->begin_setup(matrix(), dm());
+  const auto setup = structure->begin_setup();
   const bool warm = find_layout() && settings.DatabaseSettings::operator==(built_with_);
   const bool same_settings = std::exchange(built_with_, settings) == settings;
   {

@@ -3,26 +3,33 @@
 
 #include "base/log.hpp"
 #include "matrix/trial.hpp"
+#include "patches/find.hpp"
 #include "topology/topology.hpp"
 
 namespace dbpatch
 {
 
+/// All that patches or cells depend on, but for the user's lists.
+struct PatchConditions {
+  Origin origin;
+  PatchSettings settings;
+  std::vector<PetscInt> multipliers; ///< The owned ones, which cells leave out.
+
+  bool operator==(const PatchConditions &) const = default;
+};
+
 class Structure
 {
 public:
-  /// Collective. Starts a setup, which lasts as long as the result. The setups of a dbcombo's parts lie within its own.
-  [[nodiscard]] auto begin_setup(Mat matrix, DM dm)
+  /// Starts a setup, which lasts as long as the result. The setups of a dbcombo's parts lie within its own.
+  [[nodiscard]] auto begin_setup()
   {
-    if (depth_ == 0) drop_stale(matrix, dm);
-    ++depth_;
-    return Finally([this] {
-      if (--depth_ > 0) return;
-      trial_.reset();
-      view_.reset();
-      if (topology) topology->trim();
-    });
+    number_ += depth_++ == 0 ? 1 : 0;
+    return Finally([this] { end_setup(); });
   }
+  /// Of the present setup, from 1 on.
+  std::size_t setup_number() const { return number_; }
+  bool is_outermost() const { return depth_ == 1; }
 
   /// Collective. There is one view for a whole setup, and a new one for each call outside a setup.
   std::shared_ptr<const MatrixView> view(Mat matrix)
@@ -42,19 +49,27 @@ public:
     return trial_ ? *trial_ : trial_.emplace(*rows);
   }
 
-  std::optional<Topology> topology; ///< Whichever part first needs it sets it.
+  /// Collective. The owned rows that are multipliers.
+  std::vector<PetscInt> multipliers(Mat matrix);
+
+  /// Collective. The cells of the DMPlex, or else of the pattern. They are kept while they suit the matrix.
+  std::shared_ptr<Topology> cells(Mat matrix, DM dm);
+  void forget_cells() { cells_.reset(); }
+
+  /// How cells() finds them. A smoother whose patches are the cells puts its own settings here.
+  PatchSettings cell_settings{.without_multipliers = true};
+  /// The smoother's patches, if the user named them. They stand in where the matrix shows no cells.
+  std::weak_ptr<Topology> users_patches;
 
 private:
-  void drop_stale(Mat matrix, DM dm)
-  {
-    const Origin origin = origin_of(matrix, dm);
-    if (on_any_rank(comm_of(matrix), std::exchange(origin_, origin) != origin)) topology.reset();
-  }
+  void end_setup();
 
   int depth_ = 0;
+  std::size_t number_ = 0;
   std::shared_ptr<const MatrixView> view_;
   std::optional<Trial> trial_;
-  Origin origin_;
+  std::shared_ptr<Topology> cells_;
+  PatchConditions found_under_;
 };
 
 } // namespace dbpatch

@@ -1,50 +1,157 @@
 #include "topology/components.hpp"
 
 #include <algorithm>
+#include <numeric>
 
 namespace dbpatch
 {
 namespace
 {
 
-/// Whether the first count vectors each live on their own unknowns and together cover all. Fills in those unknowns.
-bool are_translations(const Halo &halo, const Functions &vectors, PetscInt count, std::vector<PetscInt> &component)
-{
-  bool apart = true;
-  for (PetscInt i = 0; i < halo.owned; ++i) {
-    PetscInt holders = 0;
-    for (PetscInt k = 0; k < count; ++k)
-      if (std::abs(vectors[k][i]) > 1e-13) {
-        component[i] = k;
-        ++holders;
-      }
-    apart = apart && holders == 1;
+/// A larger vertex is a whole section of a thin body, or no vertex. Its components are then among the first divisors.
+constexpr PetscInt most_components = 32;
+
+/// Where each local unknown stands in its entity, by global index.
+struct Places {
+  Places(const Entities &entities, const Balance &balance)
+      : position(entities.halo.size(), -1), size(position.size()), is_vertex(balance.is_vertex)
+  {
+    const Halo &halo = entities.halo;
+    std::vector<PetscInt> sizes(entities.size());
+    const auto lower = static_cast<PetscInt>(std::ranges::lower_bound(halo.ghosts, halo.first) - halo.ghosts.begin());
+    for (const auto &[begin, end] :
+         {std::pair(halo.owned, halo.owned + lower), {0, halo.owned}, {halo.owned + lower, halo.size()}})
+      for (PetscInt i = begin; i < end; ++i)
+        if (balance.in_field[i]) position[i] = sizes[entities.of[i]]++;
+    for (PetscInt i = 0; i < halo.owned; ++i) size[i] = sizes[entities.of[i]];
+    halo.fill(size);
+    // A cell that shares nothing is discontinuous.
+    for (PetscInt e = 0; e < entities.size(); ++e) is_vertex[e] = is_vertex[e] && entities.counts[e] > 1 ? 1 : 0;
   }
-  return !on_any_rank(halo.comm, !apart);
+
+  std::vector<PetscInt> position; ///< Right for the owned unknowns, and -1 for one in no field.
+  std::vector<PetscInt> size;     ///< Of the unknown's entity.
+  std::vector<char> is_vertex;    ///< For each entity.
+};
+
+/// Collective. The sizes that a fifth of the vertices or more have, from the one with the most unknowns down.
+std::vector<PetscInt> usual_vertex_sizes(const Entities &entities, const Places &places, const Balance &balance)
+{
+  std::map<PetscInt, PetscInt> counts;
+  for (PetscInt i = 0; i < entities.halo.owned; ++i)
+    if (places.position[i] == 0 && balance.sizes[i] > 0 && places.is_vertex[entities.of[i]]) ++counts[places.size[i]];
+  counts = sum_counts(entities.halo.comm, counts);
+  PetscInt total = 0;
+  for (const auto &[size, count] : counts) total += count;
+  std::vector<PetscInt> sizes;
+  for (const auto &[size, count] : counts)
+    if (count >= total / 5) sizes.insert(sizes.begin(), size);
+  std::ranges::stable_sort(sizes, std::greater(), [&](PetscInt size) { return size * counts[size]; });
+  return sizes;
 }
 
-/// Whether every run of that many unknowns is in the same cells. For disjoint cells that tells nothing.
-bool come_in_runs(const Entities &entities, PetscInt length)
+/// Collective. The component of each unknown from the near-null vectors, if the first few each live on their own
+/// unknowns, as translations do. Returns their number, or 1.
+PetscInt find_translations(Mat matrix, const Halo &halo, const Balance &balance, std::vector<PetscInt> &component)
 {
-  const Halo &halo = entities.halo;
-  bool runs = halo.first % length == 0 && halo.owned % length == 0;
-  for (PetscInt i = 0; i < halo.owned && runs; ++i) runs = entities.of[i] == entities.of[i - i % length];
-  return !on_any_rank(halo.comm, !runs);
+  const Functions vectors = near_null_vectors(matrix);
+  for (PetscInt count = 2; count <= std::ssize(vectors); ++count) {
+    bool apart = true;
+    for (PetscInt i = 0; i < halo.owned && apart; ++i) {
+      PetscInt holders = 0;
+      component[i] = -1;
+      for (PetscInt k = 0; k < count; ++k)
+        if (std::abs(vectors[k][i]) > 1e-13) {
+          component[i] = k;
+          ++holders;
+        }
+      apart = holders == 1 || balance.sizes[i] == 0;
+    }
+    if (!on_any_rank(halo.comm, !apart)) return count;
+  }
+  return 1;
 }
+
+/// Fields that share no cell, and how many components of each a vertex of that field has.
+class Fields
+{
+public:
+  Fields(const Entities &entities, const Places &places, std::vector<PetscInt> sizes)
+      : entities_(entities), places_(places), sizes_(std::move(sizes)), entity_sizes_(entities.size())
+  {
+    for (PetscInt i = 0; i < entities.halo.size(); ++i) entity_sizes_[entities.of[i]] = places.size[i];
+  }
+
+  /// The first slot of the field of an owned unknown and its number of slots, as a whole vertex above shows them.
+  std::pair<PetscInt, PetscInt> slots_of(PetscInt i) const
+  {
+    const PetscInt entity = entities_.of[i];
+    const auto above = entities_.above[entity];
+    PetscInt first = 0;
+    for (const PetscInt size : sizes_) {
+      const auto fits = [&](PetscInt other) { return is_whole_vertex(other, size); };
+      if (size == sizes_.back() || fits(entity) || std::ranges::any_of(above, fits)) return {first, size};
+      first += size;
+    }
+    return {0, 1};
+  }
+
+  /// Collective. Whether hardly any entity lies between vertices of two of the sizes. Such vertices are in one field,
+  /// and some have lost a component to a boundary.
+  bool are_apart() const
+  {
+    PetscInt excess = 0;
+    for (PetscInt e = 0; e < entities_.size(); ++e) {
+      const auto is_above = [&](PetscInt size) {
+        return std::ranges::any_of(entities_.above[e], [&](PetscInt other) { return is_whole_vertex(other, size); });
+      };
+      excess += std::ranges::count_if(sizes_, is_above) > 1 ? 19 : -1;
+    }
+    return all_reduce(entities_.halo.comm, excess, MPI_SUM) < 0;
+  }
+
+  /// The slot of each unknown at a whole vertex, or -1.
+  std::vector<PetscInt> slots() const
+  {
+    return for_unknowns([&](PetscInt i) {
+      if (!places_.is_vertex[entities_.of[i]]) return PetscInt{-1};
+      const auto [first, size] = slots_of(i);
+      return places_.size[i] == size ? first + places_.position[i] : -1;
+    });
+  }
+
+  /// The components by the order within each entity, if each has `share` of the slots of a vertex.
+  std::vector<PetscInt> components(PetscInt share, bool interleaved) const
+  {
+    return for_unknowns([&](PetscInt i) {
+      const auto [first, slots] = slots_of(i);
+      const PetscInt count = slots / share, position = places_.position[i];
+      if (places_.size[i] % count != 0) return PetscInt{-1};
+      return first + (interleaved ? position % count : position / (places_.size[i] / count));
+    });
+  }
+
+private:
+  bool is_whole_vertex(PetscInt entity, PetscInt size) const
+  {
+    return places_.is_vertex[entity] && entity_sizes_[entity] == size;
+  }
+
+  template <class Function>
+  std::vector<PetscInt> for_unknowns(Function &&function) const
+  {
+    std::vector<PetscInt> values(entities_.halo.size());
+    for (PetscInt i = 0; i < entities_.halo.owned; ++i) values[i] = places_.position[i] < 0 ? -1 : function(i);
+    entities_.halo.fill(values);
+    return values;
+  }
+
+  const Entities &entities_;
+  const Places &places_;
+  std::vector<PetscInt> sizes_, entity_sizes_;
+};
 
 } // namespace
-
-PetscInt Coordinates::unknowns_per_point(const Halo &halo) const
-{
-  const auto points = static_cast<PetscInt>(values.size()) / dim;
-  const PetscInt each = std::max<PetscInt>(all_reduce(halo.comm, points > 0 ? halo.owned / points : 0, MPI_MAX), 1);
-  together(halo.comm, [&] {
-    if (points * each != halo.owned)
-      fail(PETSC_ERR_ARG_SIZ, "PCSetCoordinates() was given ", points, " points, and the matrix has ", halo.owned,
-           " local rows. Give one point for each row, or for each block of rows");
-  });
-  return each;
-}
 
 Functions near_null_vectors(Mat matrix)
 {
@@ -60,39 +167,62 @@ Functions near_null_vectors(Mat matrix)
   return functions;
 }
 
-Components::Components(Mat matrix, const Entities &entities, const Coordinates &coordinates) : of(entities.halo.size())
+std::pair<PetscInt, std::vector<PetscInt>> declared_components(Mat matrix, const Entities &entities)
 {
-  const Halo &halo = entities.halo;
-  check(MatGetBlockSize(matrix, &count));
-  const bool disjoint = !on_any_rank(halo.comm, std::ranges::any_of(entities.counts, [](PetscInt n) { return n > 1; }));
-  bool block_is_cell = disjoint;
-  for (std::size_t k = 0; k < entities.cells.size(); ++k)
-    block_is_cell = block_is_cell && std::ssize(entities.cells[k]) <= count;
-  if (!on_any_rank(halo.comm, !block_is_cell)) count = 1;
-  if (count == 1 && coordinates.dim > 0) count = coordinates.unknowns_per_point(halo);
-
-  const Functions vectors = count == 1 ? near_null_vectors(matrix) : Functions();
-  for (PetscInt k = 2; k <= std::ssize(vectors) && count == 1; ++k)
-    if (are_translations(halo, vectors, k, of)) {
-      count = k;
-      interleaved = false;
-    }
-  for (PetscInt k = 4; k > 1 && count == 1 && !disjoint; --k)
-    if (come_in_runs(entities, k)) count = k;
-
-  for (PetscInt i = 0; i < halo.owned && interleaved; ++i) of[i] = i % count;
-  halo.fill(of);
+  PetscInt block = 1;
+  check(MatGetBlockSize(matrix, &block));
+  std::vector<PetscInt> component(entities.halo.size());
+  bool is_cell = std::ranges::all_of(entities.counts, [](PetscInt count) { return count <= 1; });
+  for (std::size_t k = 0; k < entities.cells.size() && is_cell; ++k) is_cell = std::ssize(entities.cells[k]) <= block;
+  if (block == 1 || !on_any_rank(entities.halo.comm, !is_cell)) return {1, component};
+  for (PetscInt i = 0; i < entities.halo.size(); ++i) component[i] = entities.halo.global(i) % block;
+  return {block, component};
 }
 
-std::vector<PetscReal> Components::by_node(const Halo &halo, std::vector<PetscReal> values) const
+Components::Components(Mat matrix, const Entities &entities, const Balance &balance) : of(entities.halo.size())
 {
-  values.resize(halo.size());
-  for (PetscInt i = 0; i < halo.owned && interleaved; i += count) {
-    const auto node = std::span(values).subspan(i, count);
-    std::ranges::fill(node, std::ranges::max(node));
+  const Halo &halo = entities.halo;
+  const Places places(entities, balance);
+  const std::vector<PetscInt> sizes = usual_vertex_sizes(entities, places, balance);
+  slots = sizes.empty() ? 1 : sizes.front();
+  const Fields one_field(entities, places, {slots});
+  slot = one_field.slots();
+
+  const auto take = [&](PetscInt number, std::vector<PetscInt> guess, const Verdict &result, const char *words) {
+    count = number;
+    of = std::move(guess);
+    verdict = result;
+    source = words;
+  };
+  // A hint that fails its test is still better than nothing, so it stays unless another guess passes.
+  auto [block, hint] = declared_components(matrix, entities);
+  const PetscInt hinted = block > 1 ? block : find_translations(matrix, halo, balance, hint);
+  given = hinted > 1;
+  if (given) halo.fill(hint);
+  else std::ranges::fill(hint, 0);
+  take(hinted, hint, balance.judge(hint, hinted), block > 1 ? "the block size" : "the near-null vectors");
+
+  const auto try_orders = [&](const Fields &fields, PetscInt total, PetscInt share) {
+    std::array guesses{fields.components(share, true), fields.components(share, false)};
+    const std::array results{balance.judge(guesses[0], total / share), balance.judge(guesses[1], total / share)};
+    const std::size_t best = results[1].apart && !(results[0].apart && results[0].misfit <= results[1].misfit) ? 1 : 0;
+    if (!results[best].apart) return false;
+    take(total / share, std::move(guesses[best]), results[best], "the order within each entity");
+    given = false;
+    return true;
+  };
+  if (sizes.size() > 1 && !given) {
+    const Fields several(entities, places, sizes);
+    if (const PetscInt total = std::reduce(sizes.begin(), sizes.end());
+        total <= most_components && several.are_apart() && try_orders(several, total, 1)) {
+      slots = total;
+      slot = several.slots();
+      return;
+    }
   }
-  halo.fill(values);
-  return values;
+  const PetscInt enough = given && verdict.apart ? count : 1;
+  for (PetscInt number = std::min(slots, most_components); number > enough; --number)
+    if (slots % number == 0 && try_orders(one_field, slots, slots / number)) return;
 }
 
 } // namespace dbpatch

@@ -1,36 +1,37 @@
-// Which component of a vector field each unknown belongs to.
+// Which component of which field each unknown belongs to.
+//
+// A whole vertex has one unknown of each component, so its size bounds their number. Every usual numbering keeps the
+// components in one order within each entity, either as u v u v or as u u v v. These guesses, and those that the user's
+// hints give, are put to the test of balance.hpp, and the first that passes is taken. coarse/constants.hpp settles what
+// they leave open.
 #pragma once
 
-#include "topology/entities.hpp"
+#include "topology/balance.hpp"
 
 namespace dbpatch
 {
-
-/// The arguments of PCSetCoordinates(): dim values for each of this rank's unknowns, or for each of its nodes.
-struct Coordinates {
-  /// Collective. The unknowns at each point. Refuses points that do not fit the rows.
-  PetscInt unknowns_per_point(const Halo &halo) const;
-
-  PetscInt dim = 0; ///< 0 if there are none.
-  std::vector<PetscReal> values;
-};
 
 using Functions = std::vector<std::vector<PetscReal>>;
 
 /// The real parts of the matrix's near-null vectors, on the owned unknowns.
 Functions near_null_vectors(Mat matrix);
 
-struct Components {
-  /// Collective. Takes the first of these that shows a vector field: the block size, coordinates given by node,
-  /// near-null vectors that start with the translations, and neighbouring unknowns that are always in the same cells.
-  Components(Mat matrix, const Entities &entities, const Coordinates &coordinates = {});
+/// Collective. The block size and the component of each local unknown, or one component if a block is a whole
+/// discontinuous cell. It reads no values.
+std::pair<PetscInt, std::vector<PetscInt>> declared_components(Mat matrix, const Entities &entities);
 
-  /// Collective. Gives the components at a node the largest of their values, so that they make the same choices.
-  std::vector<PetscReal> by_node(const Halo &halo, std::vector<PetscReal> values) const;
+struct Components {
+  /// Collective.
+  Components(Mat matrix, const Entities &entities, const Balance &balance);
 
   PetscInt count = 1;
-  bool interleaved = true;  ///< Each run of count unknowns is a node.
-  std::vector<PetscInt> of; ///< For each local unknown.
+  std::vector<PetscInt> of; ///< For each local unknown, or -1 if its entity does not fit the guess.
+  Verdict verdict;
+  std::string source; ///< For the view, if there are several.
+  bool given = false; ///< By the user, for every unknown.
+
+  PetscInt slots = 1;         ///< The unknowns of a whole vertex. With fields in cells of their own, of one of each.
+  std::vector<PetscInt> slot; ///< For each local unknown of a whole vertex, its place there. For the others, -1.
 };
 
 } // namespace dbpatch

@@ -78,7 +78,7 @@ private:
 
 } // namespace
 
-Facets::Facets(const Layout &cells, const Entities &entities, const Components &fields)
+Facets::Facets(const Layout &cells, const Entities &entities, const std::vector<PetscInt> &component)
     : sets(cells.patches.offsets[cells.found]), counts(cells.halo.size()), components(counts.size())
 {
   FacetFinder finder(entities);
@@ -86,7 +86,7 @@ Facets::Facets(const Layout &cells, const Entities &entities, const Components &
   for (PetscInt i = 0; i < cells.halo.size(); ++i) {
     const PetscInt j = entities.halo.local(cells.halo.global(i));
     counts[i] = static_cast<std::uint8_t>(std::min<PetscInt>(entities.counts[entities.of[j]], UINT8_MAX));
-    components[i] = static_cast<std::uint8_t>(std::min<PetscInt>(fields.of[j], UINT8_MAX));
+    components[i] = static_cast<std::uint8_t>(std::clamp<PetscInt>(component[j], 0, UINT8_MAX));
   }
 }
 

@@ -15,8 +15,8 @@ using FacetSet = std::uint8_t;
 constexpr int most_facets = 8;
 
 struct Facets {
-  /// Not collective.
-  Facets(const Layout &cells, const Entities &entities, const Components &fields);
+  /// Not collective. component is for each unknown of the entities' halo.
+  Facets(const Layout &cells, const Entities &entities, const std::vector<PetscInt> &component);
 
   std::size_t bytes() const { return bytes_of(sets, counts, components); }
 

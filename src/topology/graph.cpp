@@ -92,6 +92,18 @@ void Graph::connect(const MatrixView &view)
   marks_.assign(size(), -1);
 }
 
+PetscInt Graph::excess_of_one_way_couplings() const
+{
+  constexpr PetscInt sampled_rows = 32;
+  PetscInt all = 0, one_way = 0;
+  for (PetscInt k = 0; k < sampled_rows && owned > 0; ++k)
+    for (const auto node = static_cast<PetscInt>(mix(5, k) % owned); const PetscInt other : neighbours[node]) {
+      ++all;
+      one_way += !is_wildcard(other) && std::ranges::find(neighbours[other], node) == neighbours[other].end() ? 1 : 0;
+    }
+  return one_way - all / 5;
+}
+
 void Graph::drop_one_way_couplings()
 {
   const Ragged<PetscInt> holders = transpose(neighbours, size());

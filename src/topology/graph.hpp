@@ -28,6 +28,8 @@ public:
   /// Whether two nodes have the same row, as twins on different ranks do.
   bool same_row(PetscInt a, PetscInt b) const { return lengths[a] == lengths[b] && signatures_[a] == signatures_[b]; }
 
+  /// Not collective. By how many the couplings that have no reverse exceed a fifth of all, in a sample of the rows.
+  PetscInt excess_of_one_way_couplings() const;
   /// Keeps only the couplings that the pattern has in both directions, and those to wildcards.
   void drop_one_way_couplings();
 

@@ -1,10 +1,15 @@
 // Cells are the rows of their inner unknowns (inner_rows.hpp) or else the cliques of the matrix's graph (cliques.hpp),
-// unless those show that the elements are discontinuous, or that the matrix has no cells.
+// unless those show that the elements are discontinuous, or that the matrix has no cells. Where zeros were dropped,
+// they are the cells of the graph of the nodes (nodes.hpp), or near cliques (near_cliques.hpp, completion.hpp).
 #include "topology/infer_cells.hpp"
 
 #include "matrix/lists.hpp"
 #include "topology/cliques.hpp"
+#include "topology/completion.hpp"
 #include "topology/inner_rows.hpp"
+#include "topology/near_cliques.hpp"
+#include "topology/nodes.hpp"
+#include "topology/stencil.hpp"
 
 #include <algorithm>
 
@@ -64,9 +69,11 @@ Ragged<PetscInt> equal_rows(const MatrixView &view, const Graph &graph)
 
 [[noreturn]] void refuse_pattern(const MatrixView &view)
 {
-  fail(PETSC_ERR_ARG_WRONG, "The sparsity pattern shows no finite element cells: ", describe_row_lengths(view.rows),
-       ". If explicit zeros were dropped, assemble the matrix with them. Otherwise call PCDBPatchSetPatches(), give a "
-       "DMPlex to KSPSetDM(), or name the rows that are patches with -pc_dbpatch_patch_size");
+  throw NoCells(PETSC_ERR_ARG_WRONG,
+                concat("The sparsity pattern shows no finite element cells: ", describe_row_lengths(view.rows),
+                       ". If explicit zeros were dropped, assemble the matrix with them. Otherwise call "
+                       "PCDBPatchSetPatches(), give a "
+                       "DMPlex to KSPSetDM(), or name the rows that are patches with -pc_dbpatch_patch_size"));
 }
 
 /// Cells hold a coupling a few times on average. The fragments of a damaged pattern hold it far more often.
@@ -107,9 +114,39 @@ Ragged<PetscInt> cells_of_graph(const MatrixView &view, Graph &graph, bool symme
   return cells;
 }
 
+/// The cells of a vector field, from the graph of its nodes.
+std::optional<Cells> cells_of_nodes(const MatrixView &view, const Nodes &nodes, PetscInt max_size)
+{
+  if (nodes.components == 1) return std::nullopt;
+  PetscInt total = 0;
+  check(MatGetSize(view.aij, &total, nullptr));
+  try {
+    const Cells cells = infer_cells(MatrixView(pattern_of_nodes(view, nodes)), max_size);
+    return Cells{distinct_lists(view.aij, unknowns_at(nodes, cells.lists, total)), true};
+  } catch (const NoCells &) {
+    return std::nullopt;
+  }
+}
+
+Cells completed(const MatrixView &view, const std::vector<PetscInt> &lengths, Cells cells)
+{
+  cells.recovered = complete_cells(view, lengths, cells.lists) || cells.recovered;
+  return cells;
+}
+
+Cells cliques_or_near_cliques(const MatrixView &view, const std::vector<PetscInt> &lengths)
+{
+  Graph graph(view, lengths);
+  const bool one_way = all_reduce(view.halo.comm, graph.excess_of_one_way_couplings(), MPI_SUM) > 0;
+  if (one_way) graph.drop_one_way_couplings();
+  if (const auto usual = usual_damaged_cell(view, graph); usual && !is_like_a_stencil(view))
+    return {recover_cells(view, graph, *usual), true};
+  return {cells_of_graph(view, graph, one_way), false};
+}
+
 } // namespace
 
-Ragged<PetscInt> infer_cells(const MatrixView &view, PetscInt max_size)
+Cells infer_cells(const MatrixView &view, PetscInt max_size)
 {
   MPI_Comm comm = view.halo.comm;
   const std::vector<PetscInt> lengths = telling_lengths(view, max_size);
@@ -118,10 +155,14 @@ Ragged<PetscInt> infer_cells(const MatrixView &view, PetscInt max_size)
     for (PetscInt row = 0; row < view.rows.count; ++row) longest = std::max(longest, view.rows.length(row));
     if (on_any_rank(comm, longest > 1)) refuse_pattern(view);
   }
+  if (auto lists = cells_from_inner_rows(view, lengths)) return completed(view, lengths, {std::move(*lists)});
 
-  if (auto cells = cells_from_inner_rows(view, lengths)) return std::move(*cells);
-  Graph graph(view, lengths);
-  return cells_of_graph(view, graph, false);
+  // Where zeros were dropped, the nodes show the cells better than the unknowns do. The sample may have missed that.
+  const Nodes nodes = find_nodes(view);
+  if (auto cells = nodes.rows_differ ? cells_of_nodes(view, nodes, max_size) : std::nullopt) return std::move(*cells);
+  Cells cells = completed(view, lengths, cliques_or_near_cliques(view, lengths));
+  if (!cells.recovered || nodes.rows_differ) return cells;
+  return cells_of_nodes(view, nodes, max_size).value_or(std::move(cells));
 }
 
 } // namespace dbpatch

@@ -12,6 +12,7 @@ namespace dbpatch
 struct Patches {
   Ragged<PetscInt> dofs;                                   ///< Global indices, distinct within a patch.
   PCDBPatchConstructType type = PC_DBPATCH_CONSTRUCT_USER; ///< What auto resolved to.
+  bool recovered = false;       ///< They are cells within which the pattern lacks some couplings.
   std::vector<PetscInt> points; ///< For patches from a DMPlex, the point at the centre of each.
 };
 
@@ -25,14 +26,15 @@ struct Layout {
   Ragged<PetscInt> global_patches(std::size_t count) const;
   /// Collective. Each size that occurs, with its number of patches over all ranks.
   std::map<PetscInt, PetscInt> sizes() const;
-  /// Whether the patches stand for the cells of the mesh, and so can be those of a Topology.
-  bool are_cells() const { return type != PC_DBPATCH_CONSTRUCT_STAR && type != PC_DBPATCH_CONSTRUCT_VANKA; }
+  /// Stars and Vanka patches are not the cells of a mesh. The user's patches may be.
+  bool may_be_cells() const { return type != PC_DBPATCH_CONSTRUCT_STAR && type != PC_DBPATCH_CONSTRUCT_VANKA; }
   std::size_t bytes() const { return halo.bytes() + patches.bytes() + bytes_of(points); }
 
   Halo halo;
   Ragged<PetscInt> patches;
   std::size_t found; ///< The number of patches before the 1x1 ones.
   PCDBPatchConstructType type;
+  bool recovered;               ///< As in Patches.
   std::vector<PetscInt> points; ///< As in Patches.
 };
 

@@ -14,17 +14,32 @@ class Topology
 public:
   explicit Topology(std::shared_ptr<const Layout> layout) : cells(std::move(layout)) {}
 
-  /// Both are collective. The matrix is the one whose cells these are.
+  // These are collective. The matrix is the one whose cells these are, and the view lives until trim().
   const Entities &entities(Mat matrix) { return entities_ ? *entities_ : entities_.emplace(matrix, *cells); }
-  const Facets &facets(Mat matrix)
+  const Balance &balance(Mat matrix, const MatrixView &view)
+  {
+    return balance_ ? *balance_ : balance_.emplace(view, entities(matrix));
+  }
+  const Components &components(Mat matrix, const MatrixView &view)
+  {
+    return components_ ? *components_ : components_.emplace(matrix, entities(matrix), balance(matrix, view));
+  }
+  /// view is NULL if the matrix shows no values.
+  const Facets &facets(Mat matrix, const MatrixView *view)
   {
     if (facets_) return *facets_;
     const Entities &all = entities(matrix);
-    return facets_.emplace(*cells, all, Components(matrix, all));
+    return facets_.emplace(*cells, all, view ? components(matrix, *view).of : declared_components(matrix, all).second);
   }
 
-  /// Frees the entities, which are as large as the rest of the smoother and which a later setup seldom reads.
-  void trim() { entities_.reset(); }
+  /// Ends a setup. It frees what depends on the values, and the entities, which are as large as the rest of the
+  /// smoother and which a later setup seldom reads.
+  void trim()
+  {
+    components_.reset();
+    balance_.reset();
+    entities_.reset();
+  }
   /// After trim(), and without the cells.
   std::size_t bytes() const { return facets_ ? facets_->bytes() : 0; }
 
@@ -32,6 +47,8 @@ public:
 
 private:
   std::optional<Entities> entities_;
+  std::optional<Balance> balance_;
+  std::optional<Components> components_;
   std::optional<Facets> facets_;
 };
 

@@ -7,12 +7,12 @@ from ._library import register_when_started as _register_when_started
 from .analysis import Errors, Spectrum, clustering_curve, compressibility_curve, histogram, patch_errors, spectrum
 from .fenicsx import set_function_space
 from .inputs import set_coarse_operator, set_compute_matrix, set_interpolation, set_patches
-from .results import Counts, Memory, get_assignment, get_counts, get_memory, get_patches
+from .results import Counts, Memory, get_assignment, get_counts, get_memory, get_patches, took_last_resort
 
 __all__ = [
     "Counts", "Errors", "Memory", "Spectrum", "clustering_curve", "compressibility_curve", "get_assignment",
     "get_counts", "get_memory", "get_patches", "histogram", "patch_errors", "set_coarse_operator",
-    "set_compute_matrix", "set_function_space", "set_interpolation", "set_patches", "spectrum",
+    "set_compute_matrix", "set_function_space", "set_interpolation", "set_patches", "spectrum", "took_last_resort",
 ]
 
 _register_when_started()

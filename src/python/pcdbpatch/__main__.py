@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import petsc4py
 
-from . import compressibility_curve, get_counts, get_memory, get_patches
+from . import compressibility_curve, get_counts, get_memory, get_patches, took_last_resort
 from ._library import as_indices, petsc
 from .matrix_files import FORMATS, MatrixFileError, read_matrix
 
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from petsc4py.PETSc import KSP, PC, Mat
 
 TOLERANCES = 1e-8, 1e-4, 1e-2, 0.05, 0.1, 0.25, 0.5
+NO_CELLS = ("No: dbcombo only hands this matrix to AMG. If it is of degree 2 or more, assemble it with its explicit "
+            "zeros.")
 
 
 class Solve(NamedTuple):
@@ -105,7 +107,11 @@ def assess(path: str) -> None:
 
     ksp = make_solver(matrix, method, "dbcombo", "")
     ours = run("dbcombo", ksp)
-    describe_database(ksp.getPC())
+    has_cells = not took_last_resort(ksp.getPC())
+    if has_cells:
+        describe_database(ksp.getPC())
+    else:
+        say("patches   none: the pattern shows no finite element cells of degree 2 or more\n")
     name, pc_type = ("BoomerAMG", "hypre") if petsc().Sys.hasExternalPackage("hypre") else ("GAMG", "gamg")
     options = petsc().Options("amg_pc_hypre_boomeramg_")
     for key, value in ("coarsen_type", "HMIS"), ("interp_type", "ext+i"), ("P_max", 4), ("strong_threshold", 0.5):
@@ -117,7 +123,7 @@ def assess(path: str) -> None:
     for solve in ours, theirs:
         say(f"{solve.name:10}{solve.iterations:10d}{solve.setup:10.3f}{solve.total:10.3f}"
             + ("" if solve.converged else "   did not converge"))
-    say("\n" + verdict(ours, theirs))
+    say("\n" + (verdict(ours, theirs) if has_cells else NO_CELLS))
 
 
 def main() -> int:

@@ -34,6 +34,12 @@ def get_memory(pc: PC) -> Memory:
                     for name in ("PCDBPatchGetMemoryUsage", "PCDBPatchGetUncompressedMemory")))
 
 
+def took_last_resort(pc: PC) -> bool:
+    """Whether a dbcombo found no cells of degree 2 or more, and gave AMG the whole matrix. Its view says why."""
+    pc.setUp()
+    return bool(call_for_values("PCDBCoarseGetLastResort", pc, dtype=np.intc, count=2)[1])
+
+
 def get_assignment(pc: PC) -> Array:
     """The entry of each of this rank's patches, numbered over all ranks."""
     return call_for_indices("PCDBPatchGetAssignment", pc, 1)[0]

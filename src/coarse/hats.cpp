@@ -1,0 +1,81 @@
+#include "coarse/hats.hpp"
+
+#include "coarse/extension.hpp"
+#include "topology/nodes.hpp"
+
+namespace dbpatch
+{
+namespace
+{
+
+constexpr int sweeps = 30; ///< Tetrahedra need 20 to damp the higher functions.
+
+/// Collective. The share of the rows that satisfy the predicate.
+template <class Predicate>
+double share_among(MPI_Comm comm, std::span<const PetscInt> rows, Predicate &&predicate)
+{
+  std::array<std::size_t, 2> counts{static_cast<std::size_t>(std::ranges::count_if(rows, predicate)), rows.size()};
+  all_reduce_in_place(comm, std::span<std::size_t>(counts), MPI_SUM);
+  return static_cast<double>(counts[0]) / static_cast<double>(std::max<std::size_t>(counts[1], 1));
+}
+
+/// Collective. 1 at each unknown that is not far below its neighbours, and else 0. Next to a Dirichlet boundary a hat
+/// has half the value of the next.
+std::vector<PetscReal> rounded(Extension &smooth, const Balance &balance, const std::vector<PetscInt> &component,
+                               std::span<const PetscInt> rows)
+{
+  const LocalMatrix matrix = balance.matrix();
+  std::vector<PetscReal> values(matrix.halo.size());
+  for (const PetscInt i : rows) {
+    float largest = 0;
+    matrix.for_columns(i, [&](PetscInt j) { largest = std::max(largest, smooth.at(j)[component[i]]); });
+    values[i] = smooth.at(i)[component[i]] > 0.2F * largest ? 1 : 0;
+  }
+  matrix.halo.fill(values);
+  return values;
+}
+
+} // namespace
+
+std::optional<CoarseSpace> space_of_hats(const MatrixView &view, const Balance &balance)
+{
+  const Halo &halo = balance.matrix().halo;
+  const Nodes nodes = find_nodes(view);
+  std::vector<PetscInt> component(halo.size()), rows, sample;
+  for (PetscInt i = 0; i < halo.size(); ++i) component[i] = nodes.node_and_component(halo.global(i)).second;
+  for (PetscInt i = 0; i < halo.owned; ++i)
+    if (balance.sizes[i] > 0) rows.push_back(i);
+  for (std::size_t k = 0; k < rows.size(); k += rows.size() / 500 | 1U) sample.push_back(rows[k]);
+  const auto balanced_share = [&](std::span<const PetscReal> weights) {
+    return share_among(halo.comm, sample, [&](PetscInt i) {
+      const auto [own, across] = balance.remainders(i, component, nodes.components, weights);
+      return std::max(std::abs(own), across) < balanced_sum;
+    });
+  };
+  const double with_ones = balanced_share({});
+  if (with_ones > 0.85) return std::nullopt;
+
+  Extension smooth(balance, nodes.components);
+  for (const PetscInt i : rows) smooth.at(i)[component[i]] = 1;
+  if (!smooth.relax(rows, sweeps)) return std::nullopt;
+  const std::vector<PetscReal> hats = rounded(smooth, balance, component, rows);
+  const double share = share_among(halo.comm, rows, [&](PetscInt i) { return hats[i] > 0; });
+  if (share == 0 || share > 0.4 || balanced_share(hats) < std::max(with_ones, 0.5)) return std::nullopt;
+
+  std::vector<PetscInt> site(halo.size(), -1);
+  Ragged<PetscInt> columns;
+  for (PetscInt i = 0; i < halo.size(); ++i)
+    if (hats[i] > 0) site[i] = halo.local(nodes.unknown(nodes.node_and_component(halo.global(i)).first, 0));
+  for (PetscInt i = 0; i < halo.owned; columns.close(), ++i)
+    if (site[i] >= 0) columns.data.push_back(i);
+  // A node whose first unknown is in none of this rank's cells stands alone.
+  for (PetscInt i = 0; i < halo.size(); ++i) site[i] = site[i] == halo.size() ? i : site[i];
+  const std::vector<PetscScalar> ones(columns.data.size(), 1);
+  CoarseSpace space =
+      CoarseNumbering(halo, site, halo.size(), component, nodes.components).make_space(std::move(columns), ones);
+  space.findings = {"cells: only parts of them, as the pattern lacks too many zeros",
+                    concat("components: ", nodes.components), "basis: hierarchical"};
+  return space;
+}
+
+} // namespace dbpatch

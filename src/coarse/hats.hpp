@@ -1,0 +1,17 @@
+// The coarse space of a hierarchical basis whose pattern is too sparse to show its cells.
+//
+// AMG on the whole matrix would slow down with the mesh, as it takes the constant for all ones. But the functions of
+// degree 1 show in the values: relaxing A x = 0 leaves a smooth x, which is near 0 at all the others. A test of the
+// rounded x decides. It costs about 60 MatMults, and next to nothing in a nodal basis without a mass term.
+#pragma once
+
+#include "coarse/space.hpp"
+#include "topology/balance.hpp"
+
+namespace dbpatch
+{
+
+/// Collective. P0 picks out the hat functions. Nothing unless they sum to a constant, and are a minority.
+std::optional<CoarseSpace> space_of_hats(const MatrixView &view, const Balance &balance);
+
+} // namespace dbpatch

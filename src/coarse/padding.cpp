@@ -1,0 +1,43 @@
+#include "coarse/padding.hpp"
+
+#include "coarse/interpolation.hpp"
+#include "coarse/null_spaces.hpp"
+
+#include <numeric>
+
+namespace dbpatch
+{
+
+void pad_blocks(const Blocks &blocks, Handle<Mat> &interpolation, Handle<Mat> &coarse)
+{
+  MPI_Comm comm = comm_of(coarse);
+  const PetscInt width = blocks.count * blocks.size, first = sum_before(comm, width);
+  Ragged<PetscInt> places{blocks.places, std::vector<std::size_t>(blocks.places.size() + 1)};
+  std::iota(places.offsets.begin(), places.offsets.end(), 0);
+  for (PetscInt &place : places.data) place += first;
+  const Handle<Mat> embedding =
+      make_interpolation(comm, places, std::vector<PetscScalar>(places.size(), 1), width, blocks.size);
+
+  // The holes get the mean of the diagonal, so that they change no norm by much.
+  PetscReal sum = 0;
+  check(VecNorm(diagonal_of(coarse), NORM_1, &sum));
+  const PetscReal mean = sum / static_cast<PetscReal>(all_reduce(comm, places.size(), MPI_SUM));
+  std::vector<bool> is_taken(width);
+  for (const PetscInt place : blocks.places) is_taken[place] = true;
+  Ragged<PetscInt> holes;
+  for (PetscInt place = 0; place < width; holes.close(), ++place)
+    if (!is_taken[place]) holes.data.push_back(first + place);
+
+  Handle<Mat> wider, padded;
+  check(MatMatMult(interpolation, embedding, MAT_INITIAL_MATRIX, PETSC_DEFAULT, wider.out()));
+  check(MatPtAP(coarse, embedding, MAT_INITIAL_MATRIX, PETSC_DEFAULT, padded.out()));
+  const Handle<Mat> filling = make_interpolation(comm, holes, std::vector<PetscScalar>(holes.data.size(), mean), width,
+                                                 blocks.size, blocks.size);
+  check(MatAXPY(padded, 1, filling, DIFFERENT_NONZERO_PATTERN));
+  check(MatSetBlockSize(padded, blocks.size));
+  embed_null_spaces(coarse, embedding, padded);
+  interpolation = std::move(wider);
+  coarse = std::move(padded);
+}
+
+} // namespace dbpatch

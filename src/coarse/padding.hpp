@@ -1,0 +1,13 @@
+// AMG tells the components of a vector field by their place in blocks of one size. Where a component is constrained at
+// some vertices, or a field lives on part of the mesh, this fills the holes with unknowns that nothing couples to.
+#pragma once
+
+#include "coarse/space.hpp"
+
+namespace dbpatch
+{
+
+/// Collective. Replaces P0 and the coarse operator by copies with whole blocks. The null spaces follow.
+void pad_blocks(const Blocks &blocks, Handle<Mat> &interpolation, Handle<Mat> &coarse);
+
+} // namespace dbpatch

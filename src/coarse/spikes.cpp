@@ -1,0 +1,29 @@
+#include "coarse/spikes.hpp"
+
+#include "coarse/galerkin.hpp"
+
+namespace dbpatch
+{
+
+Spikes::Spikes(const MatrixView &view, Mat columns, Mat coarse) : columns_(columns)
+{
+  constexpr PetscReal damping = 0.5; // The patches correct the vertex too.
+  // A spike with less of its hat's energy belongs to a matrix that is not definite, and is left out.
+  constexpr PetscReal least_share = 1e-3;
+  Handle<Mat> energies;
+  galerkin_product(view, columns, energies);
+  factors_ = diagonal_of(energies);
+  work_ = diagonal_of(coarse);
+  const VecValues<const PetscScalar> hats(work_);
+  for (std::size_t v = 0; PetscScalar & factor : VecValues<PetscScalar>(factors_))
+    factor = PetscRealPart(factor / hats[v++]) > least_share ? damping / factor : 0.0;
+}
+
+void Spikes::add(Vec x, Vec y) const
+{
+  check(MatMultTranspose(columns_, x, work_));
+  check(VecPointwiseMult(work_, work_, factors_));
+  check(MatMultAdd(columns_, work_, y, y));
+}
+
+} // namespace dbpatch

@@ -1,0 +1,105 @@
+// Where the coarse space comes from: the DMPlex, the cells of the matrix, the user's patches, or at last the whole
+// matrix.
+#include "base/log.hpp"
+#include "coarse/from_mesh.hpp"
+#include "coarse/hats.hpp"
+#include "coarse/whole.hpp"
+#include "pc/dbcoarse.hpp"
+#include "topology/infer_cells.hpp"
+#include "topology/mesh.hpp"
+#include "topology/stencil.hpp"
+
+namespace dbpatch
+{
+namespace
+{
+
+/// Elements of degree 2 have at most a third of their unknowns at the vertices, but on the smallest meshes. A coarse
+/// space near half of all costs about what AMG on the whole matrix does, before any patch is solved.
+constexpr double largest_share = 0.45;
+/// Cells that were recovered wrongly show in a coarse space that is larger than that of any element of degree 2.
+constexpr double largest_recovered_share = 0.36;
+
+double largest_share_of(const Layout &cells) { return cells.recovered ? largest_recovered_share : largest_share; }
+
+std::string describe(const Layout &cells)
+{
+  const std::string source = cells.type == PC_DBPATCH_CONSTRUCT_CELL ? "from the DMPlex"
+                             : cells.recovered ? "recovered from a pattern without some of its zeros"
+                                               : "from the pattern";
+  return concat("cells: ", all_reduce(cells.halo.comm, cells.found, MPI_SUM), ", ", source);
+}
+
+NoCells no_higher_degree(const std::string &evidence)
+{
+  return {PETSC_ERR_ARG_WRONG,
+          concat("The sparsity pattern shows no finite element cells of degree 2 or more: ", evidence,
+                 ". For degree 1 or a stencil, use AMG alone. If explicit zeros were dropped, assemble the matrix with "
+                 "them, call PCDBPatchSetPatches() with the cells, or give a DMPlex to KSPSetDM()")};
+}
+
+} // namespace
+
+CoarseSpace DBCoarse::space_of(Topology &topology, const std::string &cells) const
+{
+  const Logged logged(Event::interpolation);
+  const std::shared_ptr<const MatrixView> view = structure->view(matrix());
+  CoarseSpace found = space_from_matrix(matrix(), *view, topology, coordinates, smooth_steps);
+  found.findings.insert(found.findings.begin(), cells);
+  if (!found.is_doubtful && share_of(found) <= largest_share_of(*topology.cells)) return found;
+  return space_of_hats(*view, topology.balance(matrix(), *view)).value_or(std::move(found));
+}
+
+void DBCoarse::take_last_resort(const Error &cause)
+{
+  if (!role.last_resort) throw Error(cause);
+  last_resort = cause.what();
+  check(PetscInfo(whole, "The whole matrix goes to AMG. %s\n", cause.what()));
+}
+
+void DBCoarse::find_space_in_matrix()
+{
+  const std::shared_ptr<const MatrixView> view = structure->view(matrix());
+  std::shared_ptr<Topology> topology;
+  try {
+    if (role.in_combo && role.last_resort && !is_plex(dm()) && is_like_a_stencil(*view))
+      throw no_higher_degree(describe_row_lengths(view->rows));
+    topology = structure->cells(matrix(), dm());
+    CoarseSpace found = space_of(*topology, describe(*topology->cells));
+    const bool must_do = !role.in_combo || (role.has_own_patches && !role.last_resort);
+    if (!must_do && share_of(found) > largest_share_of(*topology->cells))
+      throw no_higher_degree(
+          concat("the coarse space would be ", std::lround(100 * share_of(found)), "% of the unknowns"));
+    space = std::move(found);
+  } catch (const NoCells &cause) {
+    if (!role.in_combo) throw;
+    if (const std::shared_ptr<Topology> patches = structure->users_patches.lock()) {
+      space = space_of(*patches, "cells: the user's patches, since the pattern shows none");
+      if (share_of(space) <= largest_share || !role.last_resort) return;
+    }
+    take_last_resort(cause);
+    const Logged logged(Event::interpolation);
+    space = whole_space(matrix(), *view, topology.get());
+  }
+}
+
+void DBCoarse::find_space()
+{
+  last_resort.clear();
+  CoarseSpace found;
+  {
+    const Logged logged(Event::interpolation);
+    found = space_from_mesh(dm(), matrix());
+  }
+  source_ = found.interpolation ? Source::mesh : Source::matrix;
+  if (source_ == Source::matrix) {
+    find_space_in_matrix();
+    return;
+  }
+  if (role.in_combo && !role.has_own_patches && share_of(found) == 1)
+    take_last_resort({PETSC_ERR_ARG_WRONG, "The DMPlex has elements of degree 1, so the coarse space would be every "
+                                           "unknown. Use AMG alone, such as -pc_type hypre or -pc_type gamg"});
+  space = std::move(found);
+}
+
+} // namespace dbpatch

@@ -1,0 +1,195 @@
+#include "topology/balance.hpp"
+
+#include "base/hash.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+namespace dbpatch
+{
+namespace
+{
+
+constexpr PetscInt most_cells = 128; ///< An unknown in more is a multiplier, not a vertex.
+constexpr std::size_t sampled_entities = 64, sampled_rows = 12;
+
+/// What is left of the rows of one entity under one constant.
+struct Remainder {
+  PetscReal own = 0, across = 0; ///< The largest moduli.
+  PetscReal least = 0, most = 0; ///< Of the signed values in the own component.
+};
+
+/// The value that two fifths of the entities stay below. The rest may be next to a boundary.
+PetscReal typical(const std::vector<Remainder> &sample, PetscReal Remainder::*part)
+{
+  if (sample.empty()) return 0;
+  std::vector<PetscReal> values(sample.size());
+  std::ranges::transform(sample, values.begin(), [&](const Remainder &remainder) { return remainder.*part; });
+  const auto place = values.begin() + std::ssize(values) * 2 / 5;
+  std::ranges::nth_element(values, place);
+  return *place;
+}
+
+/// One constant on the two parts of the sample.
+struct Outcome : std::array<std::vector<Remainder>, 2> {
+  PetscReal worse(PetscReal Remainder::*part) const { return std::max(typical(front(), part), typical(back(), part)); }
+
+  /// With each value cut off where it is clearly no zero.
+  PetscReal mean(PetscReal Remainder::*part) const
+  {
+    PetscReal sum = 0;
+    for (const std::vector<Remainder> &sample : *this)
+      for (const Remainder &remainder : sample) sum += std::min(remainder.*part, 3 * balanced_sum);
+    return sum / static_cast<PetscReal>(front().size() + back().size() + 1);
+  }
+
+  /// Whether some vertices and a tenth of the rest balance to rounding. On a small mesh the others are at the boundary.
+  bool is_exact_inside() const
+  {
+    const auto is_exact = [](const Remainder &r) { return std::max(r.own, r.across) < 1e-6; };
+    return std::ranges::any_of(front(), is_exact) && 10 * std::ranges::count_if(back(), is_exact) > std::ssize(back());
+  }
+
+  /// Whether the rows between the vertices are nearly all left with the same sign, as by a mass term.
+  bool has_one_sign() const
+  {
+    const auto above = std::ranges::count_if(back(), [](const Remainder &r) { return r.most > balanced_sum; });
+    const auto below = std::ranges::count_if(back(), [](const Remainder &r) { return r.least < -balanced_sum; });
+    return 10 * std::min(above, below) < std::max(above, below);
+  }
+};
+
+} // namespace
+
+Balance::Balance(const MatrixView &view, const Entities &entities)
+    : sizes(entities.halo.size()), in_field(sizes.size()), is_vertex(entities.size()), view_(view), entities_(entities),
+      names_(view.rows, entities.halo, GhostRows::Content::nothing), at_vertices_(sizes.size())
+{
+  const Halo &halo = entities.halo;
+  for (PetscInt i = 0; i < halo.owned; ++i) {
+    const PetscInt cells = entities.counts[entities.of[i]];
+    const PetscReal size = std::abs(view.diagonal[i]);
+    in_field[i] = 0 < cells && cells <= most_cells && size > 0 ? 1 : 0;
+    sizes[i] = in_field[i] && !view.constrained[i] ? size : 0;
+  }
+  halo.fill(in_field);
+  halo.fill(sizes);
+  sizes.push_back(0);
+
+  std::vector<char> has_field(entities.size());
+  for (PetscInt i = 0; i < halo.size(); ++i)
+    if (in_field[i]) has_field[entities.of[i]] = 1;
+  for (PetscInt e = 0; e < entities.size(); ++e)
+    is_vertex[e] = std::ranges::none_of(entities.above[e], [&](PetscInt other) { return has_field[other]; }) ? 1 : 0;
+  for (PetscInt i = 0; i < halo.owned; ++i) at_vertices_[i] = is_vertex[entities.of[i]] ? 1 : 0;
+  halo.fill(at_vertices_);
+  pick_sample();
+}
+
+void Balance::pick_sample()
+{
+  const Entities &entities = entities_;
+  const Halo &halo = entities.halo;
+  std::array<std::vector<PetscInt>, 2> candidates;
+  std::vector<char> kinds(entities.size(), 3); // Once met: 0 for a sampled vertex, 1 for another sampled entity, or 2.
+  for (PetscInt i = 0; i < halo.owned; ++i)
+    if (const PetscInt entity = entities.of[i]; sizes[i] > 0 && std::exchange(kinds[entity], 2) != 2)
+      candidates[is_vertex[entity] ? 0 : 1].push_back(entity);
+
+  // No row balances in a cell that has lost unknowns to a Dirichlet boundary, so the fullest cells are preferred.
+  std::array<std::vector<PetscInt>, 2> fullness;
+  PetscInt fullest = 0;
+  for (const std::size_t kind : {0, 1})
+    for (std::size_t k = 0; k < std::min(2 * sampled_entities, candidates[kind].size()); ++k) {
+      const auto rest = std::span(candidates[kind]).subspan(k);
+      std::swap(rest.front(), rest[mix(4, k) % rest.size()]);
+      fullest = std::max(fullest, fullness[kind].emplace_back(fewest_in_a_cell(rest.front())));
+    }
+  fullest = all_reduce(halo.comm, fullest, MPI_MAX);
+  for (const std::size_t kind : {0, 1})
+    for (std::size_t k = 0, taken = 0; k < fullness[kind].size() && taken <= sampled_entities / size_of(halo.comm); ++k)
+      if (fullness[kind][k] == fullest) {
+        kinds[candidates[kind][k]] = static_cast<char>(kind);
+        ++taken;
+      }
+  for (PetscInt i = 0; i < halo.owned; ++i)
+    if (sizes[i] > 0 && kinds[entities.of[i]] != 2)
+      if (auto &rows = sample_[kinds[entities.of[i]] == 0 ? 0 : 1][entities.of[i]]; rows.size() < sampled_rows)
+        rows.push_back(i);
+}
+
+PetscInt Balance::fewest_in_a_cell(PetscInt entity) const
+{
+  auto fewest = std::ssize(sizes);
+  for (const PetscInt cell : entities_.cells_of[entity])
+    fewest = std::min(fewest, std::ranges::count_if(entities_.cells[cell], [&](PetscInt i) { return sizes[i] > 0; }));
+  return static_cast<PetscInt>(fewest);
+}
+
+std::pair<PetscReal, PetscReal> Balance::remainders(PetscInt row, const std::vector<PetscInt> &component,
+                                                    PetscInt count, std::span<const PetscReal> weights) const
+{
+  sums_.assign(count, 0);
+  largest_.assign(count, 0);
+  const PetscInt own = component[row];
+  const PetscScalar unit = PetscReal{1} / view_.diagonal[row];
+  PetscReal moduli = 0;
+  matrix().for_row(row, [&](PetscInt j, PetscScalar value) {
+    if (sizes[j] == 0 || component[j] < 0) return;
+    const PetscReal term = PetscRealPart(unit * value) * (weights.empty() ? 1 : weights[j]);
+    sums_[component[j]] += term;
+    moduli += component[j] == own ? std::abs(term) : 0;
+    largest_[component[j]] = std::max(largest_[component[j]], sizes[j]);
+  });
+  // Each component may have a unit of its own, which its diagonal shows. So may each function of a hierarchical basis,
+  // where the sum is therefore held against its own terms.
+  std::pair<PetscReal, PetscReal> left{0, 0};
+  for (PetscInt c = 0; c < count; ++c) {
+    const PetscReal sum = std::isfinite(sums_[c]) ? sums_[c] : 1;
+    if (sum == 0) continue;
+    if (c == own) left.first = weights.empty() || !std::isfinite(moduli) ? sum : sum / std::max<PetscReal>(moduli, 0.1);
+    else
+      left.second =
+          std::max(left.second, std::abs(sum) * std::sqrt((own < 0 ? sizes[row] : largest_[own]) / largest_[c]));
+  }
+  return left;
+}
+
+Verdict Balance::judge(const std::vector<PetscInt> &component, PetscInt count) const
+{
+  const auto try_out = [&](std::span<const PetscReal> weights) {
+    Outcome outcome;
+    for (const std::size_t kind : {0, 1}) {
+      for (const auto &[entity, rows] : sample_[kind]) {
+        Remainder &all = outcome[kind].emplace_back();
+        for (const PetscInt row : rows) {
+          const auto [own, across] = remainders(row, component, count, weights);
+          const bool unknown = component[row] < 0 && weights.empty();
+          all = {std::max(all.own, std::abs(own)), std::max(all.across, unknown ? 1 : across), std::min(all.least, own),
+                 std::max(all.most, own)};
+        }
+      }
+      outcome[kind] = all_gather(entities_.halo.comm, outcome[kind]);
+    }
+    return outcome;
+  };
+  const Outcome ones = try_out({}), hats = try_out(at_vertices_);
+  const PetscReal nodal = ones.worse(&Remainder::own), hierarchical = hats.worse(&Remainder::own);
+
+  // The boundary hides some vertices, and so a hierarchical constant is at first wrong in all its cells.
+  if (nodal >= balanced_sum && !ones.is_exact_inside() && hats.is_exact_inside())
+    return {true, Basis::hierarchical, true, hats.mean(&Remainder::across)};
+  // On a regular mesh, most rows of a hierarchical basis may happen to sum to zero too.
+  const bool is_hierarchical =
+      nodal < balanced_sum ? hierarchical < balanced_sum && hats.mean(&Remainder::own) < ones.mean(&Remainder::own)
+                           : hierarchical < 5 * balanced_sum && 3 * hierarchical < nodal;
+  const Outcome &outcome = is_hierarchical ? hats : ones;
+  Verdict verdict{outcome.worse(&Remainder::across) < balanced_sum, Basis::other,
+                  outcome.worse(&Remainder::own) < balanced_sum, outcome.mean(&Remainder::across)};
+  if (is_hierarchical) verdict.basis = Basis::hierarchical;
+  else if (verdict.exact || ones.has_one_sign()) verdict.basis = Basis::nodal;
+  return verdict;
+}
+
+} // namespace dbpatch

@@ -1,0 +1,70 @@
+// The test of a guess at the components, and at their constants.
+//
+// Away from a Dirichlet boundary, the matrix takes the constant of each component to about zero. So the values of a row
+// cancel within each component, once they are weighted with that constant: 1 everywhere in a nodal basis, and 1 at the
+// vertices alone in a hierarchical one. A mass term disturbs only the row's own component. A test reads a few hundred
+// rows.
+#pragma once
+
+#include "matrix/view.hpp"
+#include "topology/entities.hpp"
+
+namespace dbpatch
+{
+
+/// How the constant function is written.
+enum class Basis {
+  nodal,        ///< All ones, as in a Lagrange or Bernstein basis.
+  hierarchical, ///< Ones at the vertices, and zeros elsewhere.
+  other         ///< It has to be solved for, as in a Hermite basis.
+};
+
+/// A sum below this share of the diagonal counts as zero. A wrong guess leaves ten times as much.
+constexpr PetscReal balanced_sum = 0.03;
+
+struct Verdict {
+  bool apart = false; ///< The constant of one component leaves the others alone.
+  Basis basis = Basis::other;
+  bool exact = false;   ///< The constants leave their own components alone too, as they do without a mass term.
+  PetscReal misfit = 1; ///< Ranks guesses that are apart: the mean of what does not cancel between components.
+};
+
+class Balance
+{
+public:
+  /// Collective. Picks the sample.
+  Balance(const MatrixView &view, const Entities &entities);
+
+  /// Collective. component is below count for each local unknown, or -1 if the guess has no answer.
+  Verdict judge(const std::vector<PetscInt> &component, PetscInt count) const;
+
+  /// What is left of an owned row, relative to the diagonal: in its own component with its sign, and at most in
+  /// another. weights has the constant at each local unknown, or is empty for ones.
+  std::pair<PetscReal, PetscReal> remainders(PetscInt row, const std::vector<PetscInt> &component, PetscInt count,
+                                             std::span<const PetscReal> weights) const;
+
+  PetscScalar diagonal(PetscInt row) const { return view_.diagonal[row]; }
+  LocalMatrix matrix() const { return {view_.rows, names_, entities_.halo}; }
+
+  /// The modulus of the diagonal at each local unknown. It is 0 for one that takes no part: a constrained row, or an
+  /// unknown in no cell or in very many. A last 0 stands for the unknowns outside the halo.
+  std::vector<PetscReal> sizes;
+  /// For each local unknown, 1 if it takes part or is constrained, and 0 for a multiplier or a pressure.
+  std::vector<PetscInt> in_field;
+  std::vector<char> is_vertex; ///< For each entity: no unknown of a field is above it.
+
+private:
+  void pick_sample();
+  /// Of the unknowns that take part, over the cells of an entity.
+  PetscInt fewest_in_a_cell(PetscInt entity) const;
+
+  const MatrixView &view_;
+  const Entities &entities_;
+  GhostRows names_;
+  /// Some owned rows of each of some entities: first of vertices, and then of others.
+  std::array<std::map<PetscInt, std::vector<PetscInt>>, 2> sample_;
+  std::vector<PetscReal> at_vertices_; ///< The constant of a hierarchical basis.
+  mutable std::vector<PetscReal> sums_, largest_;
+};
+
+} // namespace dbpatch

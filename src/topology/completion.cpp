@@ -1,0 +1,107 @@
+#include "topology/completion.hpp"
+
+#include "matrix/lists.hpp"
+
+#include <algorithm>
+
+namespace dbpatch
+{
+namespace
+{
+
+/// An unknown across a facet is coupled to at most three quarters of a cell, even of one cut by a Dirichlet boundary.
+constexpr double nearly_all = 0.8;
+
+/// Collective. The largest size that is no rarity. A few cliques of an irregular mesh are larger than any cell.
+std::size_t usual_size(MPI_Comm comm, const Ragged<PetscInt> &cells)
+{
+  std::map<std::size_t, PetscInt> sizes;
+  for (std::size_t k = 0; k < cells.size(); ++k) ++sizes[cells[k].size()];
+  const auto total = all_reduce(comm, static_cast<PetscInt>(cells.size()), MPI_SUM);
+  std::size_t usual = 0;
+  for (const auto &[size, count] : sum_counts(comm, sizes))
+    if (count > total / 10) usual = size;
+  return usual;
+}
+
+class Completer
+{
+public:
+  Completer(const MatrixView &view, const std::vector<PetscInt> &lengths)
+      : view_(view), lengths_(lengths), ghosts_(view.rows, view.halo, GhostRows::Content::pattern),
+        votes_(view.halo.size() + 1), copies_(view.halo.size()), inside_(votes_.size())
+  {
+  }
+
+  /// Appends to a cell the unknowns that are coupled to nearly all of it, both ways.
+  void complete(std::vector<PetscInt> &cell, std::size_t limit)
+  {
+    const Halo &halo = view_.halo;
+    const LocalMatrix matrix{view_.rows, ghosts_, halo};
+    const double bar = nearly_all * count_votes(matrix, cell) - 1e-9;
+    for (const PetscInt j : voted_) {
+      if (std::exchange(votes_[j], 0) < bar || j == halo.size() || inside_[j] || lengths_[j] < 0) continue;
+      PetscInt back = 0;
+      matrix.for_columns(j, [&](PetscInt i) { back += inside_[i]; });
+      if (back >= bar && cell.size() < limit) cell.push_back(halo.global(j));
+    }
+    for (const PetscInt unknown : cell) inside_[halo.local(unknown)] = 0;
+  }
+
+private:
+  /// Returns the number of voters. Twins vote together.
+  PetscInt count_votes(const LocalMatrix &matrix, std::span<const PetscInt> cell)
+  {
+    const Halo &halo = view_.halo;
+    PetscInt voters = 0;
+    voted_.clear();
+    rows_.clear();
+    for (const PetscInt unknown : cell) {
+      const PetscInt i = halo.local(unknown);
+      if (i == halo.size() || lengths_[i] < 0) continue;
+      inside_[i] = 1;
+      ++voters;
+      if (const PetscInt row = i < halo.owned ? view_.twins[i] : i; copies_[row]++ == 0) rows_.push_back(row);
+    }
+    for (const PetscInt row : rows_)
+      matrix.for_columns(row, [&, copies = std::exchange(copies_[row], 0)](PetscInt j) {
+        if (votes_[j] == 0) voted_.push_back(j);
+        votes_[j] += copies;
+      });
+    return voters;
+  }
+
+  const MatrixView &view_;
+  const std::vector<PetscInt> &lengths_;
+  GhostRows ghosts_;
+  std::vector<PetscInt> votes_, copies_, voted_, rows_;
+  std::vector<char> inside_;
+};
+
+} // namespace
+
+bool complete_cells(const MatrixView &view, const std::vector<PetscInt> &lengths, Ragged<PetscInt> &cells)
+{
+  MPI_Comm comm = view.halo.comm;
+  const std::size_t usual = usual_size(comm, cells);
+  // A cell that lacks over a quarter has lost a facet to the boundary.
+  const auto is_short = [&](std::size_t k) { return cells[k].size() < usual && 4 * cells[k].size() >= 3 * usual; };
+  bool any = false;
+  for (std::size_t k = 0; k < cells.size() && !any; ++k) any = is_short(k);
+  if (!on_any_rank(comm, any)) return false;
+
+  Completer completer(view, lengths);
+  Ragged<PetscInt> completed;
+  std::vector<PetscInt> cell;
+  for (std::size_t k = 0; k < cells.size(); ++k) {
+    cell.assign(cells[k].begin(), cells[k].end());
+    if (is_short(k)) completer.complete(cell, usual);
+    if (cell.size() > cells[k].size()) std::ranges::sort(cell);
+    completed.push_back(cell);
+  }
+  if (!on_any_rank(comm, completed.data.size() > cells.data.size())) return false;
+  cells = distinct_lists(view.aij, completed);
+  return true;
+}
+
+} // namespace dbpatch

@@ -1,0 +1,33 @@
+// The nodes of a vector field, from the numbering alone: the unknowns of all components at one point.
+//
+// They are needed where there are no cells to ask. Dropped zeros mostly lie between different components, so the graph
+// of the nodes has cells that the matrix has lost. AMG on the whole matrix needs the nodes as its blocks. Each usual
+// numbering is tried on a few dozen rows, which costs next to nothing.
+#pragma once
+
+#include "matrix/view.hpp"
+
+namespace dbpatch
+{
+
+/// A rule that gives each global unknown its node and component.
+struct Nodes {
+  std::pair<PetscInt, PetscInt> node_and_component(PetscInt unknown) const;
+  PetscInt unknown(PetscInt node, PetscInt component) const;
+
+  PetscInt components = 1;
+  /// Empty for u0 v0 u1 v1. Otherwise the ends of the stretches that are each numbered u0 u1 v0 v1, from 0 on.
+  std::vector<PetscInt> stretches;
+  bool rows_differ = false; ///< In a sample, the rows at some node have different columns.
+};
+
+/// Collective. The numbering under which the rows at a node are most alike, or one of a single component.
+Nodes find_nodes(const MatrixView &view);
+
+/// Collective. A matrix with a row for each node, which couples two nodes if any of their unknowns are coupled.
+Handle<Mat> pattern_of_nodes(const MatrixView &view, const Nodes &nodes);
+
+/// Lists of nodes, as sorted lists of their unknowns below the given end.
+Ragged<PetscInt> unknowns_at(const Nodes &nodes, const Ragged<PetscInt> &lists, PetscInt end);
+
+} // namespace dbpatch

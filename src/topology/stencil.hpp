@@ -1,0 +1,15 @@
+// Tells a stencil, or scalar elements of degree 1, from a few dozen rows.
+//
+// Searching such a pattern for cells would take as long as AMG takes to solve with it. At a higher degree most unknowns
+// lie between vertices, and so have a row that is within that of a vertex, or much shorter if zeros were dropped.
+#pragma once
+
+#include "matrix/view.hpp"
+
+namespace dbpatch
+{
+
+/// Collective. If in doubt, as on a small mesh, it says no.
+bool is_like_a_stencil(const MatrixView &view);
+
+} // namespace dbpatch
