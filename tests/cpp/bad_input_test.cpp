@@ -86,8 +86,9 @@ TEST(BadInput, SettingsThatDifferBetweenRanksAreRefused)
   const auto problem = poisson({.cells = 3});
   EXPECT_TRUE(mentions(setup_error(make_pc(problem.matrix, on_last_rank() ? "-pc_dbpatch_database_type none" : "")),
                        {"-pc_dbpatch_database_type differs between ranks"}));
-  for (const std::string option : {"-pc_dbcoarse_smooth_steps 1", "-pc_dbcoarse_max_direct_size 5",
-                                   "-pc_composite_type multiplicative", "-dbcoarse_pc_type jacobi"})
+  for (const std::string option :
+       {"-pc_dbcoarse_smooth_steps 1", "-pc_dbcoarse_max_direct_size 5", "-pc_dbcoarse_last_resort 0",
+        "-pc_composite_type multiplicative", "-dbcoarse_pc_type jacobi"})
     EXPECT_TRUE(mentions(setup_error(make_pc(problem.matrix, "-pc_type dbcombo " + (on_last_rank() ? option : ""))),
                          {option.starts_with("-pc_") ? option.substr(0, option.find(' ')) : "The coarse solver",
                           "differs between ranks"}));

@@ -91,12 +91,23 @@ def test_the_report(tmp_path):
     assert figure(command(tmp_path / "a matrix.mtx.gz", "-pc_dbpatch_database_type none"), "entries ") == 25
 
 
-def test_failures_are_one_line_without_a_traceback(tmp_path):
+def stencil():
     line = scipy.sparse.diags([-1, 2, -1], [-1, 0, 1], (9, 9))
-    (tmp_path / "stencil").write_bytes(npz(scipy.sparse.kronsum(line, line)))
+    return npz(scipy.sparse.kronsum(line, line))
+
+
+def test_a_matrix_without_cells_gets_a_no_and_the_reason(tmp_path):
+    (tmp_path / "stencil").write_bytes(stencil())
+    output = command(tmp_path / "stencil")
+    assert "no finite element cells" in output and "No: dbcombo only hands this matrix to AMG" in output
+    assert "did not converge" not in output
+
+
+def test_failures_are_one_line_without_a_traceback(tmp_path):
+    (tmp_path / "stencil").write_bytes(stencil())
     singular = MATRIX.copy()
     singular.data[singular.indptr[60]:singular.indptr[61]] = 0
     (tmp_path / "singular").write_bytes(npz(singular))
     for name, words in ("absent", "No such file"), ("stencil", "no finite element"), ("singular", "global row 60"):
-        output = command(tmp_path / name, fails=True)
+        output = command(tmp_path / name, "-pc_dbcoarse_last_resort false", fails=True)
         assert words in output.splitlines()[-1] and "Traceback" not in output

@@ -73,3 +73,29 @@ def test_two_percent_of_unstructured_patches_cost_two_iterations_at_most(degree)
         ksp = fem.make_solver(problem, options)
         assert pcdbpatch.get_counts(ksp.getPC()).entries <= 64
         assert fem.iterations(ksp) <= exact + 2
+
+
+@pytest.mark.parametrize("shape, cells", [("triangle", 12), ("tetrahedron", 4)])
+def test_a_mixed_element_takes_the_iterations_of_its_harder_field(shape, cells):
+    import ufl
+    domain = fem.box(shape, cells)
+
+    def iterations(*degrees):
+        space = fem.fem.FunctionSpace(domain, ufl.MixedElement([ufl.FiniteElement("P", shape, p) for p in degrees]))
+        u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
+        form = (ufl.inner(ufl.grad(u), ufl.grad(v)) + ufl.inner(u, v)) * ufl.dx
+        matrix = fem.fem.petsc.assemble_matrix(fem.fem.form(form))
+        matrix.assemble()
+        ksp = fem.PETSc.KSP().create()
+        ksp.setOperators(matrix)
+        ksp.setType("cg")
+        ksp.setTolerances(rtol=1e-8)
+        ksp.getPC().setType("dbcombo")
+        x, b = matrix.createVecs()
+        x.array[:] = np.random.default_rng(0).normal(size=x.local_size)
+        matrix.mult(x, b)
+        ksp.solve(b, x)
+        assert ksp.converged and not pcdbpatch.took_last_resort(ksp.getPC())
+        return ksp.its
+
+    assert iterations(3, 2) <= 1.3 * iterations(3) <= 40

@@ -36,6 +36,17 @@ def test_the_combo_solves_poisson_and_elasticity(solve, name, options, most, ran
     assert "P0 from the mesh" in output
 
 
+@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize("options", [
+    "-dm_plex_box_faces 8,128 -dm_plex_box_upper 1,16 -sol_type elas_quad",
+    "-dm_plex_box_faces 8,128 -dm_plex_box_upper 1,16 -sol_type elas_quad -near_nullspace 0",
+    "-dm_plex_box_faces 128,8 -dm_plex_box_upper 16,1 -sol_type elas_axial_disp"])
+def test_a_beam_gets_its_rigid_motions_also_from_the_mesh_and_on_rollers(solve, options, ranks):
+    output = solve("ex17", COMBO + "-displacement_petscspace_degree 3 -dm_plex_separate_marker " + options, ranks)
+    assert iterations(output) <= 24
+    assert "GAMG with the rigid motions" in output
+
+
 @pytest.mark.parametrize("name, options, exact", [
     ("ex13", COMBO + "-dm_plex_box_faces 12,12 -potential_petscspace_degree 5 -pc_dbpatch_construct_type star "
                      "-pc_dbpatch_weights none ", 15),
