@@ -145,13 +145,13 @@ bool Cliques::is_forced(PetscInt centre, PetscInt other)
 
 void Cliques::add_forced()
 {
-  // Short rows pin cells down at the least cost, so they go first. A signature may now and then hide that a node
-  // has a cell left, which is then found from its other nodes.
+  // Short rows pin cells down at the least cost, so they go first. They leave so little to the long ones that a
+  // signature is check enough for those.
   const double mean = static_cast<double>(graph_.neighbours.data.size()) / std::max<PetscInt>(graph_.size(), 1);
   for (const bool long_rows : {false, true})
     for (PetscInt centre = 0; centre < graph_.owned; ++centre) {
       if ((static_cast<double>(graph_.neighbours[centre].size()) > mean) != long_rows) continue;
-      if (covered_[centre] == graph_.signature(centre)) continue;
+      if (long_rows && covered_[centre] == graph_.signature(centre)) continue;
       find_open(centre);
       rows_sufficed = rows_sufficed && open_.empty();
       int failures = 0;
