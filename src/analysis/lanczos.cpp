@@ -1,8 +1,7 @@
 #include "analysis/lanczos.hpp"
 
+#include "dense/square.hpp"
 #include "matrix/trial.hpp"
-
-#include <petscblaslapack.h>
 
 #include <cmath>
 
@@ -10,16 +9,6 @@ namespace dbpatch
 {
 namespace
 {
-
-/// Of a symmetric tridiagonal matrix.
-PetscReal largest_of_tridiagonal(std::vector<PetscReal> diagonal, std::vector<PetscReal> beside)
-{
-  PetscBLASInt n = static_cast<PetscBLASInt>(diagonal.size()), one = 1, info = 0;
-  PetscScalar no_vectors = 0;
-  PetscReal no_work = 0;
-  if (n > 0) LAPACKsteqr_("N", &n, diagonal.data(), beside.data(), &no_vectors, &one, &no_work, &info);
-  return n > 0 && info == 0 ? diagonal.back() : 0;
-}
 
 PetscReal real_dot(Vec x, Vec y)
 {
@@ -65,7 +54,8 @@ PetscReal estimate_largest_eigenvalue(Mat matrix, const Preconditioner &precondi
     check(VecAXPBYPCZ(last, 1, -diagonal.back(), -length, next, r));
     std::swap(r, last);
   }
-  return largest_of_tridiagonal(std::move(diagonal), std::move(beside));
+  const std::vector<PetscReal> values = tridiagonal_eigenvalues(std::move(diagonal), std::move(beside));
+  return values.empty() ? 0 : values.back();
 }
 
 } // namespace dbpatch

@@ -4,7 +4,6 @@
 #include "apply/schedule.hpp"
 
 #include <algorithm>
-#include <limits>
 
 namespace dbpatch
 {
@@ -28,7 +27,7 @@ public:
       reserve(1);
     });
     const std::size_t longest = all_reduce(halo_.comm, stride_, MPI_MAX);
-    columns_at_once_ = std::min(most_columns, std::numeric_limits<Index>::max() / longest);
+    columns_at_once_ = std::min(most_columns, std::max<std::size_t>(flip_bit / longest, 1));
   }
 
   void solve_patches(Columns<const PetscScalar> x, Columns<PetscScalar> y, std::size_t count, bool transpose) override

@@ -101,11 +101,12 @@ private:
       const Order order = database_.orders[patches[p]];
       const auto cuts = cuts_of(patches[p]);
       for (std::size_t i = 0; i < entry.n; ++i) {
-        const std::size_t place = folded.empty() ? i : folded[i];
-        if (!order.empty() && order[place] == vacant) continue;
-        const PetscInt unknown = unknowns[order.empty() ? place : order[place]];
+        const Source source(order, folded.empty() ? i : folded[i], unknowns.size());
+        const PetscInt unknown = unknowns[source.position];
+        if (source.is_vacant || taken_out_[unknown]) continue;
         if (!cuts.empty() && std::ranges::upper_bound(cuts, scaling_[unknown]) != cuts.begin() + layer) continue;
-        if (!taken_out_[unknown]) batches.indices[start + i * width + p] = static_cast<Index>(unknown);
+        batches.indices[start + i * width + p] = static_cast<Index>(unknown) | (source.is_flipped ? flip_bit : 0);
+        if (source.is_flipped) batch.flips = true;
       }
     }
   }
@@ -130,13 +131,14 @@ std::size_t Batches::bytes() const
 
 Scratch Batches::make_scratch(const Kernel &kernel, std::size_t least_width) const
 {
-  std::size_t values = 0, widened = 0;
+  std::size_t values = 0, widened = 0, flipped = 0;
   for (const Batch &batch : list) {
     const std::size_t n = batch.n, width = std::max<std::size_t>(batch.width, least_width);
     values = std::max(values, n * width);
     if (batch.storage != Storage() && (width > 1 || !kernel.tuned)) widened = std::max(widened, n);
+    if (batch.flips) flipped = std::max(flipped, n);
   }
-  return {values, widened};
+  return {values, widened, flipped};
 }
 
 Batches make_batches(const PatchReader &reader, const Database &database, const Kernel &kernel,

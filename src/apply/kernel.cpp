@@ -4,6 +4,7 @@
 #include <petscblaslapack.h>
 
 #include <algorithm>
+#include <numeric>
 
 namespace dbpatch
 {
@@ -20,7 +21,7 @@ void run_blas(std::span<const Batch> batches, const Index *indices, const PetscS
     const PetscBLASInt n = batch.n, width = batch.width;
     const PetscScalar *inverse = scratch.widen(batch);
     const std::size_t count = batch.index_count();
-    for (std::size_t i = 0; i < count; ++i) in[i] = x[indices[i]];
+    gather_with_flips({indices, count}, x, in);
     // BLAS reads both the inverse and the batch as their transposes.
     if (width > 1)
       BLASgemm_("N", transpose ? "T" : "N", &width, &n, &n, &one, in, &width, inverse, &n, &zero, out, &width);
@@ -28,15 +29,17 @@ void run_blas(std::span<const Batch> batches, const Index *indices, const PetscS
       std::fill_n(out, count, zero);
       BLASgemv_(transpose ? "N" : "T", &n, &n, &one, inverse, &n, in, &step, &one, out, &step);
     }
-    for (std::size_t i = 0; i < count; ++i) y[indices[i]] += out[i];
+    scatter_with_flips({indices, count}, out, y);
     indices += count;
   }
 }
 
 } // namespace
 
-Scratch::Scratch(std::size_t values, std::size_t widened) : widened_(widened * widened)
+Scratch::Scratch(std::size_t values, std::size_t widened, std::size_t flipped)
+    : copies(2 * flipped), places(flipped), widened_(widened * widened)
 {
+  std::iota(places.begin(), places.end(), 0);
   constexpr std::size_t line = 64 / sizeof(PetscScalar);
   length_ = (values / line + 2) * line;
   values_.resize(3 * length_ + line);

@@ -12,6 +12,8 @@ namespace dbpatch
 
 /// A position in the work vectors.
 using Index = std::uint32_t;
+/// In a batch that flips, this bit of an index says that the unknown goes in and out with the other sign.
+constexpr Index flip_bit = 1U << 31U;
 
 /// The indices of a batch are stored transposed: unknown i of patch p is at [i * width + p].
 struct Batch {
@@ -23,8 +25,23 @@ struct Batch {
   std::uint8_t width;
   Storage storage;
   bool twice = false;
-  Place pairs = 0; ///< If not 0, the values and the order of the indices are those of a Fold.
+  Place pairs : 15 = 0; ///< If not 0, the values and the order of the indices are those of a Fold.
+  bool flips : 1 = false;
 };
+
+/// in = x[indices], with the signs.
+inline void gather_with_flips(std::span<const Index> indices, const PetscScalar *x, PetscScalar *in)
+{
+  constexpr PetscReal signs[] = {1, -1};
+  for (const Index i : indices) *in++ = signs[i / flip_bit] * x[i & ~flip_bit];
+}
+
+/// y[indices] += out, with the signs.
+inline void scatter_with_flips(std::span<const Index> indices, const PetscScalar *out, PetscScalar *y)
+{
+  constexpr PetscReal signs[] = {1, -1};
+  for (const Index i : indices) y[i & ~flip_bit] += signs[i / flip_bit] * *out++;
+}
 
 /// The work arrays of a kernel.
 class Scratch
@@ -32,7 +49,8 @@ class Scratch
 public:
   Scratch() = default;
   /// values is the most indices in a batch, and widened the size of the largest inverse that widen() will get.
-  Scratch(std::size_t values, std::size_t widened);
+  /// flipped is the size of the largest batch that flips.
+  Scratch(std::size_t values, std::size_t widened, std::size_t flipped = 0);
 
   /// All three are aligned for any SIMD vector, and have room for one more.
   PetscScalar *in() { return values_.data() + start_; }
@@ -45,7 +63,11 @@ public:
     if (std::exchange(widened_from_, batch.values) != batch.values) batch.inverse().copy_to(widened_.data());
     return widened_.data();
   }
-  std::size_t bytes() const { return bytes_of(values_, widened_); }
+  std::size_t bytes() const { return bytes_of(values_, widened_, copies, places); }
+
+  // For one patch that flips:
+  std::vector<PetscScalar> copies; ///< Of its input and its output.
+  std::vector<Index> places;       ///< 0, 1, 2 and so on.
 
 private:
   std::vector<PetscScalar> values_, widened_;

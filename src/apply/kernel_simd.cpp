@@ -108,7 +108,9 @@ HWY_NOINLINE void apply_many(const Batch &batch, const Index *HWY_RESTRICT indic
   const std::size_t count = batch.n * width, odd = batch.pairs, even = batch.n - odd;
   const double *values = scratch.widen(batch);
   double *in = scratch.in(), *out = scratch.out();
-  for (std::size_t i = 0; i < count; i += width)
+  const std::size_t plain = batch.flips ? 0 : count;
+  if (batch.flips) gather_with_flips({indices, count}, x, in);
+  for (std::size_t i = 0; i < plain; i += width)
   #pragma GCC unroll 24
     for (std::size_t p = 0; p < width; ++p) in[i + p] = x[indices[i + p]];
   if (batch.twice) {
@@ -123,7 +125,8 @@ HWY_NOINLINE void apply_many(const Batch &batch, const Index *HWY_RESTRICT indic
     if (odd > 0) multiply<vectors>(values + even * even, odd, transpose, in + even * width, out + even * width);
     butterfly(out + even * width, odd * width);
   }
-  for (std::size_t i = 0; i < count; i += width)
+  if (batch.flips) scatter_with_flips({indices, count}, out, y);
+  for (std::size_t i = 0; i < plain; i += width)
   #pragma GCC unroll 24
     for (std::size_t p = 0; p < width; ++p) y[indices[i + p]] += out[i + p];
 }
@@ -248,15 +251,32 @@ HWY_INLINE void apply_one(const Batch &batch, const Index *indices, const double
   for (std::size_t i = 0; i < n; ++i) y[indices[i]] += out[i];
 }
 
+HWY_INLINE void apply_one(const Batch &batch, const Index *indices, const double *x, double *y, bool transpose,
+                          Scratch &scratch)
+{
+  if (batch.storage.precision == Precision::half) apply_one<hwy::float16_t>(batch, indices, x, y, transpose, scratch);
+  else if (batch.storage.precision == Precision::single) apply_one<float>(batch, indices, x, y, transpose, scratch);
+  else apply_one<double>(batch, indices, x, y, transpose, scratch);
+}
+
+/// The patch is solved in a copy that has the entry's signs.
+HWY_NOINLINE void apply_one_with_flips(const Batch &batch, const Index *indices, const double *x, double *y,
+                                       bool transpose, Scratch &scratch)
+{
+  double *from = scratch.copies.data(), *to = from + batch.n;
+  gather_with_flips({indices, batch.n}, x, from);
+  std::fill_n(to, batch.n, 0);
+  apply_one(batch, scratch.places.data(), from, to, transpose, scratch);
+  scatter_with_flips({indices, batch.n}, to, y);
+}
+
 void run(std::span<const Batch> batches, const Index *indices, const double *x, double *y, bool transpose,
          Scratch &scratch)
 {
   for (const Batch &batch : batches) {
     if (batch.width == 1) {
-      if (batch.storage.precision == Precision::half)
-        apply_one<hwy::float16_t>(batch, indices, x, y, transpose, scratch);
-      else if (batch.storage.precision == Precision::single) apply_one<float>(batch, indices, x, y, transpose, scratch);
-      else apply_one<double>(batch, indices, x, y, transpose, scratch);
+      if (batch.flips) apply_one_with_flips(batch, indices, x, y, transpose, scratch);
+      else apply_one(batch, indices, x, y, transpose, scratch);
     } else if (batch.width == 3 * lanes) apply_many<3>(batch, indices, x, y, transpose, scratch);
     else if (batch.width == 2 * lanes) apply_many<2>(batch, indices, x, y, transpose, scratch);
     else apply_many<1>(batch, indices, x, y, transpose, scratch);

@@ -63,8 +63,8 @@ void Schedule::place_blocks(const Halo &halo)
     return std::span(batches.indices).subspan(stages[s - 1].indices, stages[s].indices - stages[s - 1].indices);
   };
   for (Index s = 1; s < stages.size(); ++s)
-    for (const Index i : indices_of(s))
-      if (const Index b = i / block_size; i < owned) {
+    for (const Index index : indices_of(s))
+      if (const Index i = index & ~flip_bit, b = i / block_size; i < owned) {
         first_stage[b] = std::min(first_stage[b], s);
         last_stage[b] = s;
       }
@@ -88,7 +88,10 @@ void Schedule::place_blocks(const Halo &halo)
     stages[s].opens = opens.size();
     stages[s].closes = closes.size();
   }
-  for (Index &i : batches.indices) i = i < owned ? position[i / block_size] + i % block_size : i - owned;
+  for (Index &index : batches.indices) {
+    const Index i = index & ~flip_bit;
+    index = (index & flip_bit) | (i < owned ? position[i / block_size] + i % block_size : i - owned);
+  }
 }
 
 } // namespace dbpatch

@@ -56,11 +56,11 @@ SquareView Centres::matrix(PetscInt c)
   return centre.detail->matrix;
 }
 
-const AlignmentTarget &Centres::target(PetscInt c)
+const AlignmentTarget &Centres::target(PetscInt c, bool any_signs)
 {
   const SquareView entry = matrix(c);
-  std::optional<AlignmentTarget> &target = all_[c].detail->target;
-  return target ? *target : target.emplace(entry);
+  std::optional<AlignmentTarget> &target = all_[c].detail->targets[any_signs ? 1 : 0];
+  return target ? *target : target.emplace(entry, any_signs);
 }
 
 void Centres::invert(Centre &centre, SquareView matrix, Square &inverse)

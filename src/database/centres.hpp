@@ -28,7 +28,7 @@ struct Centre {
   /// What only a centre with candidates needs, and can be computed again.
   struct Detail {
     Square matrix;
-    std::optional<AlignmentTarget> target;
+    std::array<std::optional<AlignmentTarget>, 2> targets; ///< With fixed signs, and with any.
     std::optional<Gram> gram;
   };
 
@@ -57,7 +57,7 @@ public:
   Centre &operator[](PetscInt c) { return all_[c]; }
   /// These three stay valid until trim().
   SquareView matrix(PetscInt c);
-  const AlignmentTarget &target(PetscInt c);
+  const AlignmentTarget &target(PetscInt c, bool any_signs);
   SquareView inverse(PetscInt c);
   /// Moves the inverse of centre c to the store.
   void hand_over(PetscInt c, InverseStore &store, Storage least);

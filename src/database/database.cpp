@@ -39,7 +39,7 @@ void Orders::set(std::size_t k, Order order)
 {
   const std::size_t size = (*patches_)[k].size();
   const bool reordered =
-      !order.empty() && (order.size() != size || order.back() == vacant || !std::ranges::is_sorted(order));
+      !order.empty() && (order.size() != size || order.back() >= size || !std::ranges::is_sorted(order));
   if (slots_.empty() && !reordered) return;
   slots_.resize(patches_->size());
   Slot &slot = slots_[k];

@@ -9,7 +9,8 @@
 namespace dbpatch
 {
 
-/// For each patch, the order of its unknowns in which it fits its entry. Takes no memory until one is reordered.
+/// For each patch, the order and signs of its unknowns with which it fits its entry. Takes no memory until one is
+/// reordered.
 class Orders
 {
 public:

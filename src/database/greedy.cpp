@@ -23,8 +23,11 @@ std::vector<Place> compose(Order first, Order second)
 {
   if (second.empty()) return {first.begin(), first.end()};
   std::vector<Place> order(second.begin(), second.end());
-  if (!first.empty())
-    for (Place &place : order) place = first[place];
+  const std::size_t n = order.size();
+  for (std::size_t i = 0; i < n; ++i) {
+    const Source outer(second, i, n), inner(first, outer.position, n);
+    order[i] = static_cast<Place>(inner.position + (inner.is_flipped != outer.is_flipped ? n : 0));
+  }
   return order;
 }
 

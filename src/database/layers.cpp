@@ -53,9 +53,9 @@ private:
       database_.inverses[loaded_].copy_to(inverse_.values.data());
     factors_.assign(patch_.n, 0);
     for (std::size_t i = 0; i < patch_.n; ++i) {
-      if (!order.empty() && order[i] == vacant) continue;
-      const PetscInt unknown = reader_.layout.patches[k][order.empty() ? i : order[i]];
-      if (!reader_.taken_out[unknown]) factors_[i] = reader_.scaling[unknown];
+      const Source source(order, i, reader_.size(k));
+      const PetscInt unknown = reader_.layout.patches[k][source.position];
+      if (!source.is_vacant && !reader_.taken_out[unknown]) factors_[i] = reader_.scaling[unknown];
     }
   }
 

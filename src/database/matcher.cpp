@@ -12,7 +12,10 @@ constexpr std::size_t most_candidates = 256, fewest_candidates = 8;
 constexpr std::size_t most_probes = 32, fewest_probes = 1;
 constexpr std::size_t most_rivals = 4; ///< Probes after the first success, in search of the best match.
 constexpr std::size_t most_alignments = 4;
-constexpr int power_steps = 3; ///< To tell rivals apart.
+constexpr std::size_t most_flip_trials = 16; ///< Over all patches, unless one of them works.
+constexpr PetscReal flip_trial_share = 0.01; ///< Of the tolerance, between the profiles.
+constexpr std::size_t fewest_flipped = 6;    ///< A smaller patch may match by chance.
+constexpr int power_steps = 3;               ///< To tell rivals apart.
 
 // The account of the searches, in probes. A match earns in proportion to its size, and far more than the time of the
 // inverse that it saves, since the user asked for it. The allowance of each patch lets a search try again now and then
@@ -180,12 +183,29 @@ std::optional<Match> Matcher::by_alignment(SquareView patch, const Profile &prof
   likeliest.reserve(ranked_.size());
   for (const auto &[least, c] : ranked_) likeliest.push_back(c);
 
-  const Shape shape(patch);
-  for (const PetscInt c : likeliest) {
-    std::vector<Place> order = centres_.target(c).align(shape);
+  // Most bases have no signs to flip. Until that has worked, it is tried only for a few patches that look like copies.
+  const bool may_flip = fewest_flipped <= patch.n && patch.n <= most_flipped;
+  const bool looks_like_copy = ranked_.front().first < flip_trial_share * tolerance_;
+  std::optional<Match> match = align_to(likeliest, patch, may_flip && signs_differ_);
+  if (match || signs_differ_ || !may_flip || !looks_like_copy || flip_trials_ == most_flip_trials) return match;
+  ++flip_trials_;
+  const double credit = alignment_credit_, spent = spent_;
+  match = align_to(std::span(likeliest).first(1), patch, true);
+  signs_differ_ = match && has_flips(match->order);
+  if (signs_differ_) return match;
+  alignment_credit_ = credit;
+  spent_ = spent;
+  return std::nullopt;
+}
+
+std::optional<Match> Matcher::align_to(std::span<const PetscInt> centres, SquareView patch, bool any_signs)
+{
+  const Shape shape(patch, any_signs);
+  for (const PetscInt c : centres) {
+    std::vector<Place> order = centres_.target(c, any_signs).align(shape);
     spent_ += alignment_price;
     alignment_credit_ -= 1;
-    if (std::ranges::is_sorted(order)) continue;
+    if (is_identity(order)) continue;
     // Centres tend to share an order, so the one found may suit another of them better.
     reorder(patch, order, reordered_);
     reordered_sketch_.compute(reordered_);

@@ -49,6 +49,7 @@ private:
   std::optional<Match> in_given_order(SquareView patch, const Sketch &sketch);
   std::optional<Match> in_known_order(SquareView patch, const Sketch &sketch);
   std::optional<Match> by_alignment(SquareView patch, const Profile &profile);
+  std::optional<Match> align_to(std::span<const PetscInt> centres, SquareView patch, bool any_signs);
   void remember(SquareView patch, const Sketch &sketch, const Match &match);
 
   Centres &centres_;
@@ -62,8 +63,10 @@ private:
   /// Every search spends this and every match refills it, so that patches which do not compress soon cost little more
   /// than their inverses.
   double credit_, spent_ = 0;
-  double alignment_credit_; ///< Alignments have an account of their own too, since a large one costs many probes.
-  bool thorough_ = true;    ///< The search at hand began with credit.
+  double alignment_credit_;   ///< Alignments have an account of their own too, since a large one costs many probes.
+  bool thorough_ = true;      ///< The search at hand began with credit.
+  bool signs_differ_ = false; ///< Some patch matched only with flips, so every alignment allows them.
+  std::size_t flip_trials_ = 0;
 
   // Work arrays.
   std::vector<PetscInt> candidates_;

@@ -58,21 +58,24 @@ Invariants::Invariants(SquareView patch) : size(patch.n)
 {
   for (std::size_t i = 0; i < patch.n; ++i) {
     PetscReal row_squares = -abs_squared(patch(i, i)), row_sum = -PetscRealPart(patch(i, i));
-#pragma omp simd reduction(+ : row_squares, row_sum)
+    PetscReal row_moduli = -std::abs(row_sum);
+#pragma omp simd reduction(+ : row_squares, row_sum, row_moduli)
     for (std::size_t j = 0; j < patch.n; ++j) {
       row_squares += abs_squared(patch(i, j));
       row_sum += PetscRealPart(patch(i, j));
+      row_moduli += std::abs(PetscRealPart(patch(i, j)));
     }
+    moduli += row_moduli;
     squares += row_squares;
     sum += row_sum;
   }
 }
 
-bool Invariants::within(const Invariants &other, PetscReal share) const
+bool Invariants::agrees(const Invariants &other, PetscReal Invariants::*linear, PetscReal share) const
 {
   const PetscReal scale = std::max({squares, other.squares, 1e-4});
   return size == other.size && std::abs(squares - other.squares) <= share * scale &&
-         std::abs(sum - other.sum) <= share * std::sqrt(scale * static_cast<PetscReal>(size));
+         std::abs(this->*linear - other.*linear) <= share * std::sqrt(scale * static_cast<PetscReal>(size));
 }
 
 std::size_t share_of(MPI_Comm comm, std::size_t total, std::size_t mine)

@@ -7,16 +7,20 @@
 namespace dbpatch
 {
 
-/// Two sums over the values off the diagonal. No order of the unknowns changes them, so copies have the same.
+/// Sums over the values off the diagonal, which no order of the unknowns changes.
 struct Invariants {
   explicit Invariants(SquareView patch);
   Invariants() = default;
 
-  bool within(const Invariants &other, PetscReal share) const;
-  bool is_copy(const Invariants &other) const { return within(other, 1e-9); }
+  bool within(const Invariants &other, PetscReal share) const { return agrees(other, &Invariants::sum, share); }
+  /// Up to the order and the signs of the unknowns.
+  bool is_copy(const Invariants &other) const { return agrees(other, &Invariants::moduli, 1e-9); }
 
   std::size_t size = 0;
-  PetscReal squares = 0, sum = 0;
+  PetscReal squares = 0, sum = 0, moduli = 0;
+
+private:
+  bool agrees(const Invariants &other, PetscReal Invariants::*linear, PetscReal share) const;
 };
 
 struct PatchSample {

@@ -1,9 +1,13 @@
 #include "dense/align.hpp"
 
+#include "base/simd.hpp"
+
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <memory>
 #include <numeric>
+#include <tuple>
 #include <utility>
 
 namespace dbpatch
@@ -22,13 +26,32 @@ float gap(const Shape::Features &a, const Shape::Features &b)
   return sum;
 }
 
-/// cost + ||a - b||^2, or a part of it that reaches limit. The latest couplings, which are the strongest, come first.
-float add_mismatch(float cost, const float *a, const float *b, std::size_t count, float limit)
+/// gaps = taken + the gap from each unknown to the wanted features. Returns the least.
+DBPATCH_VECTORIZED float measure_gaps(const Shape &patch, const Shape::Features &wanted, const float *taken,
+                                      float *gaps)
+{
+  const std::size_t n = patch.n;
+  const float *values = patch.by_feature.data();
+  float least = no_limit;
+#pragma omp simd reduction(min : least)
+  for (std::size_t i = 0; i < n; ++i) {
+    float sum = taken[i];
+    for (std::size_t f = 0; f < wanted.size(); ++f)
+      sum += (values[f * n + i] - wanted[f]) * (values[f * n + i] - wanted[f]);
+    gaps[i] = sum;
+    least = sum < least ? sum : least;
+  }
+  return least;
+}
+
+/// cost + ||sign a - b||^2, or a part of it that reaches limit. The latest couplings, which are the strongest, come
+/// first.
+float add_mismatch(float cost, float sign, const float *a, const float *b, std::size_t count, float limit)
 {
   for (std::size_t end = count; end > 0 && cost < limit;) {
     const std::size_t begin = end > 32 ? end - 32 : 0;
 #pragma omp simd reduction(+ : cost)
-    for (std::size_t k = begin; k < end; ++k) cost += (a[k] - b[k]) * (a[k] - b[k]);
+    for (std::size_t k = begin; k < end; ++k) cost += (sign * a[k] - b[k]) * (sign * a[k] - b[k]);
     end = begin;
   }
   return cost;
@@ -36,7 +59,7 @@ float add_mismatch(float cost, const float *a, const float *b, std::size_t count
 
 } // namespace
 
-Shape::Shape(SquareView a) : n(a.n), couplings(a.n * a.n), features(a.n)
+Shape::Shape(SquareView a, bool any_signs) : n(a.n), couplings(a.n * a.n), features(a.n)
 {
   PetscReal largest = 0;
   for (std::size_t i = 0; i < n; ++i) largest = std::max(largest, std::abs(a(i, i)));
@@ -55,9 +78,10 @@ Shape::Shape(SquareView a) : n(a.n), couplings(a.n * a.n), features(a.n)
     const float diagonal = std::exchange(row[i], 0.0F);
 #pragma omp simd reduction(+ : sum, squares, cubes)
     for (std::size_t j = 0; j < n; ++j) {
-      sum += row[j];
-      squares += row[j] * row[j];
-      cubes += row[j] * row[j] * row[j];
+      const float value = any_signs ? std::abs(row[j]) : row[j];
+      sum += value;
+      squares += value * value;
+      cubes += value * value * value;
       columns[j] += row[j] * row[j];
     }
     const auto size = static_cast<float>(std::sqrt(std::abs(a(i, i)) / largest));
@@ -65,11 +89,13 @@ Shape::Shape(SquareView a) : n(a.n), couplings(a.n * a.n), features(a.n)
     features[i] = {diagonal, size / 4, sum * spread, std::sqrt(squares), squares > 0 ? cubes / squares : 0, 0};
   }
   for (std::size_t i = 0; i < n; ++i) features[i].back() = std::sqrt(columns[i]);
+  for (std::size_t f = 0; f < Features().size(); ++f)
+    for (const Features &row : features) by_feature.push_back(row[f]);
 }
 
-AlignmentTarget::AlignmentTarget(SquareView entry)
+AlignmentTarget::AlignmentTarget(SquareView entry, bool any_signs) : any_signs_(any_signs)
 {
-  const Shape shape(entry);
+  const Shape shape(entry, any_signs);
   const std::size_t n = shape.n;
   // Start where a mistake is least likely: at the coupled unknown with the fewest look-alikes. Then always take the
   // one most strongly tied to those before it, so that a tie between two partners is a true symmetry.
@@ -98,25 +124,34 @@ AlignmentTarget::Pairing AlignmentTarget::pair_from(const Shape &patch, std::siz
 {
   const std::size_t n = patch.n;
   Pairing pairing{std::vector<Place>(n)};
-  std::vector<Place> free(n);
-  std::iota(free.begin(), free.end(), 0);
-  std::vector<float> seen(n * n), gaps(n); // seen(i, k) couples the k-th paired unknown to unknown i.
+  std::vector<float> taken(n), gaps(n), signs;
+  std::vector<const float *> rows; // Of the paired unknowns.
+  // seen(i, k) couples the k-th paired unknown to unknown i. Few unknowns are ever compared, so it is filled on demand.
+  const auto seen = std::make_unique_for_overwrite<float[]>(n * n);
+  std::vector<std::size_t> filled(n);
   const float *wanted = couplings_.data();
   for (std::size_t step = 0; step < n && pairing.cost < limit; wanted += step++) {
-    for (std::size_t f = 0; f < free.size(); ++f) gaps[f] = gap(patch.features[free[f]], features_[step]);
-    auto best = static_cast<std::size_t>(std::min_element(gaps.data(), gaps.data() + free.size()) - gaps.data());
-    if (step == 0) best = start;
-    float cost = add_mismatch(gaps[best], &seen[free[best] * n], wanted, step, no_limit);
-    for (std::size_t f = 0; f < free.size() && step > 0; ++f)
-      if (const float other = add_mismatch(gaps[f], &seen[free[f] * n], wanted, step, cost); other < cost) {
-        cost = other;
-        best = f;
+    const float least = measure_gaps(patch, features_[step], taken.data(), gaps.data());
+    std::size_t best = step == 0 ? start : std::ranges::find(gaps, least) - gaps.begin();
+    if (best == n || taken[best] != 0) return {{}, no_limit};
+    float cost = no_limit, sign = 1;
+    const auto try_partner = [&](std::size_t i) {
+      for (std::size_t k = std::exchange(filled[i], step); k < step; ++k) seen[i * n + k] = signs[k] * rows[k][i];
+      for (const float other_sign : {1.0F, -1.0F}) {
+        if (const float other = add_mismatch(gaps[i], other_sign, &seen[i * n], wanted, step, cost); other < cost)
+          std::tie(cost, best, sign) = std::tuple(other, i, other_sign);
+        if (!any_signs_) break;
       }
+    };
+    const std::size_t first = best;
+    try_partner(first);
+    for (std::size_t i = 0; i < n && step > 0; ++i)
+      if (gaps[i] < cost && i != first) try_partner(i);
 
-    const Place partner = free[best];
-    free.erase(free.begin() + static_cast<std::ptrdiff_t>(best));
-    for (const Place i : free) seen[i * n + step] = patch.couplings[partner * n + i];
-    pairing.order[visits_[step]] = partner;
+    taken[best] = no_limit;
+    rows.push_back(&patch.couplings[best * n]);
+    signs.push_back(sign);
+    pairing.order[visits_[step]] = static_cast<Place>(best + (sign < 0 ? n : 0));
     pairing.cost += cost;
   }
   return pairing;

@@ -50,8 +50,15 @@ void multiply(SquareView a, SquareView b, Square &c)
 void reorder(SquareView a, Order order, Square &out)
 {
   out.resize(a.n);
+  // With its negative beside it, a row is indexed by the order itself.
+  std::vector<PetscScalar> both(has_flips(order) ? 2 * a.n : 0);
   for (std::size_t i = 0; i < a.n; ++i) {
-    const PetscScalar *from = a.row(order[i]);
+    const Source source(order, i, a.n);
+    const PetscScalar *from = a.row(source.position);
+    if (!both.empty()) {
+      for (std::size_t j = 0; j < a.n; ++j) both[a.n + j] = -(both[j] = source.sign() * from[j]);
+      from = both.data();
+    }
     PetscScalar *to = out.row(i);
     for (std::size_t j = 0; j < a.n; ++j) to[j] = from[order[j]];
   }
@@ -82,6 +89,16 @@ PetscReal norm_bound(SquareView a)
   if (largest_row < least_normal) return std::sqrt(static_cast<PetscReal>(a.n)) * largest_row;
   return std::min(largest_row * norm(a.values(), 1 / largest_row),
                   std::sqrt(largest_row) * std::sqrt(std::ranges::max(columns)));
+}
+
+std::vector<PetscReal> tridiagonal_eigenvalues(std::vector<PetscReal> diagonal, std::vector<PetscReal> beside)
+{
+  PetscBLASInt n = static_cast<PetscBLASInt>(diagonal.size()), one = 1, info = 0;
+  PetscScalar no_vectors = 0;
+  PetscReal no_work = 0;
+  if (n > 0) LAPACKsteqr_("N", &n, diagonal.data(), beside.data(), &no_vectors, &one, &no_work, &info);
+  if (info != 0) diagonal.clear();
+  return diagonal;
 }
 
 std::span<const PetscScalar> probe_vector(std::size_t n)

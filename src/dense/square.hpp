@@ -20,8 +20,29 @@ constexpr PetscReal unbounded = std::numeric_limits<PetscReal>::infinity();
 using Place = std::uint16_t;
 /// In an order, a place that takes no unknown. Only a patch that shares a mean has such places.
 constexpr Place vacant = std::numeric_limits<Place>::max();
-/// A reordering of a patch: place i takes the unknown that was at order[i]. Empty means no change.
+/// A reordering of a patch of size n: place i takes the unknown that was at order[i]. A value from n up stands for the
+/// unknown at order[i] - n with its sign flipped. Empty means no change.
 using Order = std::span<const Place>;
+
+/// Where a place of a reordered patch gets its unknown.
+struct Source {
+  /// n is the size of the patch as it was given.
+  Source(Order order, std::size_t place, std::size_t n) : position(order.empty() ? place : order[place])
+  {
+    is_vacant = !order.empty() && order[place] == vacant;
+    is_flipped = !is_vacant && position >= n;
+    position = is_vacant ? 0 : position - (is_flipped ? n : 0);
+  }
+  PetscReal sign() const { return is_flipped ? -1 : 1; }
+
+  std::size_t position;
+  bool is_vacant, is_flipped;
+};
+
+/// For an order without vacant places.
+inline bool has_flips(Order order) { return !order.empty() && std::ranges::max(order) >= order.size(); }
+/// Whether it changes nothing. It has no vacant places.
+inline bool is_identity(Order order) { return std::ranges::is_sorted(order) && !has_flips(order); }
 
 struct SquareView {
   std::size_t n = 0;
@@ -67,7 +88,7 @@ void multiply_adjoint(SquareView a, PetscScalar *x, PetscScalar *y);
 /// C = A B
 void multiply(SquareView a, SquareView b, Square &c);
 
-/// out(i, j) = a(order[i], order[j])
+/// The rows and columns of a in an order that has no vacant places.
 void reorder(SquareView a, Order order, Square &out);
 
 /// The 2-norm of unit * values. A good unit keeps the squares within range.
@@ -75,6 +96,9 @@ PetscReal norm(std::span<const PetscScalar> values, PetscReal unit = 1);
 
 /// An upper bound on the 2-norm, in O(n^2).
 PetscReal norm_bound(SquareView a);
+
+/// Of a symmetric tridiagonal matrix, in increasing order. Empty if LAPACK fails.
+std::vector<PetscReal> tridiagonal_eigenvalues(std::vector<PetscReal> diagonal, std::vector<PetscReal> beside);
 
 /// Fixed pseudo-random values whose moduli lie between 1/2 and 1. n is at most 2^17.
 std::span<const PetscScalar> probe_vector(std::size_t n);

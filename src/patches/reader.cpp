@@ -29,7 +29,8 @@ void PatchReader::read(std::size_t k, Order order, Square &patch) const
   const auto listed = layout.patches[k];
   const std::size_t n = order.empty() ? listed.size() : order.size();
   const auto unknown_at = [&](std::size_t i) -> PetscInt {
-    return order.empty() ? listed[i] : order[i] == vacant ? -1 : listed[order[i]];
+    const Source source(order, i, listed.size());
+    return source.is_vacant ? -1 : listed[source.position];
   };
   unknowns_.resize(n);
   factors_.resize(n);
@@ -37,7 +38,7 @@ void PatchReader::read(std::size_t k, Order order, Square &patch) const
   for (std::size_t i = 0; i < n; ++i) {
     const PetscInt unknown = unknown_at(i);
     unknowns_[i] = unknown < 0 || taken_out[unknown] ? -1 : unknown;
-    factors_[i] = unknowns_[i] < 0 ? 0 : scaling[unknown];
+    factors_[i] = unknowns_[i] < 0 ? 0 : Source(order, i, listed.size()).sign() * scaling[unknown];
   }
 
   if (compute_) read_from_callback(k, order, patch);
@@ -62,9 +63,7 @@ void PatchReader::read_from_callback(std::size_t k, Order order, Square &patch) 
   std::ranges::transform(layout.patches[k], dofs.begin(), [&](PetscInt i) { return layout.halo.global(i); });
   given_.assign(n * n, 0);
   compute_(k < layout.found ? static_cast<PetscInt>(k) : -1, dofs, given_.data());
-  const auto source = [&](std::size_t i) -> std::size_t {
-    return order.empty() ? i : order[i] == vacant ? 0 : order[i];
-  };
+  const auto source = [&](std::size_t i) { return Source(order, i, n).position; };
   for (std::size_t i = 0; i < patch.n; ++i)
     for (std::size_t j = 0; j < patch.n; ++j)
       patch(i, j) = factors_[i] * given_[source(i) * n + source(j)] * factors_[j];
@@ -72,7 +71,7 @@ void PatchReader::read_from_callback(std::size_t k, Order order, Square &patch) 
 
 std::string PatchReader::describe(std::size_t k, Order order, std::size_t place) const
 {
-  const PetscInt row = layout.halo.global(layout.patches[k][order.empty() ? place : order[place]]);
+  const PetscInt row = layout.halo.global(layout.patches[k][Source(order, place, size(k)).position]);
   if (k >= layout.found) return concat("the 1x1 patch of global row ", row, ", which no other patch holds");
   return concat("patch ", k, " (size ", size(k), ") at global row ", row);
 }

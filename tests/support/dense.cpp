@@ -185,12 +185,17 @@ PetscReal largest_patch_error(PC pc)
 
     const Order order = database.orders[k];
     std::vector<PetscInt> places, unknowns;
+    std::vector<PetscReal> signs;
     for (std::size_t i = 0; i < whole.n; ++i) {
-      if (!order.empty() && order[i] == vacant) continue;
+      const Source source(order, i, patches[k].size());
+      if (source.is_vacant) continue;
+      signs.push_back(source.sign());
       places.push_back(static_cast<PetscInt>(i));
-      unknowns.push_back(patches[k][order.empty() ? i : order[i]]);
+      unknowns.push_back(patches[k][source.position]);
     }
     Dense patch = a.block(unknowns);
+    for (std::size_t i = 0; i < patch.n; ++i)
+      for (std::size_t j = 0; j < patch.n; ++j) patch(i, j) *= signs[i] * signs[j];
     const Dense inverse = whole.block(places);
     for (std::size_t i = 0; i < patch.n && self.settings.scale; ++i)
       for (std::size_t j = 0; j < patch.n; ++j)
