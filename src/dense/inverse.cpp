@@ -149,6 +149,19 @@ Inversion Inverter::invert(SquareView a, PetscScalar *inverse)
     }
     scale(rows_, a, columns_, inverse); // LAPACK's factors will name a row.
   }
+  if (a.n > most_eliminated && cholesky_.invert(a)) {
+    // The condition number is still that of the equilibrated matrix.
+    const auto reciprocals = [](std::vector<PetscReal> values) {
+      for (PetscReal &value : values) value = 1 / value;
+      return values;
+    };
+    scale(reciprocals(columns_), cholesky_.inverse, reciprocals(rows_), inverse);
+    if (const Inversion inversion{size * infinity_norm(result)}; !inversion.singular()) {
+      std::ranges::copy(cholesky_.inverse.values, inverse);
+      return inversion;
+    }
+    scale(rows_, a, columns_, inverse);
+  }
   LAPACKgetrf_(&n, &n, inverse, &n, pivots_.data(), &info);
   // LAPACK factors the transpose and never swaps its columns, so a small pivot marks a row of a.
   Inversion inversion{std::numeric_limits<PetscReal>::infinity()};

@@ -1,7 +1,7 @@
 // Explicit inverses, with a verdict on singularity that does not depend on how rows and columns are scaled.
 #pragma once
 
-#include "dense/square.hpp"
+#include "dense/cholesky.hpp"
 
 namespace dbpatch
 {
@@ -25,6 +25,7 @@ private:
   std::vector<PetscReal> rows_, columns_;
   std::vector<PetscBLASInt> pivots_;
   std::vector<PetscScalar> work_;
+  Cholesky cholesky_;
 };
 
 /// The Moore-Penrose inverse, counting singular values below 1e-10 of the largest as zero.
