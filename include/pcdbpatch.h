@@ -46,10 +46,10 @@ PCDBPATCH_EXTERN PetscErrorCode PCCreate_DBCombo(PC pc);
 /* ---- Which unknowns form a patch ---- */
 
 typedef enum {
-  PC_DBPATCH_CONSTRUCT_AUTO,  /* the user's patches, else the cells of the DMPlex, else rows */
+  PC_DBPATCH_CONSTRUCT_AUTO,  /* the user's patches, else the cells; in a dbcombo, stars where they are faster */
   PC_DBPATCH_CONSTRUCT_ROWS,  /* cells found in the sparsity pattern */
   PC_DBPATCH_CONSTRUCT_CELL,  /* the closure of each cell */
-  PC_DBPATCH_CONSTRUCT_STAR,  /* the star of each mesh point of one dimension */
+  PC_DBPATCH_CONSTRUCT_STAR,  /* the star of each vertex, or of other points of a DMPlex */
   PC_DBPATCH_CONSTRUCT_VANKA, /* one pressure point and the velocities around it */
   PC_DBPATCH_CONSTRUCT_USER   /* PCDBPatchSetPatches() */
 } PCDBPatchConstructType;
@@ -75,6 +75,11 @@ PCDBPATCH_EXTERN PetscErrorCode PCDBPatchGetPatchSize(PC pc, PetscInt *n, const 
 /* Collective. This rank's n patches: patch k holds the global indices dofs[offsets[k]] to dofs[offsets[k + 1] - 1],
    which other ranks may own. Give each patch on one rank only. */
 PCDBPATCH_EXTERN PetscErrorCode PCDBPatchSetPatches(PC pc, PetscInt n, const PetscInt offsets[], const PetscInt dofs[]);
+/* Says what the patches of the last PCDBPatchSetPatches() are. PC_DBPATCH_CONSTRUCT_CELL: the cells of the mesh, which
+   then serve as those of a DMPlex would, for the coarse space and for stars. _STAR: stars, which take no weights.
+   _USER, the default: anything else. */
+PCDBPATCH_EXTERN PetscErrorCode PCDBPatchSetUserPatchType(PC pc, PCDBPatchConstructType type);
+PCDBPATCH_EXTERN PetscErrorCode PCDBPatchGetUserPatchType(PC pc, PCDBPatchConstructType *type);
 /* Collective; sets the PC up. This rank's patches as they were found, in the order of the assignment: offsets has one
    more value than there are patches, and dofs holds global indices. The caller destroys both. */
 PCDBPATCH_EXTERN PetscErrorCode PCDBPatchGetPatches(PC pc, IS *offsets, IS *dofs);
@@ -189,7 +194,8 @@ typedef enum {
   PC_DBPATCH_KERNEL_BLAS
 } PCDBPatchKernel;
 
-/* -pc_dbpatch_weights */
+/* -pc_dbpatch_weights. Unless they are given they are symmetric, and none for stars. Only the stars of a DMPlex outside
+   an additive dbcombo keep the symmetric ones, which a Richardson iteration needs. Get returns those in effect. */
 PCDBPATCH_EXTERN PetscErrorCode PCDBPatchSetWeights(PC pc, PCDBPatchWeights weights);
 PCDBPATCH_EXTERN PetscErrorCode PCDBPatchGetWeights(PC pc, PCDBPatchWeights *weights);
 /* -pc_dbpatch_sweep */
@@ -265,6 +271,12 @@ PCDBPATCH_EXTERN PetscErrorCode PCDBCoarseGetInterpolation(PC pc, Mat *P0);
 PCDBPATCH_EXTERN PetscErrorCode PCDBCoarseSetOperator(PC pc, Mat A1);
 /* The coarse operator in use: before the first setup, the user's or NULL. The PC keeps the reference. */
 PCDBPATCH_EXTERN PetscErrorCode PCDBCoarseGetOperator(PC pc, Mat *A1);
+/* Collective. For a P0 from the lowest-order elements of H(curl) or H(div), which then get hypre's AMS or ADS, or LU
+   where PETSc has no hypre. G is the discrete gradient, from the vertices to the edges. C is the discrete curl, from
+   the edges to the faces, for H(div) in three dimensions, and else NULL. coordinates has dim values for each local
+   column of G. NULL for both matrices removes them. */
+PCDBPATCH_EXTERN PetscErrorCode PCDBCoarseSetAuxiliarySpaces(PC pc, Mat G, Mat C, PetscInt dim,
+                                                             const PetscReal coordinates[]);
 /* Collective on the first call. The coarse solver, whose prefix is dbcoarse_. The PC keeps the reference. A solver
    that is fetched before the first setup counts as the user's choice, and no setup replaces it. */
 PCDBPATCH_EXTERN PetscErrorCode PCDBCoarseGetKSP(PC pc, KSP *ksp);

@@ -10,7 +10,7 @@ namespace dbpatch
 
 void view_map(DM dm, const Layout &layout, const Database &database, PetscViewer viewer)
 {
-  if (!is_plex(dm) || layout.type == PC_DBPATCH_CONSTRUCT_ROWS || layout.type == PC_DBPATCH_CONSTRUCT_USER)
+  if (!is_plex(dm) || on_any_rank(comm_of(dm), layout.points.size() != layout.found))
     fail(PETSC_ERR_ARG_WRONGSTATE, "The map needs patches from a DMPlex. Call KSPSetDM() and use cell, star or vanka "
                                    "patches, or plot the result of PCDBPatchGetAssignment()");
   PetscInt dim = 0, points = 0, first = 0, end = 0;

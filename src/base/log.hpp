@@ -8,6 +8,7 @@ namespace dbpatch
 
 enum class Event {
   find,
+  choose,
   read,
   compress,
   exchange,

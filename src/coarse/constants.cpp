@@ -185,8 +185,8 @@ private:
     return best.first;
   }
 
-  /// Whether the slots look like fields even with no exact constant: the user said so, or most have unknowns between
-  /// the vertices, which derivatives have not.
+  /// Whether the slots look like fields even with no exact constant: most have unknowns between the vertices, which
+  /// derivatives have not.
   bool fills_cells(const std::vector<PetscInt> &component) const
   {
     std::map<PetscInt, PetscInt> between;

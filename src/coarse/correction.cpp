@@ -71,7 +71,7 @@ void require_finite(Vec rhs)
 
 Correction::Correction(PC owner, CoarseSolver &solver, CoarseProblem problem, const Trial *trial)
     : owner_(owner), solver_(solver), problem_(std::move(problem)),
-      users_method_(solver.users_method(knows_rotations(problem_.matrix)))
+      users_method_(solver.users_method(preferred_method()))
 {
   check(MatCreateVecs(problem_.matrix, solution_.out(), rhs_.out()));
   std::optional<Trial> coarse_trial;
@@ -99,15 +99,28 @@ Correction::Correction(PC owner, CoarseSolver &solver, CoarseProblem problem, co
   if (bordered_) choice += concat(", with a border of ", problem_.border->size(), " for the multipliers");
 }
 
+Method Correction::direct_method() const
+{
+  if (problem_.max_direct_size == 0) return Method::multigrid;
+  return rows_of(problem_.matrix) <= problem_.max_direct_size ? Method::direct : Method::shallow;
+}
+
+Method Correction::preferred_method() const
+{
+  if (problem_.hints.auxiliary) return has_auxiliary_solvers ? Method::auxiliary : direct_method();
+  return problem_.hints.mesh ? Method::nested : knows_rotations(problem_.matrix) ? Method::rigid : Method::multigrid;
+}
+
 std::vector<Correction::Attempt> Correction::attempts() const
 {
   if (users_method_) return {{*users_method_}};
-  const bool small = rows_of(problem_.matrix) <= problem_.max_direct_size;
   std::vector<Attempt> list;
-  if (knows_rotations(problem_.matrix)) list.push_back({Method::rigid});
+  if (const Method first = preferred_method(); first != Method::multigrid) list.push_back({first});
+  // Plain AMG would pass the test in H(curl) or H(div), but it is of little use there.
+  if (preferred_method() == Method::auxiliary && direct_method() == Method::direct) list.push_back({Method::direct});
   for (const bool shift : {false, true}) {
     list.push_back({Method::multigrid, shift});
-    if (problem_.max_direct_size > 0) list.push_back({small ? Method::direct : Method::shallow, shift});
+    if (problem_.max_direct_size > 0) list.push_back({direct_method(), shift});
   }
   return list;
 }
@@ -125,7 +138,8 @@ Handle<Mat> Correction::operator_for(Mat matrix, const Attempt &attempt) const
     return shifted(matrix, std::max(std::min(balanced, large_shift / 100), 100 * PETSC_MACHINE_EPSILON * rows));
   }
   // A factorization does not know of a null space.
-  const bool factors = attempt.method != Method::multigrid && attempt.method != Method::users;
+  const bool factors =
+      attempt.method == Method::rigid || attempt.method == Method::direct || attempt.method == Method::shallow;
   return factors && NullSpaces(matrix).front() ? shifted(matrix, small_shift) : Handle<Mat>(matrix);
 }
 
@@ -138,7 +152,7 @@ std::string Correction::choose(CoarseSolver &solver, Mat matrix, Handle<Mat> &in
   const auto try_out = [&](const Attempt &attempt) -> std::pair<PetscReal, std::string> {
     try {
       in_use = operator_for(matrix, attempt);
-      solver.set_up(in_use, attempt.method, problem_.max_direct_size, problem_.similar);
+      solver.set_up(in_use, attempt.method, problem_.max_direct_size, problem_.similar, problem_.hints);
     } catch (const Error &error) {
       if (error.reason == PC_NOERROR) throw;
       return {unbounded, error.what()};
@@ -159,7 +173,8 @@ std::string Correction::choose(CoarseSolver &solver, Mat matrix, Handle<Mat> &in
     least = std::min(least, growth);
     if (growth <= suspect_growth) break;
     // A slender solid bends far under any load, so a solver that knows of bending is judged by the energy instead.
-    if (attempt.method == Method::rigid && best == last && !problem_.border && solves_in_energy(in_use, solver)) break;
+    const bool may_bend = attempt.method == Method::rigid || attempt.method == Method::nested;
+    if (may_bend && best == last && !problem_.border && solves_in_energy(in_use, solver)) break;
     faults += concat(faults.empty() ? "" : "; ", name(attempt), ": ", fault);
   }
   if (!best) refuse(faults);

@@ -17,6 +17,7 @@ struct CoarseProblem {
   std::optional<Border> border; ///< Never empty.
   PetscInt max_direct_size = 0;
   bool similar = false; ///< The matrix is near that of the last setup.
+  CoarseHints hints;
 };
 
 /// All the functions are collective.
@@ -43,6 +44,9 @@ private:
     bool shifted = false;
   };
 
+  /// As near to a factorization as the size allows.
+  Method direct_method() const;
+  Method preferred_method() const;
   std::vector<Attempt> attempts() const;
   Handle<Mat> operator_for(Mat matrix, const Attempt &attempt) const;
   /// Sets a solver up for the matrix or a shifted copy, which goes to in_use. growth_of() runs the trial on the solver

@@ -82,11 +82,35 @@ Handle<Mat> without_zeros(Mat full, PetscInt block)
   return make_interpolation(comm_of(full), columns, values, width, block);
 }
 
-Handle<Mat> ask_petsc(DM dm, DMPolytopeType shape)
+/// The continuous Lagrange element of degree 1, or of the degree of the given one.
+Handle<PetscFE> lagrange_like(PetscObject fine, DMPolytopeType shape, bool same_degree)
 {
-  PetscInt fields = 0, dim = 0, total = 0;
+  PetscSpace space = nullptr;
+  PetscInt components = 0, degree = 1;
+  check(PetscFEGetNumComponents(reinterpret_cast<PetscFE>(fine), &components));
+  check(PetscFEGetBasisSpace(reinterpret_cast<PetscFE>(fine), &space));
+  if (same_degree) check(PetscSpaceGetDegree(space, &degree, nullptr));
+  Handle<PetscFE> element;
+  check(PetscFECreateLagrangeByCell(PETSC_COMM_SELF, DMPolytopeTypeGetDim(shape), components, shape, degree, 1,
+                                    element.out()));
+  return element;
+}
+
+/// Whether each element has as many functions as the continuous one of its degree. P_k on a quadrilateral has fewer.
+bool hold_continuous_space(const std::vector<PetscObject> &elements, DMPolytopeType shape)
+{
+  return std::ranges::all_of(elements, [&](PetscObject fine) {
+    PetscInt size = 0, continuous_size = 0;
+    check(PetscFEGetDimension(reinterpret_cast<PetscFE>(fine), &size));
+    check(PetscFEGetDimension(lagrange_like(fine, shape, true), &continuous_size));
+    return size == continuous_size;
+  });
+}
+
+Handle<Mat> ask_petsc(DM dm, DMPolytopeType shape, bool same_degree = false)
+{
+  PetscInt fields = 0, total = 0;
   check(DMGetNumFields(dm, &fields));
-  check(DMGetDimension(dm, &dim));
 
   Handle<DM> coarse;
   check(DMClone(dm, coarse.out()));
@@ -96,20 +120,18 @@ Handle<Mat> ask_petsc(DM dm, DMPolytopeType shape)
     PetscInt components = 0;
     check(DMGetField(dm, field, nullptr, &fine));
     check(PetscFEGetNumComponents(reinterpret_cast<PetscFE>(fine), &components));
-    Handle<PetscFE> linear;
-    check(PetscFECreateLagrangeByCell(PETSC_COMM_SELF, dim, components, shape, 1, 1, linear.out()));
-    check(DMSetField(coarse, field, nullptr, object(linear)));
+    check(DMSetField(coarse, field, nullptr, object(lagrange_like(fine, shape, same_degree))));
     total += components;
   }
   PetscDS from = nullptr, to = nullptr;
   check(DMCreateDS(coarse));
   check(DMGetDS(dm, &from));
   check(DMGetDS(coarse, &to));
-  check(PetscDSCopyBoundary(from, PETSC_DETERMINE, nullptr, to));
+  if (!same_degree) check(PetscDSCopyBoundary(from, PETSC_DETERMINE, nullptr, to));
 
   Handle<Mat> full;
   check(DMCreateInterpolation(coarse, dm, full.out(), nullptr));
-  return without_zeros(full, block_size(coarse, total));
+  return without_zeros(full, same_degree ? 1 : block_size(coarse, total));
 }
 
 /// Whether every point of one depth is alike, and its unknowns lie together.
@@ -197,6 +219,22 @@ Coordinates vertex_coordinates(DM dm, Mat matrix)
   return on_any_rank(comm_of(dm), !complete) ? Coordinates() : coordinates;
 }
 
+bool is_discontinuous(DM dm)
+{
+  PetscInt fields = 0;
+  check(DMGetNumFields(dm, &fields));
+  PetscBool continuous = PETSC_FALSE;
+  for (PetscInt field = 0; field < fields && !continuous; ++field) {
+    PetscObject element = nullptr;
+    PetscDualSpace dual = nullptr;
+    check(DMGetField(dm, field, nullptr, &element));
+    check(PetscFEGetDualSpace(reinterpret_cast<PetscFE>(element), &dual));
+    continuous = has_type(dual, PETSCDUALSPACELAGRANGE) ? PETSC_FALSE : PETSC_TRUE;
+    if (!continuous) check(PetscDualSpaceLagrangeGetContinuity(dual, &continuous));
+  }
+  return !continuous;
+}
+
 CoarseSpace space_from_mesh(DM dm, Mat matrix)
 {
   if (!is_plex(dm)) return {};
@@ -215,6 +253,11 @@ CoarseSpace space_from_mesh(DM dm, Mat matrix)
 
   const Mesh mesh(dm);
   if (on_any_rank(comm_of(dm), mesh.has_anchors)) return {}; // DMCreateInterpolation() gets hanging nodes wrong.
+  if (is_discontinuous(dm) && hold_continuous_space(elements, shape)) {
+    CoarseSpace space = describe(mesh, matrix, ask_petsc(dm, shape, true));
+    space.findings.emplace_back("discontinuous elements: the coarse space is the continuous one of the same degree");
+    return space;
+  }
   if (suits_copying(mesh, shape) && mesh.fields == fields) {
     Handle<DM> cell;
     check(DMPlexCreateReferenceCell(PETSC_COMM_SELF, shape, cell.out()));

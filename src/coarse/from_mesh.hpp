@@ -13,4 +13,7 @@ CoarseSpace space_from_mesh(DM dm, Mat matrix);
 /// periodic mesh.
 Coordinates vertex_coordinates(DM dm, Mat matrix);
 
+/// Whether all the fields are, for a DM from which space_from_mesh() got a space.
+bool is_discontinuous(DM dm);
+
 } // namespace dbpatch

@@ -6,10 +6,10 @@
 
 #include "base/simd.hpp"
 #include "coarse/interpolation.hpp"
+#include "coarse/prolongation.hpp"
 
 #include <algorithm>
 #include <numeric>
-#include <unordered_map>
 
 namespace dbpatch
 {
@@ -18,57 +18,17 @@ namespace
 
 /// Longer rows of P are left to PETSc.
 constexpr std::size_t longest_weights = 32;
+/// Rounding leaves less than this share of terms that cancel.
+constexpr PetscReal cancelled_share = 1e-12;
 
-/// The rows of P for the unknowns of a halo.
-struct Prolongation {
-  explicit Prolongation(Mat interpolation)
-  {
-    PetscInt first = 0, end = 0;
-    check(MatGetOwnershipRange(interpolation, &first, &end));
-    check(MatGetOwnershipRangeColumn(interpolation, &first_column, &end_column));
-    for (PetscInt row = first; row < end; ++row) {
-      PetscInt length = 0;
-      const PetscInt *indices = nullptr;
-      const PetscScalar *weights = nullptr;
-      check(MatGetRow(interpolation, row, &length, &indices, &weights));
-      columns.push_back(std::span(indices, length));
-      values.push_back(std::span(weights, length));
-      longest = std::max<std::size_t>(longest, length);
-      check(MatRestoreRow(interpolation, row, &length, &indices, &weights));
-    }
-    longest = all_reduce(comm_of(interpolation), longest, MPI_MAX);
-  }
-
-  /// Collective. Adds the rows of the ghosts, and turns the columns into positions in names.
-  void extend(const Halo &halo)
-  {
-    std::vector<PetscInt> lengths(halo.size());
-    for (PetscInt i = 0; i < halo.owned; ++i) lengths[i] = static_cast<PetscInt>(columns[i].size());
-    halo.fill(lengths);
-    for (PetscInt i = halo.owned; i < halo.size(); ++i) columns.offsets.push_back(columns.offsets.back() + lengths[i]);
-    values.offsets = columns.offsets;
-    columns.data.resize(columns.offsets.back());
-    values.data.resize(columns.data.size());
-    halo.fill(columns, longest);
-    halo.fill(values, longest);
-
-    for (PetscInt column = first_column; column < end_column; ++column) names.push_back(column);
-    std::unordered_map<PetscInt, PetscInt> positions;
-    for (PetscInt &column : columns.data)
-      if (first_column <= column && column < end_column) column -= first_column;
-      else {
-        const auto [at, added] = positions.try_emplace(column, static_cast<PetscInt>(names.size()));
-        if (added) names.push_back(column);
-        column = at->second;
-      }
-  }
-
-  PetscInt first_column = 0, end_column = 0;
-  Ragged<PetscInt> columns;
-  Ragged<PetscScalar> values;
-  std::vector<PetscInt> names;
-  std::size_t longest = 0;
-};
+bool have_same_columns(const OwnedRows &a, const OwnedRows &b)
+{
+  bool same = a.count == b.count && std::ranges::equal(a.outside, b.outside);
+  for (PetscInt row = 0; row < a.count && same; ++row)
+    same = std::ranges::equal(a.diagonal.columns(row), b.diagonal.columns(row)) &&
+           std::ranges::equal(a.off_diagonal.columns(row), b.off_diagonal.columns(row));
+  return same;
+}
 
 struct Term {
   PetscInt row;
@@ -139,6 +99,13 @@ public:
     if (all_seen == 0) list(columns, shift);
   }
 
+  PetscReal largest() const
+  {
+    PetscReal size = 0;
+    for (const PetscInt j : std::span(listed_).first(count_)) size = std::max(size, std::abs(sums_[j]));
+    return size;
+  }
+
   /// Calls visit(column, sum) for each column that was added to, and empties the vector.
   template <class Visit>
   void drain(Visit &&visit)
@@ -158,7 +125,8 @@ private:
 
 /// This rank's part of the product. Several ranks may have a value for one place.
 struct Triplets {
-  Triplets(const MatrixView &view, const Prolongation &p)
+  /// A value is left out if it is no more than the share `least` of the largest in its row of P^T A.
+  Triplets(const MatrixView &view, const Prolongation &p, PetscReal least)
   {
     const Ragged<Term> terms = columns_of(view, p);
     Accumulator restricted(view.halo.size()), product(p.names.size());
@@ -190,8 +158,12 @@ struct Triplets {
         flops += 2.0 * static_cast<double>(count) * view.rows.length(row);
         rest = rest.subspan(count);
       }
-      restricted.drain([&](PetscInt j, PetscScalar value) { product.add(p.columns[j], 0, value, p.values[j].data()); });
+      const PetscReal noise = least > 0 ? least * restricted.largest() : -1;
+      restricted.drain([&](PetscInt j, PetscScalar value) {
+        if (!(std::abs(value) <= noise)) product.add(p.columns[j], 0, value, p.values[j].data());
+      });
       product.drain([&](PetscInt j, PetscScalar value) {
+        if (std::abs(value) <= noise && std::cmp_not_equal(j, c)) return;
         columns.push_back(p.names[j]);
         values.push_back(value);
       });
@@ -203,6 +175,50 @@ struct Triplets {
   std::vector<PetscInt> rows, columns;
   std::vector<PetscScalar> values;
 };
+
+/// Collective. The sum of all ranks' triplets, whose rows are in increasing order but for those of other ranks.
+Handle<Mat> matrix_of(Mat interpolation, const Prolongation &p, const Triplets &triplets)
+{
+  struct Value {
+    PetscInt row, column;
+    PetscScalar value;
+  };
+  MPI_Comm comm = comm_of(interpolation);
+  const PetscInt *ranges = nullptr;
+  check(MatGetOwnershipRangesColumn(interpolation, &ranges));
+  const std::span<const PetscInt> ends(ranges + 1, size_of(comm));
+  Mail<Value> outgoing;
+  for (std::size_t t = 0; t < triplets.rows.size(); ++t)
+    if (const PetscInt row = triplets.rows[t]; row < p.first_column || row >= p.end_column)
+      outgoing[static_cast<int>(std::ranges::upper_bound(ends, row) - ends.begin())].push_back(
+          {row, triplets.columns[t], triplets.values[t]});
+  std::vector<Value> arrived, row_values;
+  for (const auto &[rank, values] : deliver(comm, outgoing))
+    arrived.insert(arrived.end(), values.begin(), values.end());
+  std::ranges::stable_sort(arrived, {}, &Value::row);
+
+  Ragged<PetscInt> columns;
+  std::vector<PetscScalar> values;
+  columns.data.reserve(triplets.rows.size());
+  values.reserve(triplets.rows.size());
+  std::size_t own = 0, other = 0;
+  for (PetscInt row = p.first_column; row < p.end_column; columns.close(), ++row) {
+    row_values.clear();
+    for (; own < triplets.rows.size() && triplets.rows[own] == row; ++own)
+      row_values.push_back({row, triplets.columns[own], triplets.values[own]});
+    for (; other < arrived.size() && arrived[other].row == row; ++other) row_values.push_back(arrived[other]);
+    std::ranges::sort(row_values, {}, &Value::column);
+    for (const Value &one : row_values)
+      if (columns.data.size() > columns.offsets.back() && columns.data.back() == one.column) values.back() += one.value;
+      else {
+        columns.data.push_back(one.column);
+        values.push_back(one.value);
+      }
+  }
+  PetscInt block = 1;
+  check(MatGetBlockSizes(interpolation, nullptr, &block));
+  return make_interpolation(comm, columns, values, p.end_column - p.first_column, block, block);
+}
 
 } // namespace
 
@@ -227,6 +243,19 @@ void copy_as_product(const MatrixView &view, Mat identity, Handle<Mat> &coarse)
   coarse = make_interpolation(view.halo.comm, columns, values, view.rows.count, block, block);
 }
 
+void pruned_galerkin_product(const MatrixView &view, Mat interpolation, Handle<Mat> &coarse)
+{
+  MPI_Comm comm = view.halo.comm;
+  Prolongation p(interpolation);
+  p.extend(view.halo);
+  std::optional<Triplets> triplets;
+  together(comm, [&] { triplets.emplace(view, p, cancelled_share); });
+  const Handle<Mat> product = matrix_of(interpolation, p, triplets.value());
+  if (coarse && !on_any_rank(comm, !have_same_columns(OwnedRows(coarse), OwnedRows(product))))
+    check(MatCopy(product, coarse, SAME_NONZERO_PATTERN));
+  else coarse = product;
+}
+
 void galerkin_product(const MatrixView &view, Mat interpolation, Handle<Mat> &coarse)
 {
   MPI_Comm comm = view.halo.comm;
@@ -239,7 +268,7 @@ void galerkin_product(const MatrixView &view, Mat interpolation, Handle<Mat> &co
 
   p.extend(view.halo);
   std::optional<Triplets> made;
-  together(comm, [&] { made.emplace(view, p); });
+  together(comm, [&] { made.emplace(view, p, 0); });
   Triplets &triplets = made.value();
   if (!coarse) {
     PetscInt width = 0, block = 1;

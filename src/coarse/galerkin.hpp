@@ -9,7 +9,12 @@ namespace dbpatch
 /// the same two objects and patterns, and only its values change.
 void galerkin_product(const MatrixView &view, Mat interpolation, Handle<Mat> &coarse);
 
-/// Collective. The same where P is the identity, and only gives its block size.
+/// Collective. The same without the values that cancel to rounding, as the face terms of discontinuous elements do for
+/// continuous functions. They would make it several times denser. If they are others than last time, coarse becomes a
+/// new object.
+void pruned_galerkin_product(const MatrixView &view, Mat interpolation, Handle<Mat> &coarse);
+
+/// Collective. The product where P is the identity, and only gives its block size.
 void copy_as_product(const MatrixView &view, Mat identity, Handle<Mat> &coarse);
 
 } // namespace dbpatch

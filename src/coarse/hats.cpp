@@ -8,7 +8,7 @@ namespace dbpatch
 namespace
 {
 
-constexpr int sweeps = 30; ///< Tetrahedra need 20 to damp the higher functions.
+constexpr int sweeps = 30; ///< They damp the higher functions, which 4 do not on tetrahedra.
 
 /// Collective. The share of the rows that satisfy the predicate.
 template <class Predicate>

@@ -3,6 +3,8 @@
 #include "base/comm.hpp"
 #include "coarse/amg.hpp"
 
+#include <pcdbpatch.h>
+
 #include <algorithm>
 
 namespace dbpatch
@@ -125,18 +127,24 @@ bool CoarseSolver::wants_blocks()
   return !on_any_rank(comm_of(ksp_), !has_own_type() && !has_type(inner(), PCGAMG) && !is_boomeramg(inner()));
 }
 
-std::optional<Method> CoarseSolver::users_method(bool rigid)
+std::optional<Method> CoarseSolver::users_method(Method preferred)
 {
   MPI_Comm comm = comm_of(ksp_);
   start();
+  const auto names = [&](const char *stem) { return !starting_with(*given_, stem).empty(); };
   std::optional<Method> method;
   if (!has_own_type()) {
     method = Method::users;
     own_type_.clear();
-  } else if (handed_out_early_ || !has_type(ksp_, KSPPREONLY) || !starting_with(*given_, "pc_").empty() ||
-             !starting_with(*given_, "mg_").empty())
-    method =
-        rigid && !handed_out_early_ && starting_with(*given_, "pc_hypre_").empty() ? Method::rigid : Method::multigrid;
+  } else if (handed_out_early_ || !has_type(ksp_, KSPPREONLY) || names("pc_") || names("mg_")) {
+    // Settings for plain AMG ask for it. The default PC may have got any through the KSP that was handed out.
+    bool asks_for_amg = names("pc_hypre_boomeramg_") || names_hypre_type("boomeramg");
+    if (preferred == Method::rigid || preferred == Method::nested)
+      asks_for_amg = handed_out_early_ || names("pc_hypre_");
+    if (preferred == Method::nested)
+      asks_for_amg = asks_for_amg || names("pc_gamg_") || names("pc_mg_") || names("mg_");
+    method = asks_for_amg ? Method::multigrid : preferred;
+  }
 
   const std::size_t mine = std::hash<std::string>()(concat(type_of(ksp_), type_of(inner()), method.has_value())) / 2;
   if (on_any_rank(comm, all_reduce(comm, mine, MPI_MAX) != mine))
@@ -149,6 +157,12 @@ void CoarseSolver::replace_pc(PCType type)
 {
   check(PCSetType(inner(), PCNONE));
   check(PCSetType(inner(), type));
+  described_.reset();
+  if (has_type(inner(), PCDBCOMBO)) {
+    // Its own coarse solver keeps the options database, which therefore cannot be a private one.
+    const RestoredOptions restored(object(inner()), *given_);
+    check(PCSetFromOptions(inner()));
+  }
   if (!has_type(inner(), PCGAMG)) return;
   // GAMG sets some of its defaults only when it reads its options. BoomerAMG reads its own when it is tuned.
   SavedOptions options = *given_;
@@ -160,10 +174,12 @@ void CoarseSolver::replace_pc(PCType type)
 void CoarseSolver::renew(Method method)
 {
   const bool redundant = !pivoting_package && size_of(comm_of(ksp_)) > 1;
-  own_type_ = method == Method::multigrid ? multigrid_type
-              : method != Method::direct  ? PCGAMG
-              : redundant                 ? PCREDUNDANT
-                                          : PCLU;
+  own_type_ = method == Method::multigrid || method == Method::auxiliary ? multigrid_type
+              : method == Method::nested                                 ? PCDBCOMBO
+              : method != Method::direct                                 ? PCGAMG
+              : redundant                                                ? PCREDUNDANT
+                                                                         : PCLU;
+  if (method == Method::nested) check(PCDBPatchInitializePackage());
   replace_pc(own_type_.c_str());
   if (method == Method::direct && pivoting_package) check(PCFactorSetMatSolverType(own_pc_, pivoting_package));
   method_ = method;
@@ -186,6 +202,37 @@ void CoarseSolver::tune(Mat coarse)
   *given_ = users;
 }
 
+void CoarseSolver::describe(const CoarseMesh &mesh)
+{
+  if (handed_out_early_ || !has_type(inner(), PCDBCOMBO) || !on_any_rank(comm_of(ksp_), described_ != mesh)) return;
+  const std::vector<PetscInt> offsets(mesh.cells.offsets.begin(), mesh.cells.offsets.end());
+  check(PCDBPatchSetPatches(inner(), static_cast<PetscInt>(mesh.cells.size()), offsets.data(), mesh.cells.data.data()));
+  check(PCDBPatchSetUserPatchType(inner(), PC_DBPATCH_CONSTRUCT_CELL));
+  auto &[dim, values] = described_.emplace(mesh).coordinates;
+  if (dim > 0) check(PCSetCoordinates(inner(), dim, static_cast<PetscInt>(values.size()) / dim, values.data()));
+}
+
+bool CoarseSolver::names_hypre_type(const char *type) const
+{
+  const auto given = given_->find("pc_hypre_type");
+  return has_type(inner(), PCHYPRE) && given != given_->end() && given->second == type;
+}
+
+void CoarseSolver::renew_auxiliary(const AuxiliarySpaces &spaces)
+{
+  // A second setup of AMS or ADS would keep the auxiliary operators of the first.
+  replace_pc(PCHYPRE);
+  const SavedOptions users = *given_;
+  SavedOptions options = starting_with(users, concat("pc_hypre_", spaces.hypre_type()));
+  options["pc_hypre_type"] = spaces.hypre_type();
+  {
+    const PrivateOptions scope(object(inner()), options);
+    check(PCSetFromOptions(inner()));
+  }
+  *given_ = users;
+  spaces.give_to(inner());
+}
+
 void CoarseSolver::forget_levels()
 {
   // GAMG remembers its number of levels through a reset, and in PETSc 3.18 the levels themselves.
@@ -203,6 +250,7 @@ void CoarseSolver::forget_levels()
 void CoarseSolver::drop_operator()
 {
   check(KSPReset(ksp_));
+  described_.reset();
   if (has_type(inner(), PCGAMG)) forget_levels();
   // KSPReset() has dropped the viewers too.
   SavedOptions viewers = starting_with(*given_, "ksp_view");
@@ -230,7 +278,7 @@ bool CoarseSolver::needs_reset(Mat coarse, bool similar) const
   return on_any_rank(comm_of(ksp_), stale || rows != last_rows);
 }
 
-void CoarseSolver::set_up(Mat coarse, Method method, PetscInt last_level, bool similar)
+void CoarseSolver::set_up(Mat coarse, Method method, PetscInt last_level, bool similar, const CoarseHints &hints)
 {
   if (needs_reset(coarse, similar)) drop_operator();
   check(KSPSetOperators(ksp_, coarse, coarse));
@@ -239,6 +287,9 @@ void CoarseSolver::set_up(Mat coarse, Method method, PetscInt last_level, bool s
   if (method == Method::shallow) check(PCGAMGSetCoarseEqLim(own_pc_, last_level));
   if (method == Method::rigid && !given_->contains("pc_gamg_coarse_eq_limit"))
     check(PCGAMGSetCoarseEqLim(own_pc_, rigid_last_level));
+  if (hints.mesh) describe(*hints.mesh);
+  if (hints.auxiliary && (method == Method::auxiliary || names_hypre_type(hints.auxiliary->hypre_type())))
+    renew_auxiliary(*hints.auxiliary);
   if (is_boomeramg(inner())) tune(coarse);
   if (has_type(inner(), PCGAMG) || is_boomeramg(inner())) require_diagonal(coarse);
 
@@ -305,6 +356,7 @@ std::string CoarseSolver::name() const
   if (type == own_type_ && method_ == Method::direct) return "LU";
   if (type == own_type_ && method_ == Method::shallow) return "GAMG with a large last level";
   if (type == own_type_ && method_ == Method::rigid) return "GAMG with the rigid motions";
+  if (type == own_type_ && method_ == Method::auxiliary) return "hypre's auxiliary-space solver";
   return is_boomeramg(inner()) ? "BoomerAMG" : type == PCGAMG ? "GAMG" : type;
 }
 

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "base/saved_options.hpp"
+#include "coarse/auxiliary.hpp"
 
 #include <memory>
 #include <optional>
@@ -13,9 +14,25 @@ namespace dbpatch
 enum class Method {
   multigrid, ///< One cycle of BoomerAMG, or of GAMG where PETSc has no hypre.
   rigid,     ///< One cycle of GAMG, for an operator that has its rigid motions.
+  nested,    ///< A dbcombo, for the continuous space within discontinuous elements.
+  auxiliary, ///< One cycle of AMS or ADS.
   direct,    ///< LU, with pivoting where PETSc has MUMPS or SuperLU_DIST.
   shallow,   ///< GAMG that stops at a last level as large as a direct solve may be.
   users      ///< A type of PC that the user gave.
+};
+
+/// What a coarse solver of this library is told about its own elements.
+struct CoarseMesh {
+  bool operator==(const CoarseMesh &) const = default;
+
+  Ragged<PetscInt> cells;
+  Coordinates coordinates;
+};
+
+/// What some methods need besides the operator.
+struct CoarseHints {
+  std::optional<CoarseMesh> mesh; ///< For the continuous space within discontinuous elements.
+  std::optional<AuxiliarySpaces> auxiliary;
 };
 
 /// All the functions are collective.
@@ -32,13 +49,13 @@ public:
   /// Reads the options, and returns whether any is new. With help, it lists them.
   bool set_from_options(bool help);
   /// Starts a setup. Returns the one method that the user's settings allow, or nothing if the choice is free.
-  /// rigid says that the operator has its rigid motions.
-  std::optional<Method> users_method(bool rigid);
+  /// preferred is the first that the operator would get.
+  std::optional<Method> users_method(Method preferred);
   /// Whether the solver is AMG, or is left to the PC. Any other that the user chose may count on the coarse numbering.
   bool wants_blocks();
   /// Sets the KSP up, and fails numerically if that fails. last_level is for Method::shallow. similar says that the
   /// operator is near the last one, so that GAMG may keep its interpolation.
-  void set_up(Mat coarse, Method method, PetscInt last_level, bool similar);
+  void set_up(Mat coarse, Method method, PetscInt last_level, bool similar, const CoarseHints &hints);
   /// Returns whether the solve succeeded.
   bool solve(Vec rhs, Vec solution, bool transpose = false) const;
   void reset();
@@ -62,8 +79,13 @@ private:
   /// The same for a method, which the PC then counts as its own choice.
   void renew(Method method);
   void tune(Mat coarse);
+  /// A PC that the user fetched early keeps the patches that they gave it.
+  void describe(const CoarseMesh &mesh);
   bool needs_reset(Mat coarse, bool similar) const;
   void drop_operator();
+  /// Whether the PC is one of hypre's, and an option says which.
+  bool names_hypre_type(const char *type) const;
+  void renew_auxiliary(const AuxiliarySpaces &spaces);
   void forget_levels();
 
   Handle<KSP> ksp_;
@@ -72,7 +94,8 @@ private:
   Handle<PC> own_pc_;    ///< To tell if the user has replaced it.
   std::string own_type_; ///< That renew() gave it.
   Method method_ = Method::multigrid;
-  SavedOptions tuning_; ///< That BoomerAMG has had.
+  SavedOptions tuning_;                 ///< That BoomerAMG has had.
+  std::optional<CoarseMesh> described_; ///< To the present PC.
   bool started_ = false, handed_out_early_ = false;
 };
 

@@ -14,6 +14,8 @@ struct Coordinates {
   /// Collective. For each direction, the coordinate of each of this rank's rows. Refuses points that do not fit them.
   std::vector<std::vector<PetscReal>> by_row(MPI_Comm comm, PetscInt rows) const;
 
+  bool operator==(const Coordinates &) const = default;
+
   PetscInt dim = 0; ///< 0 if there are none.
   std::vector<PetscReal> values;
 };
@@ -30,6 +32,8 @@ struct CoarseSpace {
   /// Nothing if every block is whole, so that the block size of the columns says it all.
   std::optional<Blocks> blocks;
   Handle<Mat> spikes; ///< For a hierarchical basis, those of spikes.hpp.
+  /// For a space within discontinuous elements, the global coarse unknowns of each of this rank's cells.
+  std::optional<Ragged<PetscInt>> cells;
   bool is_identity = false;
   bool is_doubtful = false;          ///< Its constant had to be solved for, though the vertices hold no derivatives.
   std::vector<std::string> findings; ///< Lines for the view.

@@ -5,6 +5,7 @@
 #include "database/greedy.hpp"
 #include "database/layers.hpp"
 #include "database/monitor.hpp"
+#include "dense/signature.hpp"
 
 #include <algorithm>
 
@@ -15,6 +16,8 @@ namespace
 
 /// Far above what rounding puts between two copies, and far below anything that a Krylov method notices.
 constexpr PetscReal copy_tolerance = 1e-7;
+/// Rounding counts times the condition number. That of a star in H(curl) or H(div) is 1e11 under a weak mass term.
+constexpr PetscReal star_copy_tolerance = 1e-3;
 
 /// Collective. A database with the means, and with the patches that they serve. The others have no entry yet.
 Database assign_means(const PatchReader &reader, const DatabaseSettings &settings, const PatchSample &sample,
@@ -52,7 +55,36 @@ Database search(const PatchReader &reader, const DatabaseSettings &settings, Pet
 {
   if (previous && previous->tolerance != tolerance) previous.reset();
   Database database = greedy(reader, settings, tolerance, std::move(previous));
-  database.sharing = tolerance == copy_tolerance ? "copies" : "within a proved tolerance";
+  database.sharing = tolerance <= star_copy_tolerance ? "copies" : "within a proved tolerance";
+  return database;
+}
+
+/// Collective. Whether a sixth of the sample is near another of its patches, as far as their profiles show. The stars
+/// of an irregular mesh are not, and aligning them in vain would take longer than inverting them.
+bool has_near_patches(const PatchReader &reader, const PatchSample &sample)
+{
+  constexpr PetscReal near = 0.02; // The profiles of stars that share an entry were closer than this.
+  std::int64_t margin = 0;
+  together(reader.comm(), [&] {
+    std::vector<Profile> profiles;
+    Square patch;
+    for (std::size_t s = 0; s < sample.patches.size(); s += sample.patches.size() / 64 + 1) {
+      reader.read(sample.patches[s], {}, patch);
+      Profile &own = profiles.emplace_back();
+      own.compute(patch);
+      const auto is_near = [&](const Profile &other) {
+        return other.values.size() == patch.n && least_distance(PC_DBPATCH_METRIC_SPECTRAL, own, other) < near;
+      };
+      if (s > 0) margin += std::any_of(profiles.begin(), profiles.end() - 1, is_near) ? 5 : -1;
+    }
+  });
+  return all_reduce(reader.comm(), margin, MPI_SUM) >= 0;
+}
+
+Database unshared(const PatchReader &reader, const DatabaseSettings &settings, const char *cause)
+{
+  Database database = uncompressed(reader, settings);
+  database.sharing = concat("none, because ", cause);
   return database;
 }
 
@@ -64,18 +96,21 @@ Database compress_automatically(const PatchReader &reader, const FindFacets &fac
   const Logged logged(Event::compress);
   if (!settings.scale) return search(reader, settings, settings.tolerance(), std::move(previous));
   const PatchSample sample(reader, settings);
-  if (sample.symmetric && sample.regular) return search(reader, settings, copy_tolerance, std::move(previous));
+  const bool are_stars = reader.layout.type == PC_DBPATCH_CONSTRUCT_STAR;
+  if (sample.symmetric && sample.regular)
+    return search(reader, settings, are_stars ? star_copy_tolerance : copy_tolerance, std::move(previous));
+  if (are_stars && !has_near_patches(reader, sample)) {
+    if (sample.has_copies) return search(reader, settings, star_copy_tolerance, std::move(previous));
+    previous.reset();
+    return unshared(reader, settings, "the stars of a sample are too far apart");
+  }
   if (!sample.symmetric || !facets) return search(reader, settings, settings.tolerance(), std::move(previous));
 
   Families families(reader, facets(), sample, settings);
   if (families.mean_count == 0 && (sample.has_copies || !families.scattered))
     return search(reader, settings, families.scattered ? copy_tolerance : settings.tolerance(), std::move(previous));
   previous.reset();
-  if (families.mean_count == 0) {
-    Database database = uncompressed(reader, settings);
-    database.sharing = "none, because a sample of the patches is too far from its means";
-    return database;
-  }
+  if (families.mean_count == 0) return unshared(reader, settings, "a sample of the patches is too far from its means");
 
   Database database = assign_means(reader, settings, sample, families);
   const auto served = all_reduce<std::size_t>(

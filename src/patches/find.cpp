@@ -6,6 +6,7 @@
 #include "patches/plex.hpp"
 #include "patches/rows.hpp"
 #include "topology/infer_cells.hpp"
+#include "topology/stars.hpp"
 
 #include <algorithm>
 
@@ -36,8 +37,8 @@ void refuse_contradictions(PCDBPatchConstructType type, const PatchSource &sourc
   if (type == PC_DBPATCH_CONSTRUCT_USER && !source.user)
     fail(PETSC_ERR_ARG_WRONGSTATE, "-pc_dbpatch_construct_type is user, but no patches were given. Call "
                                    "PCDBPatchSetPatches() after the type of the PC is set");
-  if ((type == PC_DBPATCH_CONSTRUCT_CELL || type == PC_DBPATCH_CONSTRUCT_STAR) && !is_plex(source.dm))
-    fail(PETSC_ERR_ARG_WRONGSTATE, "Cell and star patches need a DMPlex, and the PC has none. Call KSPSetDM(), or use "
+  if (type == PC_DBPATCH_CONSTRUCT_CELL && !is_plex(source.dm))
+    fail(PETSC_ERR_ARG_WRONGSTATE, "Cell patches need a DMPlex, and the PC has none. Call KSPSetDM(), or use "
                                    "-pc_dbpatch_construct_type rows");
 }
 
@@ -65,7 +66,15 @@ void check_user_patches(const Ragged<PetscInt> &patches, Mat matrix)
 bool are_the_cells(const PatchSource &source, const PatchSettings &settings)
 {
   const PCDBPatchConstructType type = resolve(source, settings);
+  if (type == PC_DBPATCH_CONSTRUCT_USER) return source.user && settings.user_type == PC_DBPATCH_CONSTRUCT_CELL;
   return type == PC_DBPATCH_CONSTRUCT_CELL || (type == PC_DBPATCH_CONSTRUCT_ROWS && settings.patch_size.empty());
+}
+
+bool has_stars(const PatchSource &source)
+{
+  if (!is_plex(source.dm)) return true;
+  const Mesh mesh(source.dm);
+  return !on_any_rank(comm_of(source.dm), mesh.has_anchors || !mesh.point_major);
 }
 
 Patches find_patches(const PatchSource &source, const PatchSettings &settings)
@@ -82,9 +91,11 @@ Patches find_patches(const PatchSource &source, const PatchSettings &settings)
     patches.recovered = cells.recovered;
   } else if (type == PC_DBPATCH_CONSTRUCT_ROWS) patches.dofs = rows_of_length(*source.view, settings.patch_size);
   else if (is_plex(source.dm)) patches = plex_patches(source.dm, source.matrix, type, settings);
+  else if (type == PC_DBPATCH_CONSTRUCT_STAR) patches.dofs = vertex_stars(source.entities());
   else patches.dofs = around_zero_diagonals(*source.view);
   if (type == PC_DBPATCH_CONSTRUCT_ROWS && settings.without_multipliers) remove_multipliers(*source.view, patches.dofs);
-  patches.type = type;
+  const bool users_stars = type == PC_DBPATCH_CONSTRUCT_USER && settings.user_type == PC_DBPATCH_CONSTRUCT_STAR;
+  patches.type = users_stars ? PC_DBPATCH_CONSTRUCT_STAR : type;
 
   together(comm_of(source.matrix), [&] {
     if (type == PC_DBPATCH_CONSTRUCT_USER) check_user_patches(patches.dofs, source.matrix);

@@ -81,7 +81,6 @@ DBPATCH_SETTING(Monitor, monitor)
 DBPATCH_SETTING(MaxPatchSize, max_patch_size)
 DBPATCH_SETTING(MaxMemory, max_memory)
 DBPATCH_SETTING(ExchangeMemory, exchange_memory)
-DBPATCH_SETTING(Weights, weights)
 DBPATCH_SETTING(Sweep, sweep)
 DBPATCH_SETTING(AutoDamping, auto_damping)
 DBPATCH_SETTING(Precision, precision)
@@ -114,6 +113,16 @@ PetscErrorCode PCDBPatchSetTolerance(PC pc, PetscReal tol) { return set(pc, &Set
 PetscErrorCode PCDBPatchGetTolerance(PC pc, PetscReal *tol)
 {
   return guarded([&] { output(tol, smoother_of(pc).settings.tolerance()); });
+}
+
+PetscErrorCode PCDBPatchSetWeights(PC pc, PCDBPatchWeights weights)
+{
+  return set(pc, &Settings::weights, weights, &Settings::weights_given);
+}
+
+PetscErrorCode PCDBPatchGetWeights(PC pc, PCDBPatchWeights *weights)
+{
+  return guarded([&] { output(weights, smoother_of(pc).weights()); });
 }
 
 PetscErrorCode PCDBPatchSetDamping(PC pc, PetscReal omega)
@@ -155,8 +164,26 @@ PetscErrorCode PCDBPatchSetPatches(PC pc, PetscInt n, const PetscInt offsets[], 
     Ragged<PetscInt> patches;
     together(comm_of(pc), [&] { patches = copy_user_patches(n, offsets, dofs); });
     self.forget();
-    self.user_patches = std::move(patches);
+    self.user_patches = std::make_shared<const Ragged<PetscInt>>(std::move(patches));
+    self.settings.user_type = PC_DBPATCH_CONSTRUCT_USER;
   });
+}
+
+PetscErrorCode PCDBPatchSetUserPatchType(PC pc, PCDBPatchConstructType type)
+{
+  return try_smoother(pc, [&](DBPatch &self) {
+    if (type != PC_DBPATCH_CONSTRUCT_CELL && type != PC_DBPATCH_CONSTRUCT_STAR && type != PC_DBPATCH_CONSTRUCT_USER)
+      fail(PETSC_ERR_ARG_OUTOFRANGE, "The user's patches cannot be of type ", static_cast<int>(type),
+           ". Give PC_DBPATCH_CONSTRUCT_CELL, _STAR or _USER");
+    if (!self.user_patches)
+      fail(PETSC_ERR_ARG_WRONGSTATE, "There are no patches to describe. Call PCDBPatchSetPatches() first");
+    if (std::exchange(self.settings.user_type, type) != type) self.forget();
+  });
+}
+
+PetscErrorCode PCDBPatchGetUserPatchType(PC pc, PCDBPatchConstructType *type)
+{
+  return get(pc, &Settings::user_type, type);
 }
 
 PetscErrorCode PCDBPatchGetPatches(PC pc, IS *offsets, IS *dofs)

@@ -77,6 +77,7 @@ void DBCoarse::reset()
   user_interpolation.reset();
   user_operator.reset();
   coordinates = {};
+  auxiliary.reset();
   if (solver_) solver_->reset();
 }
 
@@ -181,6 +182,26 @@ PetscErrorCode PCDBCoarseGetOperator(PC pc, Mat *A1)
   return guarded([&] {
     const DBCoarse &self = coarse_of(pc);
     output(A1, (self.coarse ? self.coarse : self.user_operator).get());
+  });
+}
+
+PetscErrorCode PCDBCoarseSetAuxiliarySpaces(PC pc, Mat G, Mat C, PetscInt dim, const PetscReal coordinates[])
+{
+  return guarded([&] {
+    if (!find_part(pc, Part::coarse)) return;
+    std::optional<AuxiliarySpaces> spaces;
+    together(comm_of(pc), [&] {
+      if (!G && !C) return;
+      PetscInt vertices = 0;
+      if (G) check(MatGetLocalSize(G, nullptr, &vertices));
+      if (!G || dim < (C ? 3 : 2) || dim > 3 || (vertices > 0 && !coordinates))
+        fail(PETSC_ERR_ARG_WRONG, "The gradient or the coordinates are NULL, or their dimension is ", dim,
+             ". Give G and the points of its local columns, in 2 or 3 dimensions, and C only in 3");
+      spaces = {
+          Handle<Mat>(G), Handle<Mat>(C), {dim, {coordinates, coordinates + static_cast<std::size_t>(dim) * vertices}}};
+    });
+    coarse_of(pc).auxiliary = std::move(spaces);
+    coarse_of(pc).invalidate();
   });
 }
 

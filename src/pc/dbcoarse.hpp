@@ -43,6 +43,7 @@ public:
 
   Handle<Mat> user_interpolation, user_operator;
   Coordinates coordinates;
+  std::optional<AuxiliarySpaces> auxiliary;
   PetscInt smooth_steps = PETSC_DECIDE;
   /// In three dimensions, LU takes half a minute and over 2 GB at this size. In two it takes two seconds.
   PetscInt max_direct_size = 200000;
@@ -71,6 +72,8 @@ private:
   bool drop_stale();
   void find_space();
   void find_space_in_matrix();
+  /// Sets the cells of a space from the user or the DMPlex, if theirs are known to be discontinuous.
+  void find_coarse_cells();
   /// cells is their line in the view.
   CoarseSpace space_of(Topology &topology, const std::string &cells) const;
   /// Throws the cause as an error, unless the role allows the last resort.

@@ -11,6 +11,25 @@
 namespace dbpatch
 {
 
+namespace
+{
+
+/// Collective. Those of the coarse unknowns, if each is one of the fine ones.
+Coordinates coarse_coordinates(const Coordinates &fine, Mat interpolation)
+{
+  PetscInt rows = 0, width = 0;
+  check(MatGetLocalSize(interpolation, &rows, &width));
+  if (fine.dim == 0) return {};
+  const std::vector<Handle<Vec>> axes = at_vertices(interpolation, fine.by_row(comm_of(interpolation), rows));
+  Coordinates coarse{static_cast<PetscInt>(axes.size()), std::vector<PetscReal>(axes.size() * width)};
+  for (std::size_t d = 0; d < axes.size(); ++d)
+    for (std::size_t i = 0; const PetscScalar x : VecValues<const PetscScalar>(axes[d]))
+      coarse.values[i++ * axes.size() + d] = PetscRealPart(x);
+  return coarse;
+}
+
+} // namespace
+
 void DBCoarse::refuse_contradictions() const
 {
   require_same_everywhere(comm_of(pc), {{"-pc_dbcoarse_smooth_steps", smooth_steps},
@@ -18,8 +37,13 @@ void DBCoarse::refuse_contradictions() const
                                         {"-pc_dbcoarse_last_resort", role.last_resort ? 1 : 0},
                                         {"The use of PCDBCoarseSetInterpolation()", user_interpolation ? 1 : 0},
                                         {"The use of PCDBCoarseSetOperator()", user_operator ? 1 : 0},
+                                        {"The use of PCDBCoarseSetAuxiliarySpaces()",
+                                         auxiliary ? auxiliary->vertices.dim + (auxiliary->curl ? 3 : 0) : 0},
                                         {"The dimension given to PCSetCoordinates()", coordinates.dim}});
   require_square(matrix());
+  if (auxiliary && !user_interpolation)
+    fail(PETSC_ERR_ARG_WRONGSTATE, "A discrete gradient was given without P0. Give the lowest-order space to "
+                                   "PCDBCoarseSetInterpolation() too");
   if (user_operator && !user_interpolation && !dm())
     fail(PETSC_ERR_ARG_WRONGSTATE, "A coarse operator was given without P0, so its numbering is unknown. Call "
                                    "PCDBCoarseSetInterpolation() too");
@@ -54,7 +78,7 @@ void DBCoarse::give_null_spaces(Mat prolongation)
   // Without near-null vectors, the rigid motions are the null space of a free body, or follow from the coordinates.
   PetscInt block = 1;
   check(MatGetBlockSize(coarse, &block));
-  if (block == 1 && !space.blocks) return;
+  if ((block == 1 && !space.blocks) || space.cells) return;
   const bool from_mesh = source_ == Source::mesh && coordinates.dim == 0;
   coarse_spaces_.back() =
       rigid_motions(from_mesh ? vertex_coordinates(dm(), matrix()) : coordinates, prolongation, space.blocks, coarse);
@@ -68,9 +92,11 @@ void DBCoarse::form_galerkin_operator(Mat prolongation)
   const Factors factors{{{pattern_of(view->aij), view->rows.value_count()},
                          {pattern_of(prolongation), OwnedRows(prolongation).value_count()}}};
   if (on_any_rank(comm_of(pc), std::exchange(factors_, factors) != factors)) coarse.reset();
-  const bool is_new = !coarse;
-  (space.is_identity ? copy_as_product : galerkin_product)(*view, prolongation, coarse);
-  if (is_new || outdated()) give_null_spaces(prolongation);
+  const Handle<Mat> last = coarse;
+  (space.is_identity ? copy_as_product
+   : space.cells     ? pruned_galerkin_product
+                     : galerkin_product)(*view, prolongation, coarse);
+  if (coarse.get() != last.get() || outdated()) give_null_spaces(prolongation);
 }
 
 void DBCoarse::prepare()
@@ -83,6 +109,10 @@ void DBCoarse::prepare()
     space.interpolation = user_interpolation;
     source_ = Source::user;
   } else if (!space.interpolation) find_space();
+  if (source_ == Source::matrix || user_operator) return;
+  const bool had_cells = space.cells.has_value();
+  find_coarse_cells();
+  if (had_cells != space.cells.has_value()) coarse.reset(); // The two products cannot refill each other's result.
 }
 
 void DBCoarse::set_up()
@@ -104,6 +134,9 @@ void DBCoarse::set_up()
     Handle<Mat> prolongation = as_aij(space.interpolation);
     form_galerkin_operator(prolongation);
     problem.matrix = coarse;
+    // A cell of up to four unknowns is of degree 1 or 0, which is a matter for AMG.
+    if (space.cells && on_any_rank(comm_of(pc), space.cells->data.size() > 4 * space.cells->size()))
+      problem.hints.mesh = CoarseMesh{*space.cells, coarse_coordinates(coordinates, prolongation)};
     if (space.blocks && solver().wants_blocks()) {
       pad_blocks(*space.blocks, prolongation, problem.matrix);
       problem.interpolation = prolongation;
@@ -111,6 +144,9 @@ void DBCoarse::set_up()
     if (Border border(*structure->view(matrix()), prolongation); border.size() > 0) problem.border = std::move(border);
     else if (space.spikes) spikes_.emplace(*structure->view(matrix()), space.spikes, coarse);
   }
+
+  if (auxiliary) auxiliary->require_fit(problem.matrix);
+  problem.hints.auxiliary = auxiliary;
 
   const Trial *trial = user_operator ? nullptr : &structure->trial(matrix());
   const Logged logged(Event::coarse_solver);

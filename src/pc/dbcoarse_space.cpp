@@ -1,10 +1,13 @@
 // Where the coarse space comes from: the DMPlex, the cells of the matrix, the user's patches, or at last the whole
 // matrix.
 #include "base/log.hpp"
+#include "coarse/continuous.hpp"
 #include "coarse/from_mesh.hpp"
 #include "coarse/hats.hpp"
+#include "coarse/no_vertices.hpp"
 #include "coarse/whole.hpp"
 #include "pc/dbcoarse.hpp"
+#include "topology/discontinuous.hpp"
 #include "topology/infer_cells.hpp"
 #include "topology/mesh.hpp"
 #include "topology/stencil.hpp"
@@ -24,7 +27,8 @@ double largest_share_of(const Layout &cells) { return cells.recovered ? largest_
 
 std::string describe(const Layout &cells)
 {
-  const std::string source = cells.type == PC_DBPATCH_CONSTRUCT_CELL ? "from the DMPlex"
+  const std::string source = cells.type == PC_DBPATCH_CONSTRUCT_CELL   ? "from the DMPlex"
+                             : cells.type == PC_DBPATCH_CONSTRUCT_USER ? "from the user"
                              : cells.recovered ? "recovered from a pattern without some of its zeros"
                                                : "from the pattern";
   return concat("cells: ", all_reduce(cells.halo.comm, cells.found, MPI_SUM), ", ", source);
@@ -44,8 +48,18 @@ CoarseSpace DBCoarse::space_of(Topology &topology, const std::string &cells) con
 {
   const Logged logged(Event::interpolation);
   const std::shared_ptr<const MatrixView> view = structure->view(matrix());
-  CoarseSpace found = space_from_matrix(matrix(), *view, topology, coordinates, smooth_steps);
-  found.findings.insert(found.findings.begin(), cells);
+  std::vector<std::string> findings{cells};
+  CoarseSpace found;
+  if (topology.cells->is_partition()) found = continuous_space(*view, *topology.cells);
+  else if (const Sites sites = lowest_sites(topology.entities(matrix())); sites != Sites::vertices)
+    found = space_without_vertices(*view, sites);
+  std::ranges::copy(found.findings, std::back_inserter(findings));
+  if (found.interpolation) {
+    found.findings = std::move(findings);
+    return found;
+  }
+  found = space_from_matrix(matrix(), *view, topology, coordinates, smooth_steps);
+  found.findings.insert(found.findings.begin(), findings.begin(), findings.end());
   if (!found.is_doubtful && share_of(found) <= largest_share_of(*topology.cells)) return found;
   return space_of_hats(*view, topology.balance(matrix(), *view)).value_or(std::move(found));
 }
@@ -62,12 +76,13 @@ void DBCoarse::find_space_in_matrix()
   const std::shared_ptr<const MatrixView> view = structure->view(matrix());
   std::shared_ptr<Topology> topology;
   try {
-    if (role.in_combo && role.last_resort && !is_plex(dm()) && is_like_a_stencil(*view))
+    const bool must_infer = !is_plex(dm()) && structure->users_cells.expired();
+    if (role.in_combo && role.last_resort && must_infer && is_like_a_stencil(*view) && !discontinuous_cells(*view))
       throw no_higher_degree(describe_row_lengths(view->rows));
     topology = structure->cells(matrix(), dm());
     CoarseSpace found = space_of(*topology, describe(*topology->cells));
     const bool must_do = !role.in_combo || (role.has_own_patches && !role.last_resort);
-    if (!must_do && share_of(found) > largest_share_of(*topology->cells))
+    if (!must_do && !found.cells && share_of(found) > largest_share_of(*topology->cells))
       throw no_higher_degree(
           concat("the coarse space would be ", std::lround(100 * share_of(found)), "% of the unknowns"));
     space = std::move(found);
@@ -75,12 +90,24 @@ void DBCoarse::find_space_in_matrix()
     if (!role.in_combo) throw;
     if (const std::shared_ptr<Topology> patches = structure->users_patches.lock()) {
       space = space_of(*patches, "cells: the user's patches, since the pattern shows none");
-      if (share_of(space) <= largest_share || !role.last_resort) return;
+      if (share_of(space) <= largest_share || space.cells || !role.last_resort) return;
     }
     take_last_resort(cause);
     const Logged logged(Event::interpolation);
     space = whole_space(matrix(), *view, topology.get());
   }
+}
+
+void DBCoarse::find_coarse_cells()
+{
+  space.cells.reset();
+  if (source_ == Source::user ? structure->users_cells.expired() : !is_discontinuous(dm())) return;
+  const Layout &cells = *structure->cells(matrix(), dm())->cells;
+  if (!cells.is_partition()) return;
+  const Logged logged(Event::interpolation);
+  Ragged<PetscInt> lists = coarse_cells(cells, as_aij(space.interpolation));
+  lists.offsets.erase(std::unique(lists.offsets.begin(), lists.offsets.end()), lists.offsets.end()); // The empty ones.
+  space.cells = std::move(lists);
 }
 
 void DBCoarse::find_space()

@@ -29,6 +29,7 @@ public:
     }
     coarse_of(coarse).structure = smoother_of(smoother).structure;
     coarse_of(coarse).role.in_combo = true;
+    smoother_of(smoother).in_additive_combo = true;
   }
   DBCombo(const DBCombo &) = delete;
   DBCombo &operator=(const DBCombo &) = delete;
@@ -145,7 +146,9 @@ public:
 
   void set_composition(PCCompositeType type)
   {
-    if (std::exchange(composition, type) != type) invalidate();
+    if (std::exchange(composition, type) == type) return;
+    smoother_of(smoother).in_additive_combo = type == PC_COMPOSITE_ADDITIVE;
+    smoother_of(smoother).invalidate();
   }
 
   /// The parts read their options under this PC's prefix.
@@ -178,7 +181,8 @@ private:
     DBPatch &patches = smoother_of(smoother);
     DBCoarse &correction = coarse_of(coarse);
     const auto setup = correction.structure->begin_setup();
-    correction.role.has_own_patches = !patches.announce_patches();
+    const bool has_own_patches = !patches.announce_patches();
+    if (std::exchange(correction.role.has_own_patches, has_own_patches) != has_own_patches) correction.invalidate();
     smooths_ = true;
     if (!correction.role.has_own_patches) {
       correction.prepare();

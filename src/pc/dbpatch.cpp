@@ -4,6 +4,7 @@
 #include "base/log.hpp"
 #include "pc/options.hpp"
 #include "pc/reports.hpp"
+#include "topology/mesh.hpp"
 
 namespace dbpatch
 {
@@ -22,6 +23,7 @@ void DBPatch::drop_patches()
   database.reset();
   layout.reset();
   topology_.reset();
+  choice_ = {};
 }
 
 void DBPatch::forget()
@@ -35,6 +37,17 @@ void DBPatch::reset()
 {
   forget();
   user_patches.reset();
+  settings.user_type = PC_DBPATCH_CONSTRUCT_USER;
+}
+
+PCDBPatchWeights DBPatch::weights() const
+{
+  const PCDBPatchConstructType type = settings.construct_type;
+  bool plain = false;
+  if (type == PC_DBPATCH_CONSTRUCT_STAR) plain = in_additive_combo || !is_plex(dm());
+  else if (type == PC_DBPATCH_CONSTRUCT_AUTO || type == PC_DBPATCH_CONSTRUCT_USER)
+    plain = settings.user_type == PC_DBPATCH_CONSTRUCT_STAR || choice_.stars;
+  return plain && !settings.weights_given ? PC_DBPATCH_WEIGHTS_NONE : settings.weights;
 }
 
 void DBPatch::set_from_options(OptionItems PetscOptionsObject)
@@ -119,8 +132,8 @@ void DBPatch::view(PetscViewer viewer)
   if (type != PC_DBPATCH_DATABASE_NONE)
     method += concat(settings.scale ? ", scaled" : "", settings.align ? ", aligned" : "");
   print_line(viewer, "  database: ", method);
-  print_line(viewer, "  ", sweep_names[settings.sweep], " sweep, ", weights_names[settings.weights],
-             " weights, damping ", smoother ? smoother->damping : settings.damping);
+  print_line(viewer, "  ", sweep_names[settings.sweep], " sweep, ", weights_names[weights()], " weights, damping ",
+             smoother ? smoother->damping : settings.damping);
   if (!smoother) {
     print_line(viewer, "  not set up");
     return;
@@ -146,6 +159,8 @@ void DBPatch::view(PetscViewer viewer)
   const double held = bytes(), uncompressed = uncompressed_bytes();
 
   print_line(viewer, "  patches: ", patch_count(), " (", construct_names[layout->type], "), sizes", sizes);
+  if (choice_.stars)
+    print_line(viewer, "  stars were chosen, because a sample of them promises a faster solve than cells");
   print_line(viewer, "  unknowns in no patch, given a 1x1 patch: ", alone);
   if (type == PC_DBPATCH_DATABASE_AUTO) {
     print_line(viewer, "  constrained unknowns, solved by their diagonal: ", constrained);

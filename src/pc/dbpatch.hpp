@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/saved_options.hpp"
+#include "patches/choice.hpp"
 #include "pc/implementation.hpp"
 #include "pc/parts.hpp"
 #include "pc/settings.hpp"
@@ -28,7 +29,7 @@ public:
   /// Makes the next setup start from nothing.
   void forget();
   /// Collective, within a setup. Checks the settings, tells the structure of them, and returns whether the patches are
-  /// the cells.
+  /// the cells, or stars that may be chosen for them.
   bool announce_patches();
   /// Frees the patches and all that was built on them.
   void drop_patches();
@@ -36,17 +37,21 @@ public:
   PatchReader make_reader(PCDBPatchDatabaseType type) const;
   PatchReader make_reader() const { return make_reader(settings.type()); }
 
+  /// Those in effect.
+  PCDBPatchWeights weights() const;
+
   // Collective. Over all ranks, after a setup.
   PetscInt patch_count() const;
   double bytes() const;
   double uncompressed_bytes() const;
 
   Settings settings;
-  SavedOptions report_options; ///< As the last PCSetFromOptions() found them.
-  std::optional<Ragged<PetscInt>> user_patches;
+  SavedOptions report_options;                          ///< As the last PCSetFromOptions() found them.
+  std::shared_ptr<const Ragged<PetscInt>> user_patches; ///< NULL if there are none.
   PCDBPatchComputeMatrixFn *compute = nullptr;
   void *context = nullptr;
   std::shared_ptr<Structure> structure = std::make_shared<Structure>();
+  bool in_additive_combo = false;
 
   // Each of these refers to those before it.
   std::shared_ptr<const Layout> layout;
@@ -72,6 +77,9 @@ private:
   /// Returns whether the layout is that of the last setup.
   bool find_layout();
   void find_own_patches();
+  /// The cells, or their stars if a measurement finds those faster and the settings leave the choice open.
+  std::shared_ptr<Topology> choose_patches(const std::shared_ptr<Topology> &cells);
+  PatchSource patch_source();
   /// Whether the smoother of the last setup, with the new scaling, still acts on the matrix as it did then.
   bool still_serves(const PatchReader &reader);
   void build(const PatchReader &reader, std::optional<Database> previous);
@@ -80,10 +88,16 @@ private:
   /// The undamped smoother, applied to the trial's image.
   Handle<Vec> respond();
 
-  Settings built_with_;
+  Settings built_with_;                ///< With the weights in effect.
   std::shared_ptr<Topology> topology_; ///< Of the layout. It is the structure's if the patches are the cells.
   PatchConditions found_under_;        ///< Otherwise, when the layout was found.
-  Response response_;                  ///< Of the smoother when it was built. Empty unless a later setup may keep it.
+  /// While the patches are the cells or the stars chosen for them:
+  struct Choice {
+    std::weak_ptr<Topology> cells;
+    std::optional<StarSample> sample;
+    std::shared_ptr<Topology> stars; ///< NULL unless they are chosen.
+  } choice_;
+  Response response_; ///< Of the smoother when it was built. Empty unless a later setup may keep it.
 };
 
 inline DBPatch &smoother_of(PC pc)

@@ -39,8 +39,9 @@ bool DBPatch::announce_patches()
   require_square(matrix());
   settings.any_order = settings.type() == PC_DBPATCH_DATABASE_AUTO && settings.align;
   settings.without_multipliers = settings.type() == PC_DBPATCH_DATABASE_AUTO;
-  const bool cells = are_the_cells({matrix(), nullptr, dm(), user_patches ? &*user_patches : nullptr}, settings);
-  structure->cell_settings = cells ? settings : Structure().cell_settings;
+  const bool cells = !compute && are_the_cells({matrix(), nullptr, dm(), user_patches.get()}, settings);
+  structure->cell_settings = cells ? settings : Structure::default_cell_settings();
+  structure->users_cells = settings.user_type == PC_DBPATCH_CONSTRUCT_CELL ? user_patches : nullptr;
   if (!settings.reuse && structure->is_outermost()) structure->forget_cells();
   if (cells) structure->users_patches.reset();
   return cells;
@@ -50,7 +51,7 @@ bool DBPatch::find_layout()
 {
   const std::shared_ptr<const Layout> last = layout;
   if (announce_patches()) {
-    topology_ = structure->cells(matrix(), dm());
+    topology_ = choose_patches(structure->cells(matrix(), dm()));
     found_under_ = {};
   } else find_own_patches();
   if (topology_->cells != last) {
@@ -61,14 +62,47 @@ bool DBPatch::find_layout()
   return layout == last;
 }
 
+PatchSource DBPatch::patch_source()
+{
+  return {matrix(), matrix_view().get(), dm(), user_patches.get(),
+          [this]() -> const Entities & { return structure->cells(matrix(), dm())->entities(matrix()); }};
+}
+
+std::shared_ptr<Topology> DBPatch::choose_patches(const std::shared_ptr<Topology> &cells)
+{
+  const bool is_open = in_additive_combo && settings.construct_type == PC_DBPATCH_CONSTRUCT_AUTO &&
+                       settings.sweep == PC_DBPATCH_SWEEP_ADDITIVE && !settings.weights_given &&
+                       (settings.type() == PC_DBPATCH_DATABASE_AUTO || settings.type() == PC_DBPATCH_DATABASE_NONE);
+  if (!is_open || choice_.cells.lock() != cells) choice_ = {cells};
+  if (!is_open || cells->cells->is_partition()) return cells;
+
+  bool pays = false;
+  {
+    const Logged logged(Event::choose);
+    const std::shared_ptr<const MatrixView> view = matrix_view();
+    const StarSample &sample =
+        choice_.sample ? *choice_.sample : choice_.sample.emplace(*view, cells->entities(matrix()));
+    // The model is rough, so stars must promise a clear gain. Once they are there, they stay until they promise none.
+    pays = sample.largest <= settings.max_patch_size && sample.most_bytes <= 1e6 * settings.max_memory &&
+           sample.time_ratio(*view) < (choice_.stars ? 1.05 : 0.9);
+  }
+  if (!pays) choice_.stars.reset();
+  else if (!choice_.stars && has_stars(patch_source())) {
+    PatchSettings stars = settings;
+    stars.construct_type = PC_DBPATCH_CONSTRUCT_STAR;
+    choice_.stars =
+        std::make_shared<Topology>(std::make_shared<const Layout>(matrix(), find_patches(patch_source(), stars)));
+  }
+  return choice_.stars ? choice_.stars : cells;
+}
+
 void DBPatch::find_own_patches()
 {
+  choice_ = {};
   const PatchConditions now{origin_of(matrix(), dm()), settings,
                             compute ? std::vector<PetscInt>() : structure->multipliers(matrix())};
   const bool same = std::exchange(found_under_, now) == now && layout && settings.reuse;
-  const auto find = [&] {
-    return find_patches({matrix(), matrix_view().get(), dm(), user_patches ? &*user_patches : nullptr}, settings);
-  };
+  const auto find = [&] { return find_patches(patch_source(), settings); };
   // Without a mesh, Vanka patches follow the zeros on the diagonal.
   const bool by_values = layout && layout->type == PC_DBPATCH_CONSTRUCT_VANKA && !is_plex(dm());
   if (on_any_rank(comm_of(pc), !same) ||
@@ -106,7 +140,7 @@ void DBPatch::build(const PatchReader &reader, std::optional<Database> previous)
     database = compress_automatically(reader, may_take_means ? facets : nullptr, settings, std::move(previous));
   }
   if (settings.type() != PC_DBPATCH_DATABASE_NONE) database->layers = find_layers(reader, *database);
-  smoother = make_smoother(reader, *database, settings);
+  smoother = make_smoother(reader, *database, built_with_);
 }
 
 void DBPatch::test(const PatchReader &reader)
@@ -124,7 +158,7 @@ void DBPatch::test(const PatchReader &reader)
       smoother->level_weights(reader, std::move(marks));
       return is_suspect();
     };
-    if (!is_suspect() || settings.weights != PC_DBPATCH_WEIGHTS_SYMMETRIC) return growth > suspect_growth;
+    if (!is_suspect() || built_with_.weights != PC_DBPATCH_WEIGHTS_SYMMETRIC) return growth > suspect_growth;
     const PetscReal unlevelled = growth;
     const auto all = [&](bool mark) { return std::vector<bool>(layout->halo.size(), mark); };
     if (!level(in_floating_patches(*layout, *database)) || !level(all(true))) return false;
@@ -137,7 +171,7 @@ void DBPatch::test(const PatchReader &reader)
     database.reset();
     database = uncompressed(reader, settings);
     database->sharing = concat("none, because shared entries magnified a vector ", growth, " times");
-    smoother = make_smoother(reader, *database, settings);
+    smoother = make_smoother(reader, *database, built_with_);
     stays_suspect();
   }
   structure->trial(matrix()).require_safe_multipliers(response);
@@ -162,7 +196,9 @@ void DBPatch::set_up()
   });
   const auto setup = structure->begin_setup();
   const bool warm = find_layout() && settings.DatabaseSettings::operator==(built_with_);
-  const bool same_settings = std::exchange(built_with_, settings) == settings;
+  Settings in_effect = settings;
+  in_effect.weights = weights();
+  const bool same_settings = std::exchange(built_with_, in_effect) == in_effect;
   {
     const PatchReader reader = make_reader();
     if (!warm || on_any_rank(comm_of(pc), !same_settings) || !still_serves(reader)) {

@@ -133,6 +133,7 @@ Settings read_options(Settings settings, OptionItems PetscOptionsObject)
   for_each_setting(settings, OptionReader{PetscOptionsObject});
   for (const auto &[name, mark] : {std::pair("-pc_dbpatch_metric", &settings.matching_given),
                                    {"-pc_dbpatch_match", &settings.matching_given},
+                                   {"-pc_dbpatch_weights", &settings.weights_given},
                                    {"-pc_dbpatch_damping", &settings.damping_given}}) {
     PetscBool given = PETSC_FALSE;
     check(PetscOptionsHasName(PetscOptionsObject->options, PetscOptionsObject->prefix, name, &given));
@@ -160,6 +161,8 @@ void check_same_everywhere(MPI_Comm comm, Settings settings)
     numbers.emplace_back(std::string("-pc_dbpatch_") + option.name, value);
   });
   numbers.emplace_back("The use of -pc_dbpatch_damping", settings.damping_given);
+  numbers.emplace_back("The use of -pc_dbpatch_weights", settings.weights_given);
+  numbers.emplace_back("The type given to PCDBPatchSetUserPatchType()", settings.user_type);
   require_same_everywhere(comm, numbers);
   if (on_any_rank(comm, settings.matching_given) && on_any_rank(comm, settings.type() == PC_DBPATCH_DATABASE_AUTO))
     fail(PETSC_ERR_ARG_WRONG,

@@ -12,7 +12,7 @@ namespace dbpatch
 struct Settings : PatchSettings, DatabaseSettings, ApplySettings {
   PetscReal damping = 1, beta = PETSC_DECIDE;
   PetscBool auto_damping = PETSC_FALSE, reuse = PETSC_TRUE;
-  bool damping_given = false; ///< If only as its default.
+  bool damping_given = false, weights_given = false; ///< If only as their defaults.
 
   bool operator==(const Settings &) const = default;
 };

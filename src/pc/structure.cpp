@@ -15,9 +15,9 @@ std::shared_ptr<Topology> Structure::cells(Mat matrix, DM dm)
 {
   const PatchConditions now{origin_of(matrix, dm), cell_settings, multipliers(matrix)};
   if (on_any_rank(comm_of(matrix), std::exchange(found_under_, now) != now)) cells_.reset();
-  if (!cells_)
-    cells_ = std::make_shared<Topology>(
-        std::make_shared<const Layout>(matrix, find_patches({matrix, view(matrix).get(), dm}, cell_settings)));
+  if (cells_) return cells_;
+  Patches found = find_patches({matrix, view(matrix).get(), dm, users_cells.lock().get()}, cell_settings);
+  cells_ = std::make_shared<Topology>(std::make_shared<const Layout>(matrix, std::move(found)));
   return cells_;
 }
 

@@ -52,12 +52,16 @@ public:
   /// Collective. The owned rows that are multipliers.
   std::vector<PetscInt> multipliers(Mat matrix);
 
-  /// Collective. The cells of the DMPlex, or else of the pattern. They are kept while they suit the matrix.
+  /// Collective. The user's cells, else those of the DMPlex, else those of the pattern. They are kept while they suit
+  /// the matrix.
   std::shared_ptr<Topology> cells(Mat matrix, DM dm);
   void forget_cells() { cells_.reset(); }
 
   /// How cells() finds them. A smoother whose patches are the cells puts its own settings here.
-  PatchSettings cell_settings{.without_multipliers = true};
+  PatchSettings cell_settings = default_cell_settings();
+  static PatchSettings default_cell_settings() { return {.without_multipliers = true}; }
+  /// The smoother's patches, if the user says that they are the cells.
+  std::weak_ptr<const Ragged<PetscInt>> users_cells;
   /// The smoother's patches, if the user named them. They stand in where the matrix shows no cells.
   std::weak_ptr<Topology> users_patches;
 

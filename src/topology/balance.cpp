@@ -1,6 +1,7 @@
 #include "topology/balance.hpp"
 
 #include "base/hash.hpp"
+#include "topology/stars.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -11,7 +12,6 @@ namespace dbpatch
 namespace
 {
 
-constexpr PetscInt most_cells = 128; ///< An unknown in more is a multiplier, not a vertex.
 constexpr std::size_t sampled_entities = 64, sampled_rows = 12;
 
 /// What is left of the rows of one entity under one constant.
@@ -70,7 +70,7 @@ Balance::Balance(const MatrixView &view, const Entities &entities)
   for (PetscInt i = 0; i < halo.owned; ++i) {
     const PetscInt cells = entities.counts[entities.of[i]];
     const PetscReal size = std::abs(view.diagonal[i]);
-    in_field[i] = 0 < cells && cells <= most_cells && size > 0 ? 1 : 0;
+    in_field[i] = 0 < cells && cells <= most_cells_at_vertex && size > 0 ? 1 : 0;
     sizes[i] = in_field[i] && !view.constrained[i] ? size : 0;
   }
   halo.fill(in_field);
@@ -188,7 +188,7 @@ Verdict Balance::judge(const std::vector<PetscInt> &component, PetscInt count) c
   Verdict verdict{outcome.worse(&Remainder::across) < balanced_sum, Basis::other,
                   outcome.worse(&Remainder::own) < balanced_sum, outcome.mean(&Remainder::across)};
   if (is_hierarchical) verdict.basis = Basis::hierarchical;
-  else if (verdict.exact || ones.has_one_sign()) verdict.basis = Basis::nodal;
+  else if (verdict.exact || ones.is_exact_inside() || ones.has_one_sign()) verdict.basis = Basis::nodal;
   return verdict;
 }
 

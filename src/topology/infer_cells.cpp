@@ -1,11 +1,14 @@
-// Cells are the rows of their inner unknowns (inner_rows.hpp) or else the cliques of the matrix's graph (cliques.hpp),
-// unless those show that the elements are discontinuous, or that the matrix has no cells. Where zeros were dropped,
-// they are the cells of the graph of the nodes (nodes.hpp), or near cliques (near_cliques.hpp, completion.hpp).
+// Cells are the rows of their inner unknowns (inner_rows.hpp), or blocks of discontinuous elements (discontinuous.hpp),
+// or else the cliques of the matrix's graph (cliques.hpp). Those may in turn show discontinuous elements in another
+// numbering, or that the matrix has no cells. Where zeros were dropped, the cells are those of the graph of the nodes
+// (nodes.hpp), or near cliques (near_cliques.hpp, completion.hpp).
 #include "topology/infer_cells.hpp"
 
+#include "base/hash.hpp"
 #include "matrix/lists.hpp"
 #include "topology/cliques.hpp"
 #include "topology/completion.hpp"
+#include "topology/discontinuous.hpp"
 #include "topology/inner_rows.hpp"
 #include "topology/near_cliques.hpp"
 #include "topology/nodes.hpp"
@@ -65,6 +68,30 @@ Ragged<PetscInt> equal_rows(const MatrixView &view, const Graph &graph)
     std::ranges::sort(blocks[blocks.size() - 1]);
   }
   return distinct_lists(view.aij, blocks);
+}
+
+/// Collective. Whether most rows of a sample are made of a few equally large sets of equal rows, as where discontinuous
+/// cells are coupled whole. Such a pattern has lost no zeros.
+bool couples_whole_blocks(const MatrixView &view, const Graph &graph)
+{
+  constexpr std::size_t sampled = 16, most_blocks = 7;
+  constexpr PetscInt least_size = 3;
+  PetscInt margin = 0;
+  std::vector<std::pair<PetscInt, PetscInt>> blocks; // A node of each, and its unknowns.
+  for (std::size_t s = 0; s < sampled && graph.owned > 0; ++s) {
+    blocks.clear();
+    for (const PetscInt node : graph.neighbours[mix(8, s) % graph.owned]) {
+      if (graph.is_wildcard(node) || blocks.size() > most_blocks) continue;
+      const auto known =
+          std::ranges::find_if(blocks, [&](const auto &block) { return graph.same_row(block.first, node); });
+      (known == blocks.end() ? blocks.emplace_back(node, 0) : *known).second += graph.weights[node];
+    }
+    const auto is_like_first = [&](const auto &block) {
+      return block.second >= least_size && block.second == blocks.front().second;
+    };
+    margin += blocks.size() <= most_blocks && std::ranges::all_of(blocks, is_like_first) ? 1 : -4;
+  }
+  return all_reduce(view.halo.comm, margin, MPI_SUM) > 0;
 }
 
 [[noreturn]] void refuse_pattern(const MatrixView &view)
@@ -139,8 +166,8 @@ Cells cliques_or_near_cliques(const MatrixView &view, const std::vector<PetscInt
   Graph graph(view, lengths);
   const bool one_way = all_reduce(view.halo.comm, graph.excess_of_one_way_couplings(), MPI_SUM) > 0;
   if (one_way) graph.drop_one_way_couplings();
-  if (const auto usual = usual_damaged_cell(view, graph); usual && !is_like_a_stencil(view))
-    return {recover_cells(view, graph, *usual), true};
+  const auto usual = couples_whole_blocks(view, graph) ? std::nullopt : usual_damaged_cell(view, graph);
+  if (usual && !is_like_a_stencil(view)) return {recover_cells(view, graph, *usual), true};
   return {cells_of_graph(view, graph, one_way), false};
 }
 
@@ -156,6 +183,7 @@ Cells infer_cells(const MatrixView &view, PetscInt max_size)
     if (on_any_rank(comm, longest > 1)) refuse_pattern(view);
   }
   if (auto lists = cells_from_inner_rows(view, lengths)) return completed(view, lengths, {std::move(*lists)});
+  if (auto lists = discontinuous_cells(view)) return {std::move(*lists)};
 
   // Where zeros were dropped, the nodes show the cells better than the unknowns do. The sample may have missed that.
   const Nodes nodes = find_nodes(view);

@@ -35,6 +35,12 @@ Ragged<PetscInt> Layout::global_patches(std::size_t count) const
   return lists;
 }
 
+bool Layout::is_partition() const
+{
+  // Every unknown is in some patch.
+  return all_reduce<std::int64_t>(halo.comm, std::ssize(patches.data) - halo.owned, MPI_SUM) == 0;
+}
+
 std::map<PetscInt, PetscInt> Layout::sizes() const
 {
   std::map<PetscInt, PetscInt> mine;

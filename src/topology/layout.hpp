@@ -26,6 +26,8 @@ struct Layout {
   Ragged<PetscInt> global_patches(std::size_t count) const;
   /// Collective. Each size that occurs, with its number of patches over all ranks.
   std::map<PetscInt, PetscInt> sizes() const;
+  /// Collective. Whether no two patches share an unknown, like the cells of discontinuous elements.
+  bool is_partition() const;
   /// Stars and Vanka patches are not the cells of a mesh. The user's patches may be.
   bool may_be_cells() const { return type != PC_DBPATCH_CONSTRUCT_STAR && type != PC_DBPATCH_CONSTRUCT_VANKA; }
   std::size_t bytes() const { return halo.bytes() + patches.bytes() + bytes_of(points); }

@@ -173,7 +173,9 @@ TEST(Mesh, RefusesWhatDoesNotFit)
   EXPECT_TRUE(mentions(setup_error(problem.make_pc(star + "-pc_dbpatch_construct_dim 3")), {"dimension 2"}));
   EXPECT_TRUE(
       mentions(setup_error(problem.make_pc(star + "-pc_dbpatch_exclude_subspaces 1")), {"field 1", "1 fields"}));
-  EXPECT_TRUE(mentions(setup_error(make_pc(problem.matrix, star)), {"need a DMPlex", "KSPSetDM"}));
+  EXPECT_TRUE(mentions(setup_error(make_pc(problem.matrix, star + "-pc_dbpatch_construct_dim 1")), {"on a DMPlex"}));
+  EXPECT_TRUE(
+      mentions(setup_error(make_pc(problem.matrix, "-pc_dbpatch_construct_type cell")), {"need a DMPlex", "KSPSetDM"}));
 }
 
 } // namespace dbpatch::test

@@ -1,32 +1,13 @@
 #include "support/boxes.hpp"
 
+#include "support/assembly.hpp"
+
 #include <numeric>
 
 namespace dbpatch::test
 {
 namespace
 {
-
-using Polynomial = std::vector<double>; // From the constant term up.
-
-Polynomial operator*(const Polynomial &a, const Polynomial &b)
-{
-  Polynomial product(a.size() + b.size() - 1);
-  for (std::size_t i = 0; i < a.size(); ++i)
-    for (std::size_t j = 0; j < b.size(); ++j) product[i + j] += a[i] * b[j];
-  return product;
-}
-
-/// Over the unit interval, of the product of two polynomials or their derivatives.
-double integral(const Polynomial &a, bool derive_a, const Polynomial &b, bool derive_b)
-{
-  double sum = 0;
-  for (int i = derive_a ? 1 : 0; i < std::ssize(a); ++i)
-    for (int j = derive_b ? 1 : 0; j < std::ssize(b); ++j)
-      sum +=
-          a[i] * (derive_a ? i : 1) * b[j] * (derive_b ? j : 1) / (i + j + 1 - (derive_a ? 1 : 0) - (derive_b ? 1 : 0));
-  return sum;
-}
 
 /// A function of one cell of a line.
 struct Shape {
@@ -92,7 +73,7 @@ std::optional<double> coupling_of(const BoxSettings &settings, const Local &v, c
   const int a = v.component, b = u.component;
   double value = a == b ? settings.mass * form(-1, -1) : 0;
   for (int d = 0; d < dim && a == b; ++d) value += form(d, d);
-  if (std::max(a, b) < displacements) return value + 1.5 * form(a, b) + form(b, a);
+  if (std::max(a, b) < displacements) return value + settings.lame * form(a, b) + form(b, a);
   if (a == b) return value;
   if (settings.coupling == 0 || (settings.one_way && a > b)) return std::nullopt;
   return settings.coupling * form(-1, -1);
@@ -110,30 +91,6 @@ Key key_of(const BoxSettings &settings, int cell, const Local &local)
   }
   return key;
 }
-
-struct Triplets {
-  void add(PetscInt row, PetscInt column, PetscScalar value)
-  {
-    rows.push_back(row);
-    columns.push_back(column);
-    values.push_back(value);
-  }
-
-  Handle<Mat> assemble(PetscInt size, PetscInt block)
-  {
-    Handle<Mat> matrix;
-    check(MatCreate(PETSC_COMM_WORLD, matrix.out()));
-    check(MatSetSizes(matrix, PETSC_DECIDE, PETSC_DECIDE, size, size));
-    check(MatSetBlockSize(matrix, block));
-    check(MatSetType(matrix, MATAIJ));
-    check(MatSetPreallocationCOO(matrix, std::ssize(rows), rows.data(), columns.data()));
-    check(MatSetValuesCOO(matrix, values.data(), INSERT_VALUES));
-    return matrix;
-  }
-
-  std::vector<PetscInt> rows, columns;
-  Values values;
-};
 
 } // namespace
 

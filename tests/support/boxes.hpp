@@ -38,6 +38,7 @@ struct BoxSettings {
   bool by_component = false; ///< Otherwise the unknowns at a point come together.
   bool drop_zeros = false;
   PetscInt block = 1;
+  double lame = 1.5; ///< Of a solid, whose shear modulus is 1.
 };
 
 struct Box {

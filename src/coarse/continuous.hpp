@@ -1,0 +1,22 @@
+// The continuous functions within a space of discontinuous elements, as its coarse space.
+//
+// A penalty on jumps leaves the cells only the discontinuous part of an error to smooth. All continuous functions of
+// the same degree have far less energy, so they form the coarse space, and an inner dbcombo solves on it. In a nodal
+// basis they are the functions that are equal within each pair of face_pairs.hpp.
+#pragma once
+
+#include "coarse/space.hpp"
+#include "matrix/view.hpp"
+#include "topology/layout.hpp"
+
+namespace dbpatch
+{
+
+/// Collective. Its P0 has a single 1 in each row of a cell. If there is no such space, it has no P0, and its one
+/// finding says why. The cells are discontinuous.
+CoarseSpace continuous_space(const MatrixView &view, const Layout &cells);
+
+/// Collective. For each of this rank's cells, the global columns of its rows of the AIJ matrix P0.
+Ragged<PetscInt> coarse_cells(const Layout &cells, Mat interpolation);
+
+} // namespace dbpatch

@@ -1,0 +1,45 @@
+#include "coarse/no_vertices.hpp"
+
+#include "base/hash.hpp"
+#include "coarse/interpolation.hpp"
+#include "topology/balance.hpp"
+
+namespace dbpatch
+{
+namespace
+{
+
+/// Collective. Of a sample. In H(div), up to a third do by the chance of their signs.
+bool most_rows_sum_to_zero(const MatrixView &view)
+{
+  constexpr std::size_t sampled = 128;
+  PetscInt margin = 0;
+  for (std::size_t s = 0; s < sampled && view.rows.count > 0; ++s) {
+    const auto row = static_cast<PetscInt>(mix(9, s) % view.rows.count);
+    if (view.constrained[row]) continue;
+    PetscScalar sum = 0;
+    view.local().for_row(row, [&](PetscInt, PetscScalar value) { sum += value; });
+    margin += std::abs(sum) < balanced_sum * std::abs(view.diagonal[row]) ? 1 : -1;
+  }
+  return all_reduce(view.halo.comm, margin, MPI_SUM) > 0;
+}
+
+} // namespace
+
+CoarseSpace space_without_vertices(const MatrixView &view, Sites sites)
+{
+  const bool has_constant = most_rows_sum_to_zero(view);
+  const char *spaces = sites == Sites::edges ? "H(curl)" : "H(div) or H(curl)";
+  CoarseSpace space;
+  space.findings = {concat("the unknowns lie on ", sites == Sites::edges ? "edges" : "facets", " and none at vertices",
+                           has_constant ? concat(". If this is ", spaces, ",") : concat(", as in ", spaces, ", so"),
+                           " the coarse space does not suit this matrix, and the iterations grow with the mesh"),
+                    "for those spaces, call set_function_space(), or give stars, PCDBCoarseSetInterpolation() and "
+                    "PCDBCoarseSetAuxiliarySpaces()"};
+  if (!has_constant)
+    space.interpolation =
+        make_interpolation(view.halo.comm, {{}, std::vector<std::size_t>(view.rows.count + 1)}, {}, 0, 1);
+  return space;
+}
+
+} // namespace dbpatch

@@ -1,0 +1,16 @@
+// Elements with no unknown at a vertex, as in H(curl) and H(div). Their coarse space needs the mesh, so the matrix
+// alone can only tell the user that.
+#pragma once
+
+#include "coarse/space.hpp"
+#include "matrix/view.hpp"
+#include "topology/sites.hpp"
+
+namespace dbpatch
+{
+
+/// Collective. The space is empty, since the usual one would cost time and save nothing. But if the matrix has a
+/// constant, as that of nonconforming elements has, the usual one may help, and the result is a finding with no P0.
+CoarseSpace space_without_vertices(const MatrixView &view, Sites sites);
+
+} // namespace dbpatch
