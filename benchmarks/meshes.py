@@ -14,7 +14,6 @@ from petsc4py import PETSc
 from unstructured import print_table
 
 import pcdbpatch
-from pcdbpatch.fenicsx import _linear_interpolation
 
 QUICK = "-quick" in sys.argv
 ROUNDS = 1 if QUICK else 3
@@ -54,7 +53,7 @@ class Result(NamedTuple):
     iterations: int
 
     def __str__(self) -> str:
-        return f"{1e3 * self.seconds:.0f} ({self.iterations})"
+        return f"{1e3 * self.seconds:.0f} ({self.iterations})" if np.isfinite(self.seconds) else "fails"
 
 
 def time_solve(problem: fem.Problem, options: str, interpolation: Any = None) -> Result:
@@ -93,7 +92,7 @@ def shuffled(problem: fem.Problem, interpolation: Any) -> tuple[fem.Problem, Any
 
 
 def race(problem: fem.Problem, shuffle: bool) -> list[str]:
-    interpolation = _linear_interpolation(problem.space, problem.bcs)
+    interpolation = fem.true_interpolation(problem)
     if shuffle:
         problem, interpolation = shuffled(problem, interpolation)
     stock = VECTOR_AMG if problem.matrix.getBlockSize() > 1 else SCALAR_AMG

@@ -56,15 +56,6 @@ def test_translations_tell_the_components_without_a_block_size():
     assert fem.iterations(fem.make_solver(problem._replace(matrix=matrix))) <= 1.5 * expected
 
 
-def test_discontinuous_elements_are_their_own_patches():
-    problem = fem.interior_penalty(fem.box("triangle", 6), 2)
-    ksp = fem.make_solver(problem)
-    assert patch_sets(ksp) == [tuple(range(start, start + 6)) for start in range(0, 6 * 72, 6)]
-    assert fem.iterations(ksp) < 100
-    with pytest.raises(ValueError, match="Lagrange space"):
-        pcdbpatch.set_function_space(ksp.getPC(), problem.space)
-
-
 @pytest.mark.parametrize("degree", [3, 4])
 def test_two_percent_of_unstructured_patches_cost_two_iterations_at_most(degree):
     problem = fem.poisson(fem.jittered(2, 40), degree)

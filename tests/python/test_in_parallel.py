@@ -7,7 +7,7 @@ from running import run
 
 @pytest.mark.parametrize("name, needs, ranks", [
     ("test_package.py", "petsc4py", 2), ("test_dolfinx.py", "dolfinx", 2), ("test_gmsh.py", "dolfinx", 2),
-    ("test_gmsh.py", "dolfinx", 3)])
+    ("test_gmsh.py", "dolfinx", 3), ("test_spaces.py", "dolfinx", 2), ("test_spaces.py", "dolfinx", 3)])
 def test_on_several_ranks(name, needs, ranks):
     pytest.importorskip(needs)
     output = run(Path(sys.executable), "-m pytest -qx -p no:cacheprovider", Path(__file__).with_name(name), ranks=ranks)

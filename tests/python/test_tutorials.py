@@ -43,6 +43,24 @@ def test_dolfinx(tmp_path):
     assert (tmp_path / "entries.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_discontinuous():
+    pytest.importorskip("dolfinx")
+    output = run(ROOT / "tutorials/10_discontinuous.py", "-cells 16", ranks=2)
+    assert figure(output, "patches") == 512 and figure(output, "iterations") <= 40 and figure(output, "error") < 1e-5
+
+
+def test_maxwell():
+    pytest.importorskip("dolfinx")
+    output = run(ROOT / "tutorials/11_maxwell.py", "-cells 5", ranks=2)
+    assert figure(output, "patches") == 216 and figure(output, "iterations") <= 25 and figure(output, "error") < 2e-2
+
+
+@pytest.mark.parametrize("section", ["discontinuous", "stars", "maxwell", "losses"])
+def test_the_benchmark_races_on_other_equations(section):
+    pytest.importorskip("dolfinx")
+    assert re.search(r"\d\.\d\dx", run(ROOT / "benchmarks/equations.py", section, "-quick"))
+
+
 @pytest.fixture(scope="module")
 def part(tmp_path_factory):
     if not shutil.which("gmsh"):

@@ -15,6 +15,8 @@ from petsc4py import PETSc
 from scipy.spatial import Delaunay
 
 import pcdbpatch
+from pcdbpatch._coarse_spaces import interpolation
+from pcdbpatch._fields import fields_of, fixed_unknowns
 
 WORLD = MPI.COMM_WORLD
 CG = "-ksp_type cg -ksp_pc_side left -ksp_norm_type unpreconditioned "  # Options for make_solver().
@@ -93,7 +95,12 @@ def left_side(x: Any) -> Any:
     return x[0] < 1e-9
 
 
-def _assemble(space: Any, integrand: Any, wall: Any) -> Problem:
+def nowhere(x: Any) -> Any:
+    return x[0] < -1
+
+
+def assemble(space: Any, integrand: Any, wall: Any) -> Problem:
+    """integrand(u, v) is the form, and the wall is Dirichlet."""
     side = space.mesh.topology.dim - 1
     dofs = fem.locate_dofs_topological(space, side, mesh.locate_entities_boundary(space.mesh, side, wall))
     bcs = [fem.dirichletbc(fem.Function(space), dofs)]
@@ -114,8 +121,8 @@ def _coefficient(domain: Any, swell: float) -> Any:
 def poisson(domain: Any, degree: int, wall: Callable[[Any], Any] = everywhere, swell: float = 0) -> Problem:
     """Dirichlet on the wall, and Neumann elsewhere."""
     rho = _coefficient(domain, swell)
-    return _assemble(fem.FunctionSpace(domain, ("Lagrange", degree)),
-                     lambda u, v: rho * ufl.inner(ufl.grad(u), ufl.grad(v)) * ufl.dx(degree=2 * degree), wall)
+    return assemble(fem.FunctionSpace(domain, ("Lagrange", degree)),
+                    lambda u, v: rho * ufl.inner(ufl.grad(u), ufl.grad(v)) * ufl.dx(degree=2 * degree), wall)
 
 
 def elasticity(domain: Any, degree: int, lame: float = 1, swell: float = 0) -> Problem:
@@ -124,7 +131,7 @@ def elasticity(domain: Any, degree: int, lame: float = 1, swell: float = 0) -> P
         bulk = fem.Constant(domain, PETSc.ScalarType(lame)) * ufl.inner(ufl.div(u), ufl.div(v))
         return _coefficient(domain, swell) * (2 * ufl.inner(ufl.sym(ufl.grad(u)), ufl.grad(v)) + bulk) * ufl.dx
 
-    return _assemble(fem.VectorFunctionSpace(domain, ("Lagrange", degree)), energy, left_side)
+    return assemble(fem.VectorFunctionSpace(domain, ("Lagrange", degree)), energy, left_side)
 
 
 def with_rigid_motions(problem: Problem) -> Problem:
@@ -142,15 +149,16 @@ def with_rigid_motions(problem: Problem) -> Problem:
     return problem
 
 
-def interior_penalty(domain: Any, degree: int) -> Problem:
-    """Discontinuous elements for u - div grad u."""
+def interior_penalty(domain: Any, degree: int, penalty: float = 10, element: Any = None) -> Problem:
+    """Discontinuous elements for u - div grad u. The penalty is in units of degree^2 / h."""
     def energy(u: Any, v: Any) -> Any:
         jump = functools.partial(ufl.jump, n=ufl.FacetNormal(domain))
-        faces = 10 * degree**2 / ufl.avg(ufl.CellDiameter(domain)) * ufl.inner(jump(u), jump(v)) \
+        faces = penalty * degree**2 / ufl.avg(ufl.CellDiameter(domain)) * ufl.inner(jump(u), jump(v)) \
             - ufl.inner(ufl.avg(ufl.grad(u)), jump(v)) - ufl.inner(jump(u), ufl.avg(ufl.grad(v)))
         return (ufl.inner(ufl.grad(u), ufl.grad(v)) + ufl.inner(u, v)) * ufl.dx + faces * ufl.dS
 
-    return _assemble(fem.FunctionSpace(domain, ("DG", degree)), energy, lambda x: x[0] < -1)
+    family = "DG" if domain.ufl_cell().is_simplex() else "DQ"
+    return assemble(fem.FunctionSpace(domain, element or (family, degree)), energy, nowhere)
 
 
 @contextlib.contextmanager
@@ -186,3 +194,9 @@ def iterations(ksp: Any) -> int:
     if ksp.getConvergedReason() < 0:
         raise RuntimeError(f"The solve ended with reason {ksp.getConvergedReason()}")
     return int(ksp.its)
+
+
+def true_interpolation(problem: Problem) -> Any:
+    """P0 from the function space, for other solvers."""
+    fields = fields_of(problem.space)
+    return interpolation(problem.space, fields, fixed_unknowns(problem.space, problem.bcs), keep_fixed=False)

@@ -1,0 +1,123 @@
+"""The interpolation P0 from the coarse space of a DOLFINx function space."""
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple, Sequence
+
+import numpy as np
+
+from ._fields import (LEAST_WEIGHT, Field, Kind, Triplets, basix_element, cell_nodes, element_interpolation,
+                      global_nodes, linear_space, lowest_order_space, make_space, nonzeros)
+from ._library import Array, as_indices, petsc
+
+if TYPE_CHECKING:
+    from petsc4py.PETSc import Mat
+
+
+class Part(NamedTuple):
+    """Some columns of P0, in a numbering of their own."""
+    weights: Triplets
+    width: int  # This rank's columns.
+    decides: Array  # For each weight: its column is a Dirichlet unknown if its row is one.
+
+
+def _cellwise(fields: Sequence[Field], coarse: Any) -> Part:
+    """From one copy of a scalar space for each component. DOLFINx reorders the nodes to fit the mesh, not the basis."""
+    nodes = global_nodes(coarse)[cell_nodes(coarse)]
+    total, slot, pieces = sum(field.rows.shape[1] for field in fields), 0, []
+    for field in fields:
+        table = element_interpolation(coarse, field.space)
+        cell, place = field.homes()
+        node, source = np.nonzero((abs(table) > LEAST_WEIGHT)[place])
+        for rows in field.rows.T:
+            pieces.append((rows[node], total * nodes[cell[node], source] + slot, table[place[node], source]))
+            slot += 1
+    weights = Triplets(*map(np.concatenate, zip(*pieces)))
+    at_vertices = (abs(weights.values - 1) < LEAST_WEIGHT) & (fields[0].kind == Kind.LAGRANGE)
+    return Part(weights, total * coarse.dofmap.index_map.size_local, at_vertices)
+
+
+def _within_discontinuous(field: Field, lowest: bool) -> Part:
+    """The continuous elements of the same degree, or constants if lowest is true or the field holds no such space."""
+    mesh, element = field.space.mesh, basix_element(field.space)
+    if element.family.name == "P" and element.degree > 0 and not lowest:
+        return _cellwise([field], make_space(mesh, "Lagrange", element.degree))
+    return _cellwise([field], make_space(mesh, "DG" if mesh.ufl_cell().is_simplex() else "DQ", 0))
+
+
+def has_nodes_on_faces(field: Field) -> bool:
+    """Whether a discontinuous field has the nodes of the continuous one, so that the matrix shows that space."""
+    element = basix_element(field.space)
+    if field.kind != Kind.DISCONTINUOUS or element.family.name != "P" or element.degree == 0:
+        return False
+    table = element_interpolation(make_space(field.space.mesh, "Lagrange", element.degree), field.space)
+    return bool(np.count_nonzero(abs(table) > LEAST_WEIGHT) == len(table))
+
+
+def _lowest_order(field: Field) -> Part:
+    from dolfinx.cpp.fem.petsc import interpolation_matrix
+
+    if field.rows.shape[1] > 1:
+        raise ValueError("The space repeats an element of H(curl) or H(div) in a vector. Give it as a mixed space")
+    coarse = lowest_order_space(field.space.mesh, field.kind)
+    weights = nonzeros(interpolation_matrix(coarse._cpp_object, field.space._cpp_object))
+    return Part(weights._replace(rows=field.rows[weights.rows, 0]), coarse.dofmap.index_map.size_local,
+                np.ones(len(weights.rows), bool))
+
+
+def _side_by_side(parts: Sequence[Part], comm: Any) -> Part:
+    """Each rank has its columns of the first part, then those of the second, and so on."""
+    if len(parts) == 1:
+        return parts[0]
+    widths = np.array(comm.allgather([part.width for part in parts]))
+    starts, ends = (np.cumsum(widths) - widths.ravel()).reshape(widths.shape), np.cumsum(widths, axis=0)
+    moved = []
+    for k, (weights, _, decides) in enumerate(parts):
+        owner = np.searchsorted(ends[:, k], weights.columns, "right")
+        shifts = starts[:, k] - (ends - widths)[:, k]
+        moved.append((weights.rows, weights.columns + shifts[owner], weights.values, decides))
+    rows, columns, values, decides = map(np.concatenate, zip(*moved))
+    return Part(Triplets(rows, columns, values), int(widths[comm.rank].sum()), decides)
+
+
+def _column_counts(weights: Triplets, height: int, width: int, comm: Any) -> Any:
+    """A vector with the number of weights in each column."""
+    pattern = weights._replace(values=np.ones(len(weights.rows))).assemble(height, width, comm)
+    counts, ones = pattern.createVecs()
+    ones.set(1)
+    pattern.multTranspose(ones, counts)
+    return counts
+
+
+def interpolation(space: Any, fields: Sequence[Field], fixed: Array, keep_fixed: bool) -> Mat:
+    """For some fields of a space, without the rows and columns of the local unknowns that fixed marks.
+
+    AMS and ADS need every edge and face. With keep_fixed, a Dirichlet column therefore stays, on the Dirichlet rows
+    alone, where it is coupled to no free one.
+    """
+    comm, block = space.mesh.comm, space.dofmap.index_map_bs
+    lagrange = [field for field in fields if field.kind == Kind.LAGRANGE]
+    parts = [_cellwise(lagrange, linear_space(space.mesh))] if lagrange else []
+    fluxes = [field for field in fields if field.kind in (Kind.CURL, Kind.DIV)]
+    parts += [_lowest_order(field) for field in fluxes]
+    parts += [_within_discontinuous(field, bool(fluxes)) for field in fields if field.kind == Kind.DISCONTINUOUS]
+    weights, width, decides = _side_by_side(parts, comm)
+    height = block * space.dofmap.index_map.size_local
+
+    on_fixed_row = fixed[weights.rows]
+    deciding = _column_counts(weights.where(decides & on_fixed_row), height, width, comm)
+    if keep_fixed:
+        wanted = petsc().IS().createGeneral(as_indices(weights.columns, "columns"), petsc().COMM_SELF)
+        at_weights = petsc().Vec().createSeq(len(weights.columns), comm=petsc().COMM_SELF)
+        petsc().Scatter().create(deciding, wanted, at_weights, None).scatter(deciding, at_weights)
+        return weights.where(on_fixed_row == (at_weights.array.real > 0)).assemble(height, width, comm)
+
+    weights = weights.where(~on_fixed_row)
+    is_free = (deciding.array.real == 0) & (_column_counts(weights, height, width, comm).array.real > 0)
+    components = sum(field.rows.shape[1] for field in fields) if len(lagrange) == len(fields) else 1
+    whole_nodes = is_free.reshape(-1, components)
+    in_blocks = all(comm.allgather(bool(np.all(whole_nodes == whole_nodes[:, :1]))))
+    numbers = as_indices(deciding.owner_range[0] + np.flatnonzero(is_free), "columns")
+    kept_columns = petsc().IS().createGeneral(numbers, comm)
+    kept_columns.setBlockSize(components if in_blocks else 1)
+    all_rows = petsc().IS().createStride(height, block * space.dofmap.index_map.local_range[0], 1, comm)
+    return weights.assemble(height, width, comm).createSubMatrix(all_rows, kept_columns)
