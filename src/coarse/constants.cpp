@@ -16,7 +16,6 @@ namespace
 constexpr int sorting_sweeps = 10, solving_sweeps = 16;
 
 using SlotSet = std::uint64_t;
-constexpr PetscInt most_slots = 32;
 
 /// The columns of a small square matrix that elimination with full pivoting leaves without a pivot above the bound.
 SlotSet free_columns(std::vector<PetscReal> a, std::size_t n, PetscReal bound)
@@ -278,7 +277,7 @@ Constants::Constants(const Entities &entities, const Balance &balance, const Com
     Inquiry inquiry(entities, balance, guess, *this);
     const bool accounts_for_all =
         guess.verdict.apart && (guess.given || (count == guess.slots && basis != Basis::other));
-    if (!accounts_for_all && 1 < guess.slots && guess.slots <= most_slots) inquiry.ask_slots();
+    if (!accounts_for_all && 1 < guess.slots && guess.slots <= most_components) inquiry.ask_slots();
     const bool is_certain = count == 1 || (guess.given && source == guess.source);
     if (basis != Basis::nodal) inquiry.solve();
     else if (!is_certain) inquiry.sort_nodal(component, count);

@@ -88,23 +88,20 @@ CoarseSpace continuous_space(const MatrixView &view, const Layout &cells)
 
   // A node goes to the owner of its first unknown.
   const JoinedNodes nodes(faces);
-  std::vector<PetscInt> firsts(halo.size()), numbers(halo.size(), -1);
+  std::vector<PetscInt> firsts(halo.size()), site(halo.size(), -1);
   for (PetscInt i = 0; i < halo.size(); ++i) firsts[i] = -halo.global(i);
   nodes.spread(firsts);
   for (std::size_t k = cells.found; k < cells.patches.size(); ++k) firsts[cells.patches[k].front()] = 1; // In no cell.
-  PetscInt width = 0;
   for (PetscInt i = 0; i < halo.owned; ++i)
-    if (firsts[i] == -halo.global(i)) numbers[i] = width++;
-  const PetscInt before = sum_before(halo.comm, width);
-  for (PetscInt &number : numbers) number += number < 0 ? 0 : before;
-  nodes.spread(numbers);
+    if (firsts[i] == -halo.global(i)) site[i] = 0;
+  CoarseNumbering numbering(halo, site, 1, std::vector<PetscInt>(halo.size()), 1);
+  nodes.spread(numbering.numbers);
 
   Ragged<PetscInt> columns;
   for (PetscInt i = 0; i < halo.owned; columns.close(), ++i)
-    if (numbers[i] >= 0) columns.data.push_back(numbers[i]);
-  CoarseSpace space;
-  space.interpolation =
-      make_interpolation(halo.comm, columns, std::vector<PetscScalar>(columns.data.size(), 1), width, 1);
+    if (numbering.numbers[i] >= 0) columns.data.push_back(i);
+  const std::vector<PetscScalar> ones(columns.data.size(), 1);
+  CoarseSpace space = numbering.make_space(std::move(columns), ones);
   space.cells = coarse_cells(cells, space.interpolation);
   if (share_collapsed(cells, *space.cells) > most_collapsed) return none_because(no_nodes);
   space.findings = {

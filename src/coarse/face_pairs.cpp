@@ -43,12 +43,8 @@ class FaceReader
 public:
   FaceReader(const MatrixView &view, const Layout &cells, const Halo &halo)
       : view_(view), ghosts_(view.rows, halo, GhostRows::Content::values), matrix_{view.rows, ghosts_, halo},
-        names_(names_of_cells(cells, halo)), scaling_(halo.size()), places_(halo.size() + 1)
+        names_(names_of_cells(cells, halo)), scaling_(view.scaling(halo)), places_(halo.size() + 1)
   {
-    for (PetscInt i = 0; i < halo.owned; ++i)
-      scaling_[i] = view.diagonal[i] == 0.0 ? 0 : 1 / std::sqrt(std::abs(view.diagonal[i]));
-    halo.fill(scaling_);
-    scaling_.push_back(0);
     names_.push_back(-1);
   }
 

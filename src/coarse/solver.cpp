@@ -167,8 +167,15 @@ void CoarseSolver::replace_pc(PCType type)
   // GAMG sets some of its defaults only when it reads its options. BoomerAMG reads its own when it is tuned.
   SavedOptions options = *given_;
   options.erase("pc_type");
+  read_only(options);
+}
+
+void CoarseSolver::read_only(const SavedOptions &options)
+{
+  const SavedOptions users = *given_;
   const PrivateOptions scope(object(inner()), options);
   check(PCSetFromOptions(inner()));
+  *given_ = users;
 }
 
 void CoarseSolver::renew(Method method)
@@ -188,18 +195,14 @@ void CoarseSolver::renew(Method method)
 
 void CoarseSolver::tune(Mat coarse)
 {
-  const SavedOptions users = *given_;
   SavedOptions tuning = boomeramg_tuning(coarse);
-  std::erase_if(tuning, [&](const auto &option) { return users.contains(option.first); });
+  std::erase_if(tuning, [&](const auto &option) { return given_->contains(option.first); });
   // Some settings cannot be taken back, so other ones need a new PC.
   if (!tuning_.empty() && tuning != tuning_) replace_pc(PCHYPRE);
   tuning_ = tuning;
   // One of the user's options may stand for several of ours, as relax_type_all does, and so they go last.
-  for (const SavedOptions &options : {tuning, starting_with(users, "pc_hypre_")}) {
-    const PrivateOptions scope(object(inner()), options);
-    check(PCSetFromOptions(inner()));
-  }
-  *given_ = users;
+  read_only(tuning);
+  read_only(starting_with(*given_, "pc_hypre_"));
 }
 
 void CoarseSolver::describe(const CoarseMesh &mesh)
@@ -222,14 +225,9 @@ void CoarseSolver::renew_auxiliary(const AuxiliarySpaces &spaces)
 {
   // A second setup of AMS or ADS would keep the auxiliary operators of the first.
   replace_pc(PCHYPRE);
-  const SavedOptions users = *given_;
-  SavedOptions options = starting_with(users, concat("pc_hypre_", spaces.hypre_type()));
+  SavedOptions options = starting_with(*given_, concat("pc_hypre_", spaces.hypre_type()));
   options["pc_hypre_type"] = spaces.hypre_type();
-  {
-    const PrivateOptions scope(object(inner()), options);
-    check(PCSetFromOptions(inner()));
-  }
-  *given_ = users;
+  read_only(options);
   spaces.give_to(inner());
 }
 

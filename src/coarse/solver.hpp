@@ -78,6 +78,8 @@ private:
   void replace_pc(PCType type);
   /// The same for a method, which the PC then counts as its own choice.
   void renew(Method method);
+  /// Makes the PC read these options and no others. They are not recorded as the user's.
+  void read_only(const SavedOptions &options);
   void tune(Mat coarse);
   /// A PC that the user fetched early keeps the patches that they gave it.
   void describe(const CoarseMesh &mesh);

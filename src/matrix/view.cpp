@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <cmath>
 #include <cstring>
 
 namespace dbpatch
@@ -85,6 +86,14 @@ double MatrixView::dense_length() const
   std::array<double, 2> sums{static_cast<double>(rows.value_count()), static_cast<double>(rows.count)};
   all_reduce_in_place(halo.comm, std::span<double>(sums), MPI_SUM);
   return times_the_mean * sums[0] / std::max(sums[1], 1.0);
+}
+
+std::vector<PetscReal> MatrixView::scaling(const Halo &seen) const
+{
+  std::vector<PetscReal> factors(seen.size() + 1);
+  for (PetscInt i = 0; i < rows.count; ++i) factors[i] = diagonal[i] == 0.0 ? 0 : 1 / std::sqrt(std::abs(diagonal[i]));
+  seen.fill(factors);
+  return factors;
 }
 
 void MatrixView::find_twins_and_diagonal()

@@ -25,6 +25,9 @@ public:
 
   /// Collective. A longer row is dense: it belongs to a constraint on the whole mesh, and not to an element.
   double dense_length() const;
+  /// Collective. |diagonal|^-1/2 for each unknown of a halo, or 0 where the diagonal is. A last 0 stands for the
+  /// unknowns outside the halo.
+  std::vector<PetscReal> scaling(const Halo &seen) const;
 
   Handle<Mat> aij;
   OwnedRows rows;

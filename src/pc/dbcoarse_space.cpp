@@ -48,16 +48,13 @@ CoarseSpace DBCoarse::space_of(Topology &topology, const std::string &cells) con
 {
   const Logged logged(Event::interpolation);
   const std::shared_ptr<const MatrixView> view = structure->view(matrix());
-  std::vector<std::string> findings{cells};
   CoarseSpace found;
   if (topology.cells->is_partition()) found = continuous_space(*view, *topology.cells);
   else if (const Sites sites = lowest_sites(topology.entities(matrix())); sites != Sites::vertices)
     found = space_without_vertices(*view, sites);
-  std::ranges::copy(found.findings, std::back_inserter(findings));
-  if (found.interpolation) {
-    found.findings = std::move(findings);
-    return found;
-  }
+  found.findings.insert(found.findings.begin(), cells);
+  if (found.interpolation) return found;
+  const std::vector<std::string> findings = std::move(found.findings);
   found = space_from_matrix(matrix(), *view, topology, coordinates, smooth_steps);
   found.findings.insert(found.findings.begin(), findings.begin(), findings.end());
   if (!found.is_doubtful && share_of(found) <= largest_share_of(*topology.cells)) return found;

@@ -8,9 +8,6 @@ namespace dbpatch
 namespace
 {
 
-/// A larger vertex is a whole section of a thin body, or no vertex. Its components are then among the first divisors.
-constexpr PetscInt most_components = 32;
-
 /// Where each local unknown stands in its entity, by global index.
 struct Places {
   Places(const Entities &entities, const Balance &balance)

@@ -11,6 +11,9 @@
 namespace dbpatch
 {
 
+/// A larger vertex is a whole section of a thin body, or no vertex. Its components are then among the first divisors.
+constexpr PetscInt most_components = 32;
+
 using Functions = std::vector<std::vector<PetscReal>>;
 
 /// The real parts of the matrix's near-null vectors, on the owned unknowns.

@@ -160,12 +160,7 @@ bool passes(const MatrixView &view, const Blocking &blocking, const std::vector<
   }
   if (all_reduce(comm, margin, MPI_SUM) <= 0) return false;
 
-  if (scaling.empty()) {
-    scaling.resize(view.halo.size() + 1);
-    for (PetscInt i = 0; i < view.rows.count; ++i)
-      scaling[i] = view.diagonal[i] == 0.0 ? 0 : 1 / std::sqrt(std::abs(view.diagonal[i]));
-    view.halo.fill(scaling);
-  }
+  if (scaling.empty()) scaling = view.scaling(view.halo);
   std::vector<PetscInt> margins(elements.size());
   for (const auto &[first, neighbours] : cells) {
     if (std::ranges::max(margins) < -2) break;

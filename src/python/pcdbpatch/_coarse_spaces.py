@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Sequence
 import numpy as np
 
 from ._fields import (LEAST_WEIGHT, Field, Kind, Triplets, basix_element, cell_nodes, element_interpolation,
-                      global_nodes, linear_space, lowest_order_space, make_space, nonzeros)
+                      global_nodes, homes, linear_space, lowest_order_space, make_space, nonzeros)
 from ._library import Array, as_indices, petsc
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ def _cellwise(fields: Sequence[Field], coarse: Any) -> Part:
     total, slot, pieces = sum(field.rows.shape[1] for field in fields), 0, []
     for field in fields:
         table = element_interpolation(coarse, field.space)
-        cell, place = field.homes()
+        cell, place = homes(field.space)
         node, source = np.nonzero((abs(table) > LEAST_WEIGHT)[place])
         for rows in field.rows.T:
             pieces.append((rows[node], total * nodes[cell[node], source] + slot, table[place[node], source]))
@@ -36,20 +36,27 @@ def _cellwise(fields: Sequence[Field], coarse: Any) -> Part:
     return Part(weights, total * coarse.dofmap.index_map.size_local, at_vertices)
 
 
+def _continuous_space(field: Field) -> Any:
+    """The continuous elements of the same degree within a discontinuous field, or None if it holds no such space."""
+    element = basix_element(field.space)
+    if field.kind != Kind.DISCONTINUOUS or element.family.name != "P" or element.degree == 0:
+        return None
+    return make_space(field.space.mesh, "Lagrange", element.degree)
+
+
 def _within_discontinuous(field: Field, lowest: bool) -> Part:
-    """The continuous elements of the same degree, or constants if lowest is true or the field holds no such space."""
-    mesh, element = field.space.mesh, basix_element(field.space)
-    if element.family.name == "P" and element.degree > 0 and not lowest:
-        return _cellwise([field], make_space(mesh, "Lagrange", element.degree))
-    return _cellwise([field], make_space(mesh, "DG" if mesh.ufl_cell().is_simplex() else "DQ", 0))
+    """From the continuous space, or from constants if lowest is true or there is none."""
+    mesh, coarse = field.space.mesh, None if lowest else _continuous_space(field)
+    if coarse is None:
+        coarse = make_space(mesh, "DG" if mesh.ufl_cell().is_simplex() else "DQ", 0)
+    return _cellwise([field], coarse)
 
 
 def has_nodes_on_faces(field: Field) -> bool:
     """Whether a discontinuous field has the nodes of the continuous one, so that the matrix shows that space."""
-    element = basix_element(field.space)
-    if field.kind != Kind.DISCONTINUOUS or element.family.name != "P" or element.degree == 0:
+    if (continuous := _continuous_space(field)) is None:
         return False
-    table = element_interpolation(make_space(field.space.mesh, "Lagrange", element.degree), field.space)
+    table = element_interpolation(continuous, field.space)
     return bool(np.count_nonzero(abs(table) > LEAST_WEIGHT) == len(table))
 
 

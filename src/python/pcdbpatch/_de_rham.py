@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Optional
 
 import numpy as np
 
-from ._fields import (Field, Kind, Triplets, cell_nodes, global_nodes, linear_space, lowest_order_space,
+from ._fields import (Field, Kind, Triplets, cell_nodes, global_nodes, homes, linear_space, lowest_order_space,
                       reference_entities)
 from ._library import Array
 
@@ -25,7 +25,7 @@ class _Entities:
 
         self.space = lowest_order_space(mesh, kind)
         self.owned = self.space.dofmap.index_map.size_local
-        self.cell, self.place = Field(self.space, kind, np.zeros((self.owned, 1))).homes()
+        self.cell, self.place = homes(self.space)
         function, axes = fem.Function(self.space), []
         for axis in np.eye(mesh.geometry.dim):
             function.interpolate(lambda x: np.outer(axis, np.ones(x.shape[1])))

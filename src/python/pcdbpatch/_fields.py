@@ -26,16 +26,17 @@ class Field(NamedTuple):
     kind: Kind
     rows: Array  # For each owned node and each component, the local unknown of the whole space.
 
-    def homes(self) -> tuple[Array, Array]:
-        """For each owned node, a cell that holds it and its place there."""
-        cells = cell_nodes(self.space)
-        cell, place = np.divmod(np.unique(cells, return_index=True)[1][:len(self.rows)], cells.shape[1])
-        return cell, place
-
 
 def cell_nodes(space: Any) -> Array:
     """The local nodes of each local cell, ghosts included."""
     return np.asarray(space.dofmap.list.array).reshape(-1, space.dofmap.dof_layout.num_dofs)
+
+
+def homes(space: Any) -> tuple[Array, Array]:
+    """For each owned node, a cell that holds it and its place there."""
+    cells, owned = cell_nodes(space), space.dofmap.index_map.size_local
+    cell, place = np.divmod(np.unique(cells, return_index=True)[1][:owned], cells.shape[1])
+    return cell, place
 
 
 def global_nodes(space: Any) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ._coarse_spaces import has_nodes_on_faces, interpolation
 from ._de_rham import auxiliary_spaces
-from ._fields import (Field, Kind, cell_nodes, fields_of, fixed_unknowns, global_nodes, linear_space,
+from ._fields import (Field, Kind, cell_nodes, fields_of, fixed_unknowns, global_nodes, homes, linear_space,
                       lowest_order_space, reference_entities)
 from ._library import Array, call, call_for_values, handle, library, petsc
 from .inputs import set_interpolation, set_patches
@@ -37,7 +37,7 @@ def _stars(space: Any, fields: Sequence[Field], centre_dim: int) -> tuple[Array,
     first = space.dofmap.index_map_bs * space.dofmap.index_map.local_range[0]
     links = [np.zeros((0, 2), np.int64)]
     for field in fields:
-        cell, place = field.homes()
+        cell, place = homes(field.space)
         for dim in range(centre_dim, len(reference)):
             for index, vertices in enumerate(reference[dim]):
                 bounds = [c for c, centre in enumerate(reference[centre_dim]) if set(centre) <= set(vertices)]
