@@ -5,6 +5,7 @@
     dbpatch    M^-1 = omega W_l D (sum_k V_k^T B_phi(k)^-1 V_k) D W_r
     dbcoarse   P0 AMG(P0^T A P0) P0^T
     dbcombo    a composition of the two, which accepts the options and functions of both
+    dbcell     a Mat type that shares element matrices in the same way, and never forms the sparse matrix
 
   Unless a comment says otherwise:
   - A Set function is logically collective and takes effect at the next setup or application. As elsewhere in PETSc, it
@@ -31,17 +32,20 @@
 #define PCDBPATCH "dbpatch"
 #define PCDBCOARSE "dbcoarse"
 #define PCDBCOMBO "dbcombo"
+#define MATDBCELL "dbcell"
 
 /* ---- Registration. None of these is collective. ---- */
 
 /* What -dll_append calls. */
 PCDBPATCH_EXTERN PetscErrorCode PetscDLLibraryRegister_pcdbpatch(void);
-/* Registers dbpatch (also as pcdbpatch), dbcoarse and dbcombo. Safe to repeat. */
+/* Registers dbpatch (also as pcdbpatch), dbcoarse, dbcombo and the Mat type dbcell. Safe to repeat. */
 PCDBPATCH_EXTERN PetscErrorCode PCDBPatchInitializePackage(void);
 /* Constructors for PCRegister(). */
 PCDBPATCH_EXTERN PetscErrorCode PCCreate_DBPatch(PC pc);
 PCDBPATCH_EXTERN PetscErrorCode PCCreate_DBCoarse(PC pc);
 PCDBPATCH_EXTERN PetscErrorCode PCCreate_DBCombo(PC pc);
+/* The constructor for MatRegister(). */
+PCDBPATCH_EXTERN PetscErrorCode MatCreate_DBCell(Mat A);
 
 /* ---- Which unknowns form a patch ---- */
 
@@ -291,5 +295,16 @@ PCDBPATCH_EXTERN PetscErrorCode PCDBCoarseGetMaxDirectSize(PC pc, PetscInt *size
    last setup did so. */
 PCDBPATCH_EXTERN PetscErrorCode PCDBCoarseSetLastResort(PC pc, PetscBool allow);
 PCDBPATCH_EXTERN PetscErrorCode PCDBCoarseGetLastResort(PC pc, PetscBool *allow, PetscBool *taken);
+
+/* ---- The operator ---- */
+
+/* -pc_dbpatch_compress_operator: a setup makes a dbcell of the assembled matrix, if that is faster, and the Krylov
+   method multiplies by it. The PC has the user's matrix again after each solve, also one that ends in an error. */
+PCDBPATCH_EXTERN PetscErrorCode PCDBPatchSetCompressOperator(PC pc, PetscBool compress);
+PCDBPATCH_EXTERN PetscErrorCode PCDBPatchGetCompressOperator(PC pc, PetscBool *compress);
+/* -mat_dbcell_tol: the share by which a value of a block may differ from that of the element matrix that stands for it.
+   It holds for the blocks that are added from then on. Set does nothing on a Mat of another type. */
+PCDBPATCH_EXTERN PetscErrorCode MatDBCellSetTolerance(Mat A, PetscReal tol);
+PCDBPATCH_EXTERN PetscErrorCode MatDBCellGetTolerance(Mat A, PetscReal *tol);
 
 #endif

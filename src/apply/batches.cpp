@@ -12,9 +12,6 @@ namespace
 /// A patch waits no longer than this many patches for others of its entry, so that its values are still in cache.
 constexpr std::size_t longest_wait = 8192;
 
-/// Below these, a fold saves less than the search for it costs.
-constexpr std::size_t least_folded_size = 16, least_folded_patches = 64;
-
 class Batcher
 {
 public:
@@ -86,13 +83,10 @@ private:
     Order folded;
     if (const auto found = batches.folds.find(database_.phi[patches.front()]);
         found != batches.folds.end() && width > 1) {
-      Fold &fold = found->second;
-      batch = {fold.values.data(), entry.n, batch.width, {}, fold.twice, static_cast<Place>(fold.pairs)};
-      folded = fold.order;
+      batch = folded_batch(found->second, entry.n, width);
+      folded = found->second.order;
     }
-    const double even = batch.n - batch.pairs, odd = batch.pairs;
-    batches.flops += (batch.twice ? 2 * odd * odd + 8 * odd : 2 * (even * even + odd * odd + 2 * odd)) *
-                     static_cast<double>(patches.size());
+    batches.flops += batch.flops() * static_cast<double>(patches.size());
 
     const std::size_t start = batches.indices.size();
     batches.indices.resize(start + entry.n * width, static_cast<Index>(layout_.halo.size()));

@@ -8,6 +8,15 @@
 namespace dbpatch
 {
 
+/// Below these, a fold saves less than the search for it costs.
+constexpr std::size_t least_folded_size = 16, least_folded_patches = 64;
+
+/// A batch of that width, which is more than 1, for a folded matrix of size n.
+inline Batch folded_batch(Fold &fold, Place n, std::size_t width)
+{
+  return {fold.values.data(), n, static_cast<std::uint8_t>(width), {}, fold.twice, static_cast<Place>(fold.pairs)};
+}
+
 struct Batches {
   /// Big enough for these batches, and for each of them at the given width.
   Scratch make_scratch(const Kernel &kernel, std::size_t least_width = 1) const;

@@ -15,19 +15,23 @@ GhostExchange::~GhostExchange()
   if (count_ > 1) (void)MPI_Type_free(&unit_);
 }
 
+void GhostExchange::set_count(std::size_t count)
+{
+  if (!parallel_ || count == count_) return;
+  if (std::exchange(count_, count) > 1) check_mpi(MPI_Type_free(&unit_));
+  unit_ = MPIU_SCALAR;
+  if (count > 1) {
+    check_mpi(MPI_Type_contiguous(mpi_count(count), MPIU_SCALAR, &unit_));
+    check_mpi(MPI_Type_commit(&unit_));
+  }
+  roots_.resize(count * halo_.shared.size());
+  leaves_.resize(count * halo_.ghosts.size());
+}
+
 void GhostExchange::begin_fill(Columns<const PetscScalar> x, std::size_t count)
 {
   if (!parallel_) return;
-  if (count != count_) {
-    if (std::exchange(count_, count) > 1) check_mpi(MPI_Type_free(&unit_));
-    unit_ = MPIU_SCALAR;
-    if (count > 1) {
-      check_mpi(MPI_Type_contiguous(mpi_count(count), MPIU_SCALAR, &unit_));
-      check_mpi(MPI_Type_commit(&unit_));
-    }
-    roots_.resize(count * halo_.shared.size());
-    leaves_.resize(count * halo_.ghosts.size());
-  }
+  set_count(count);
   for (std::size_t c = 0; c < count_; ++c)
     for (std::size_t i = 0; i < halo_.shared.size(); ++i) roots_[i * count_ + c] = x[c][halo_.shared[i]];
   check(PetscSFBcastBegin(halo_.sf, unit_, roots_.data(), leaves_.data(), MPI_REPLACE));
@@ -38,14 +42,16 @@ void GhostExchange::end_fill(const PetscReal *factors, Columns<PetscScalar> ghos
   if (!parallel_) return;
   check(PetscSFBcastEnd(halo_.sf, unit_, roots_.data(), leaves_.data(), MPI_REPLACE));
   for (std::size_t c = 0; c < count_; ++c)
-    for (std::size_t g = 0; g < halo_.ghosts.size(); ++g) ghosts[c][g] = factors[g] * leaves_[g * count_ + c];
+    for (std::size_t g = 0; g < halo_.ghosts.size(); ++g)
+      ghosts[c][g] = (factors ? factors[g] : 1) * leaves_[g * count_ + c];
 }
 
 void GhostExchange::begin_sum(PetscReal scale, const PetscReal *factors, Columns<PetscScalar> ghosts)
 {
   if (!parallel_) return;
   for (std::size_t c = 0; c < count_; ++c)
-    for (std::size_t g = 0; g < halo_.ghosts.size(); ++g) leaves_[g * count_ + c] = scale * factors[g] * ghosts[c][g];
+    for (std::size_t g = 0; g < halo_.ghosts.size(); ++g)
+      leaves_[g * count_ + c] = scale * (factors ? factors[g] : 1) * ghosts[c][g];
   std::ranges::fill(roots_, 0);
   check(PetscSFReduceBegin(halo_.sf, unit_, leaves_.data(), roots_.data(), MPIU_SUM));
 }

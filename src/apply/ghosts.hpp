@@ -14,9 +14,11 @@ public:
   GhostExchange &operator=(const GhostExchange &) = delete;
   ~GhostExchange();
 
+  /// Sets the number of vectors in the exchanges that follow.
+  void set_count(std::size_t count);
   /// Collective. Starts to send count vectors to the ghosts.
   void begin_fill(Columns<const PetscScalar> x, std::size_t count);
-  /// ghosts = factors * (what arrived). Like ghosts, factors starts at the first ghost.
+  /// ghosts = factors * (what arrived). Like ghosts, factors starts at the first ghost. NULL stands for ones.
   void end_fill(const PetscReal *factors, Columns<PetscScalar> ghosts);
   /// Starts to send scale * factors * ghosts to the owners.
   void begin_sum(PetscReal scale, const PetscReal *factors, Columns<PetscScalar> ghosts);

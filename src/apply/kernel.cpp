@@ -11,8 +11,8 @@ namespace dbpatch
 namespace
 {
 
-void run_blas(std::span<const Batch> batches, const Index *indices, const PetscScalar *x, PetscScalar *y,
-              bool transpose, Scratch &scratch)
+void run_blas(std::span<const Batch> batches, Operands operands, const PetscScalar *x, PetscScalar *y, bool transpose,
+              Scratch &scratch)
 {
   const PetscScalar one = 1, zero = 0;
   const PetscBLASInt step = 1;
@@ -21,7 +21,9 @@ void run_blas(std::span<const Batch> batches, const Index *indices, const PetscS
     const PetscBLASInt n = batch.n, width = batch.width;
     const PetscScalar *inverse = scratch.widen(batch);
     const std::size_t count = batch.index_count();
-    gather_with_flips({indices, count}, x, in);
+    gather_with_flips({operands.from, count}, x, in);
+    for (std::size_t i = 0; i < count && operands.factors; i += width)
+      for (PetscBLASInt p = 0; p < width; ++p) in[i + p] *= operands.factors[p];
     // BLAS reads both the inverse and the batch as their transposes.
     if (width > 1)
       BLASgemm_("N", transpose ? "T" : "N", &width, &n, &n, &one, in, &width, inverse, &n, &zero, out, &width);
@@ -29,8 +31,8 @@ void run_blas(std::span<const Batch> batches, const Index *indices, const PetscS
       std::fill_n(out, count, zero);
       BLASgemv_(transpose ? "N" : "T", &n, &n, &one, inverse, &n, in, &step, &one, out, &step);
     }
-    scatter_with_flips({indices, count}, out, y);
-    indices += count;
+    scatter_with_flips({operands.to, count}, out, y);
+    operands.skip(batch);
   }
 }
 

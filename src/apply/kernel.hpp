@@ -1,4 +1,4 @@
-// Gather, product and scatter for batches of patches that share an inverse.
+// Gather, product and scatter for batches of patches that share an inverse, or of blocks that share an element matrix.
 #pragma once
 
 #include "database/store.hpp"
@@ -19,6 +19,12 @@ constexpr Index flip_bit = 1U << 31U;
 struct Batch {
   Entry inverse() const { return {values, n, storage}; }
   std::size_t index_count() const { return std::size_t{n} * width; }
+  /// For one patch.
+  double flops() const
+  {
+    const double even = n - pairs, odd = pairs;
+    return twice ? 2 * odd * odd + 8 * odd : 2 * (even * even + odd * odd + 2 * odd);
+  }
 
   void *values;
   Place n;
@@ -27,6 +33,27 @@ struct Batch {
   bool twice = false;
   Place pairs : 15 = 0; ///< If not 0, the values and the order of the indices are those of a Fold.
   bool flips : 1 = false;
+};
+
+/// What some batches read and write. Each list holds their parts one after the other.
+struct Operands {
+  /// For a smoother, whose patches read and write the same places.
+  Operands(const Index *indices) : from(indices), to(indices) {}
+  /// For the blocks of an operator. Their batches do not flip.
+  Operands(const Index *columns, const Index *rows, const PetscScalar *lane_factors)
+      : from(columns), to(rows), factors(lane_factors)
+  {
+  }
+
+  void skip(const Batch &batch)
+  {
+    from += batch.index_count();
+    to += batch.index_count();
+    factors += factors ? batch.width : 0;
+  }
+
+  const Index *from, *to;
+  const PetscScalar *factors = nullptr; ///< One for each lane, or NULL for ones.
 };
 
 /// in = x[indices], with the signs.
@@ -76,8 +103,8 @@ private:
 };
 
 struct Kernel {
-  /// y[indices] += B^-1 x[indices], or its transpose, for each patch. The batches' indices follow one another.
-  using Run = void(std::span<const Batch> batches, const Index *indices, const PetscScalar *x, PetscScalar *y,
+  /// y[to] += factor B x[from] for each patch, where B is the matrix of its batch, or the transpose of that.
+  using Run = void(std::span<const Batch> batches, Operands operands, const PetscScalar *x, PetscScalar *y,
                    bool transpose, Scratch &scratch);
 
   /// The width of a batch for that many patches, of which there are at most widest. 1 means a batch for each.

@@ -64,7 +64,7 @@ class Multiplicative final : public Smoother
 public:
   Multiplicative(const PatchReader &reader, const Database &database, const Kernel &chosen,
                  const ApplySettings &settings)
-      : layout_(reader.layout), halo_(layout_.halo), matrix_(reader.matrix()), pattern_(pattern_of(matrix_)),
+      : layout_(reader.layout), halo_(layout_.halo), matrix_(as_aij(reader.matrix())), pattern_(pattern_of(matrix_)),
         ghost_rows_(reader.ghost_rows()), scaling_(reader.scaling), weights_(settings.weights), ghosts_(halo_),
         rhs_(halo_.size() + 1), sum_(rhs_), in_(rhs_), out_(rhs_)
   {

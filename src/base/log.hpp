@@ -8,6 +8,7 @@ namespace dbpatch
 
 enum class Event {
   find,
+  split,
   choose,
   read,
   compress,

@@ -61,7 +61,7 @@ Border::Border(const MatrixView &view, Mat interpolation)
 {
   if (size() == 0) return;
   Handle<Vec> unit;
-  check(MatCreateVecs(view.aij, unit.out(), nullptr));
+  check(MatCreateVecs(view.matrix, unit.out(), nullptr));
   check(VecZeroEntries(unit));
   for (std::size_t k = 0; k < size(); ++k) {
     Values lambda(size());
@@ -69,7 +69,7 @@ Border::Border(const MatrixView &view, Mat interpolation)
     insert(lambda, unit);
     for (const bool transpose : {false, true}) {
       Vec image = fine_columns_[transpose].emplace_back(vector_like(unit));
-      check(transpose ? MatMultTranspose(view.aij, unit, image) : MatMult(view.aij, unit, image));
+      check(transpose ? MatMultTranspose(view.matrix, unit, image) : MatMult(view.matrix, unit, image));
       Handle<Vec> &column = columns_[transpose].emplace_back();
       check(MatCreateVecs(interpolation, column.out(), nullptr));
       check(MatMultTranspose(interpolation, image, column));
@@ -77,7 +77,7 @@ Border::Border(const MatrixView &view, Mat interpolation)
     std::ranges::copy(values_of(fine_columns_[1].back()), corner_.row(k));
   }
   for (std::uint64_t seed = 1; seed <= multiplier_trials; ++seed) {
-    check(MatMult(view.aij, trial_vector(view.aij, seed), unit));
+    check(MatMult(view.matrix, trial_vector(view.matrix, seed), unit));
     trials_.emplace_back(vector_like(columns_[0].front()), values_of(unit));
     check(MatMultTranspose(interpolation, unit, trials_.back().first));
   }

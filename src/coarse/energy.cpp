@@ -1,18 +1,18 @@
 #include "coarse/energy.hpp"
 
+#include "base/hash.hpp"
 #include "base/simd.hpp"
+#include "dense/square.hpp"
 
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <unordered_map>
 
 namespace dbpatch
 {
 namespace
 {
-
-/// The weights of the free rows, class by class and row by row.
-using Field = std::vector<PetscReal>;
 
 /// Overwrites a with its LU factors and the reciprocals of the pivots. A definite block needs no pivoting.
 DBPATCH_VECTORIZED bool factor_block(std::size_t n, PetscReal *a)
@@ -54,109 +54,175 @@ DBPATCH_VECTORIZED void solve_block(std::size_t n, const PetscReal *factors, std
   if (t < width) substitute<1>(n, factors, width, x + t);
 }
 
+/// The factors of the classes' blocks. On a regular mesh they would take more memory than all the rest, so the large
+/// ones are shared. They only precondition, and so need no proof that they are equal.
+class BlockFactors
+{
+public:
+  /// Appends a block of size n whose largest values are about 1, and overwrites it.
+  void add(std::size_t n, std::vector<PetscReal> &block)
+  {
+    constexpr std::size_t least_shared = 9, most_probed = 1U << 16U;
+    std::size_t start = values_.size();
+    if (n >= least_shared) {
+      std::uint64_t hash = n;
+      const std::size_t count = std::min(block.size(), most_probed);
+      for (const auto probe = probe_vector(2 * count); const PetscScalar *weights : {&probe[0], &probe[count]}) {
+        const auto weigh = [](PetscReal value, PetscScalar weight) { return value * PetscRealPart(weight); };
+        const PetscReal sum = std::transform_reduce(&block[0], &block[0] + count, weights, 0.0, std::plus(), weigh);
+        hash = mix(hash, std::bit_cast<std::uint64_t>(std::round(1e7 * sum)));
+      }
+      start = known_.try_emplace(hash, start).first->second;
+    }
+    starts_.push_back(start);
+    if (start < values_.size()) return;
+    // A class with a singular block keeps the weights that it has.
+    if (!factor_block(n, block.data())) std::ranges::fill(block, 0);
+    values_.insert(values_.end(), block.begin(), block.end());
+  }
+
+  std::size_t size() const { return starts_.size(); }
+  const PetscReal *operator[](std::size_t f) const { return &values_[starts_[f]]; }
+
+private:
+  std::vector<PetscReal> values_;
+  std::vector<std::size_t> starts_;
+  std::unordered_map<std::uint64_t, std::size_t> known_;
+};
+
+/// A field holds the free rows, class by class. A gradient is divided by the modulus of the diagonal, which keeps it in
+/// the range of single precision.
 class Minimizer
 {
 public:
-  Minimizer(const MatrixView &view, const Classes &classes, const Freedoms &freedoms, const Weights &weights)
+  Minimizer(const MatrixView &view, const Classes &classes, const Freedoms &freedoms, Weights &weights)
       : view_(view), halo_(classes.entities.halo), classes_(classes), freedoms_(freedoms), weights_(weights),
-        product_(view, classes, weights), spread_{weights.values, weights.columns.offsets}
+        starts_(halo_.owned, -1)
   {
-    std::size_t values = 0;
-    for (const std::size_t c : freedoms.classes) values += classes.rows[c].size() * classes.rows[c].size();
-    factors_.data.reserve(values);
     for (const std::size_t c : freedoms.classes)
-      starts_.push_back(starts_.back() + classes.rows[c].size() * weights.columns[classes.rows[c].front()].size());
+      for (const PetscInt i : classes.rows[c])
+        starts_[i] = static_cast<PetscInt>(std::exchange(size_, size_ + weights.columns[i].size()));
+    rows_.emplace(ProductRows{classes, weights, freedoms.classes, starts_});
+    product_ = (view.holders ? product_by_blocks : product_by_rows)(view, rows_.value());
   }
 
   /// Collective. A times the weights that the minimization starts from.
   Field first_gradient()
   {
-    halo_.fill(spread_, weights_.longest);
-    for (PetscInt i = 0; i < halo_.size(); ++i) product_.set_row(i, spread_[i].data());
-    Field gradient(starts_.back());
-    project_product(gradient);
-    product_.set_zero();
-    std::ranges::fill(spread_.data, 0);
+    Field gradient(size_);
+    multiply(weights_.values.data(), {}, gradient, [&](std::size_t f) {
+      // The product has just brought the rows into the cache.
+      const auto rows = rows_of(f);
+      product_->read_block(rows, work_);
+      for (const PetscReal unit = 1 / size_of_row(rows.front()); PetscReal & value : work_) value *= unit;
+      factors_.add(rows.size(), work_);
+    });
     return gradient;
   }
 
-  /// Collective. out = A in on the free rows, without what the constraints forbid.
-  void multiply(const Field &in, Field &out)
+  /// Collective. out = A in, without what the constraints forbid. Returns the product of the two.
+  PetscReal multiply(const Field &in, Field &out)
   {
-    for_rows([&](PetscInt i, std::size_t at) {
-      product_.set_row(i, &in[at]);
-      if (!halo_.shared.empty()) std::copy_n(&in[at], spread_[i].size(), spread_[i].begin());
-    });
-    halo_.fill(spread_, weights_.longest);
-    for (PetscInt i = halo_.owned; i < halo_.size(); ++i) product_.set_row(i, spread_[i].data());
-    project_product(out);
+    PetscReal sum = 0;
+    multiply(in.data(), starts_, out, [&](std::size_t f) { sum += dot(f, in, out); });
+    return all_reduce(halo_.comm, sum, MPI_SUM);
   }
 
-  /// The constraints act along rows and the blocks along columns, so the one keeps what the other did.
-  void precondition(const Field &in, Field &out) const
+  /// Collective. The constraints act along rows and the blocks along columns, so the one keeps what the other did.
+  /// Returns the product of in and out.
+  PetscReal precondition(const Field &in, Field &out)
   {
-    out = in;
+    PetscReal sum = 0;
     for (std::size_t f = 0; f < freedoms_.classes.size(); ++f) {
-      const auto rows = classes_.rows[freedoms_.classes[f]];
-      solve_block(rows.size(), factors_[f].data(), weights_.columns[rows.front()].size(), &out[starts_[f]]);
+      const auto rows = rows_of(f);
+      const std::size_t width = width_of(f), start = starts_[rows.front()];
+      const PetscReal unit = 1 / size_of_row(rows.front());
+      work_.resize(rows.size() * width);
+      for (std::size_t r = 0; r < rows.size(); ++r) {
+        const PetscReal factor = unit * size_of_row(rows[r]);
+        for (std::size_t at = r * width; at < (r + 1) * width; ++at) work_[at] = factor * in[start + at];
+      }
+      solve_block(rows.size(), factors_[f], width, work_.data());
+      std::ranges::copy(work_, out.begin() + static_cast<std::ptrdiff_t>(start));
+      sum += dot(f, out, in);
     }
+    return all_reduce(halo_.comm, sum, MPI_SUM);
   }
 
-  /// Calls visit(row, where it starts in a field) for each free row.
-  template <class Visit>
-  void for_rows(Visit &&visit) const
+  /// weights += length * direction. The constraints are imposed again, so that they hold in double precision.
+  void move(PetscReal length, const Field &direction)
   {
-    for (std::size_t at = 0; const std::size_t c : freedoms_.classes)
-      for (const PetscInt i : classes_.rows[c]) visit(i, std::exchange(at, at + weights_.columns[i].size()));
+    for (std::size_t f = 0; f < freedoms_.classes.size(); ++f) {
+      const auto rows = rows_of(f);
+      const std::size_t width = width_of(f);
+      const float *from = direction.data() + starts_[rows.front()];
+      work_.assign(from, from + rows.size() * width);
+      project(f, work_.data());
+      for (std::size_t r = 0; r < rows.size(); ++r) {
+        PetscReal *to = weights_.values.data() + weights_.columns.offsets[rows[r]];
+        for (std::size_t t = 0; t < width; ++t) to[t] += length * work_[r * width + t];
+      }
+    }
   }
 
 private:
-  void add_block(std::span<const PetscInt> rows)
+  std::span<const PetscInt> rows_of(std::size_t f) const { return classes_.rows[freedoms_.classes[f]]; }
+  std::size_t width_of(std::size_t f) const { return weights_.columns[rows_of(f).front()].size(); }
+  PetscReal size_of_row(PetscInt i) const { return std::abs(view_.diagonal[i]); }
+
+  /// Over one class.
+  PetscReal dot(std::size_t f, const Field &field, const Field &gradient) const
   {
-    const CompressedRows &matrix = view_.rows.diagonal;
-    for (PetscInt listed = -1; const PetscInt i : rows) {
-      const auto columns = matrix.columns(i);
-      if (std::exchange(listed, view_.twins[i]) != view_.twins[i]) {
-        positions_.clear();
-        for (const PetscInt j : rows) positions_.push_back(position_of(columns, j));
-      }
-      for (const std::size_t k : positions_)
-        factors_.data.push_back(k < columns.size() ? PetscRealPart(matrix.values(i)[k]) : 0);
+    PetscReal sum = 0;
+    const std::size_t width = width_of(f);
+    for (const PetscInt i : rows_of(f)) {
+      const float *from = field.data() + starts_[i];
+      sum += size_of_row(i) * std::inner_product(from, from + width, gradient.data() + starts_[i], 0.0F);
     }
-    factors_.close();
-    // A class with a singular block keeps the weights that it has.
-    const auto block = factors_[factors_.size() - 1];
-    if (!factor_block(rows.size(), block.data())) std::ranges::fill(block, 0);
+    return sum;
   }
 
-  void project_product(Field &out)
+  /// Takes what the constraints forbid out of the rows of a class.
+  template <class Value>
+  void project(std::size_t f, Value *values) const
   {
-    for (std::size_t f = 0; f < freedoms_.classes.size(); ++f) {
-      const auto rows = classes_.rows[freedoms_.classes[f]];
-      const auto fixed = freedoms_.fixed[f];
-      const std::size_t width = weights_.columns[rows.front()].size();
-      if (f + 2 < freedoms_.classes.size())
-        view_.rows.diagonal.prefetch(classes_.rows[freedoms_.classes[f + 2]].front(), true);
-      product_.multiply(rows, &out[starts_[f]]);
-      if (factors_.size() == f) add_block(rows); // The first product has just brought the rows into the cache.
-      for (std::size_t at = starts_[f]; at < starts_[f + 1]; at += width)
-        for (std::size_t k = 0; k < fixed.size(); k += width) {
-          const PetscReal along = std::inner_product(&fixed[k], &fixed[k] + width, &out[at], 0.0);
-          for (std::size_t t = 0; t < width; ++t) out[at + t] -= along * fixed[k + t];
-        }
+    const auto fixed = freedoms_.fixed[f];
+    const std::size_t width = width_of(f);
+    for (Value *row = values; row != values + rows_of(f).size() * width; row += width)
+      for (std::size_t k = 0; k < fixed.size(); k += width) {
+        const PetscReal along = std::inner_product(&fixed[k], &fixed[k] + width, row, 0.0);
+        for (std::size_t t = 0; t < width; ++t) row[t] -= along * fixed[k + t];
+      }
+  }
+
+  template <class Value>
+  void multiply(const Value *values, std::span<const PetscInt> starts, Field &out, const MaskedProduct::Done &done)
+  {
+    Ragged<PetscReal> shared, ghosts;
+    const FieldView<Value> p{values, starts, ghosts};
+    for (const PetscInt i : halo_.shared) {
+      rows_.value().for_row(p, i, [&](PetscInt, PetscReal value) { shared.data.push_back(value); });
+      shared.data.resize(shared.offsets.back() + weights_.columns[i].size());
+      shared.close();
     }
+    ghosts = halo_.lists_of_ghosts(shared, weights_.longest);
+    product_->multiply(p, out, [&](std::size_t f) {
+      project(f, out.data() + starts_[rows_of(f).front()]);
+      done(f);
+    });
   }
 
   const MatrixView &view_;
   const Halo &halo_;
   const Classes &classes_;
   const Freedoms &freedoms_;
-  const Weights &weights_;
-  MaskedProduct product_;
-  std::vector<std::size_t> starts_{0}; ///< Of each free class in a field.
-  Ragged<PetscReal> factors_;          ///< Of each free class's block.
-  Ragged<PetscReal> spread_;           ///< A field on all local rows, for the exchange of ghosts.
-  std::vector<std::size_t> positions_;
+  Weights &weights_;
+  std::vector<PetscInt> starts_; ///< Of each owned row in a field, or -1.
+  std::size_t size_ = 0;         ///< Of a field.
+  std::optional<ProductRows> rows_;
+  std::unique_ptr<MaskedProduct> product_;
+  BlockFactors factors_;
+  std::vector<PetscReal> work_;
 };
 
 } // namespace
@@ -164,38 +230,23 @@ private:
 void minimize_energy(const MatrixView &view, const Classes &classes, const Freedoms &freedoms, PetscInt steps,
                      Weights &weights)
 {
-  MPI_Comm comm = view.halo.comm;
-  if (steps == 0 || !on_any_rank(comm, !freedoms.classes.empty())) return;
+  if (steps == 0 || !on_any_rank(view.halo.comm, !freedoms.classes.empty())) return;
   Minimizer minimizer(view, classes, freedoms, weights);
-  const auto dot = [&](const Field &a, const Field &b) {
-    return all_reduce(comm, std::transform_reduce(a.begin(), a.end(), b.begin(), 0.0), MPI_SUM);
-  };
-  Field gradient = minimizer.first_gradient(), direction(gradient.size()), change = direction, work;
+  Field gradient = minimizer.first_gradient(), direction(gradient.size()), work(gradient.size());
   PetscReal first = 0, last = 0, shortest = PETSC_MAX_REAL;
   for (PetscInt step = 0; step < steps; ++step) {
-    minimizer.precondition(gradient, work);
-    const PetscReal size = dot(gradient, work);
+    const PetscReal size = minimizer.precondition(gradient, work);
     if (step == 0) first = last = size;
     if (!(size / first > 1e-10) || size / first > 2) break;
-    for (std::size_t i = 0; i < work.size(); ++i) direction[i] = work[i] + size / last * direction[i];
-    last = size;
+    const auto memory = static_cast<float>(size / std::exchange(last, size));
+    for (std::size_t i = 0; i < work.size(); ++i) direction[i] = work[i] + memory * direction[i];
     // The steps have much the same length, so the last saves its product and takes the shortest so far.
-    PetscReal length = shortest;
-    if (step == 0 || step + 1 < steps) {
-      minimizer.multiply(direction, work);
-      length = size / dot(direction, work);
-    }
+    const PetscReal length = step == 0 || step + 1 < steps ? size / minimizer.multiply(direction, work) : shortest;
     if (!(length > 0) || !std::isfinite(length)) break;
     shortest = std::min(shortest, length);
-    for (std::size_t i = 0; i < work.size(); ++i) {
-      change[i] -= length * direction[i];
-      gradient[i] -= length * work[i];
-    }
+    minimizer.move(-length, direction);
+    for (std::size_t i = 0; i < work.size(); ++i) gradient[i] -= static_cast<float>(length) * work[i];
   }
-  minimizer.for_rows([&](PetscInt i, std::size_t at) {
-    for (std::size_t k = weights.columns.offsets[i]; k < weights.columns.offsets[i + 1]; ++k)
-      weights.values[k] += change[at++];
-  });
 }
 
 } // namespace dbpatch

@@ -124,7 +124,7 @@ private:
 
 } // namespace
 
-FacePairs::FacePairs(const MatrixView &view, const Layout &cells) : halo(view.aij, neighbourhood(view, cells))
+FacePairs::FacePairs(const MatrixView &view, const Layout &cells) : halo(view.matrix, neighbourhood(view, cells))
 {
   FaceReader reader(view, cells, halo);
   Pairing pairing;

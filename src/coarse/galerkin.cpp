@@ -2,9 +2,11 @@
 //
 // Twin rows of A are added up as dense vectors before their columns are looked at, and nothing between the two factors
 // is stored. Both make this several times faster than MatPtAP(). A row of A is read once for each of its weights.
+// Where there is a dbcell, its blocks give the product instead (block_product.hpp).
 #include "coarse/galerkin.hpp"
 
 #include "base/simd.hpp"
+#include "coarse/block_product.hpp"
 #include "coarse/interpolation.hpp"
 #include "coarse/prolongation.hpp"
 
@@ -123,109 +125,114 @@ private:
   std::size_t count_ = 0;
 };
 
-/// This rank's part of the product. Several ranks may have a value for one place.
-struct Triplets {
-  /// A value is left out if it is no more than the share `least` of the largest in its row of P^T A.
-  Triplets(const MatrixView &view, const Prolongation &p, PetscReal least)
-  {
-    const Ragged<Term> terms = columns_of(view, p);
-    Accumulator restricted(view.halo.size()), product(p.names.size());
-    std::vector<PetscScalar> sum(view.halo.size());
-    double flops = 0;
-    constexpr std::size_t rows_ahead = 4;
-    std::size_t fetched = 0;
-    for (std::size_t c = 0; c < terms.size(); ++c) {
-      if (terms[c].empty()) continue;
-      // The row of a vertex holds the columns of all the rows that interpolate from it.
-      const PetscInt longest =
-          std::ranges::max(terms[c], {}, [&](const Term &term) { return view.rows.length(term.row); }).row;
-      restricted.list(view.rows.diagonal.columns(longest), 0);
-      restricted.list(view.rows.off_diagonal.columns(longest), view.halo.owned);
-      for (auto rest = terms[c]; !rest.empty();) {
-        const PetscInt row = rest.front().row;
-        std::size_t count = 1;
-        while (count < rest.size() && view.twins[rest[count].row] == view.twins[row]) ++count;
-        for (; fetched < std::min(terms.data.size(), rest.data() - terms.data.data() + count + rows_ahead); ++fetched)
-          view.rows.diagonal.prefetch(terms.data[fetched].row,
-                                      view.twins[terms.data[fetched].row] == terms.data[fetched].row);
-        for (const auto &[block, shift] :
-             {std::pair(&view.rows.diagonal, PetscInt{0}), {&view.rows.off_diagonal, view.halo.owned}}) {
-          if (block->columns(row).empty()) continue;
-          if (count > 1) add_twins(*block, rest.first(count), sum.data());
-          restricted.add(block->columns(view.twins[row]), shift, count > 1 ? 1 : rest.front().weight,
-                         count > 1 ? sum.data() : block->values(row).data());
-        }
-        flops += 2.0 * static_cast<double>(count) * view.rows.length(row);
-        rest = rest.subspan(count);
+/// This rank's part of the product. A value is left out if it is no more than the share `least` of the largest in its
+/// row of P^T A.
+Triplets galerkin_by_rows(const MatrixView &view, const Prolongation &p, PetscReal least)
+{
+  Triplets triplets;
+  const Ragged<Term> terms = columns_of(view, p);
+  Accumulator restricted(view.halo.size()), product(p.names.size());
+  std::vector<PetscScalar> sum(view.halo.size());
+  double flops = 0;
+  constexpr std::size_t rows_ahead = 4;
+  std::size_t fetched = 0;
+  for (std::size_t c = 0; c < terms.size(); ++c) {
+    if (terms[c].empty()) continue;
+    // The row of a vertex holds the columns of all the rows that interpolate from it.
+    const PetscInt longest =
+        std::ranges::max(terms[c], {}, [&](const Term &term) { return view.rows.length(term.row); }).row;
+    restricted.list(view.rows.diagonal.columns(longest), 0);
+    restricted.list(view.rows.off_diagonal.columns(longest), view.halo.owned);
+    for (auto rest = terms[c]; !rest.empty();) {
+      const PetscInt row = rest.front().row;
+      std::size_t count = 1;
+      // A dbcell shows one row at a time.
+      while (!view.rows.blocks && count < rest.size() && view.twins[rest[count].row] == view.twins[row]) ++count;
+      for (; fetched < std::min(terms.data.size(), rest.data() - terms.data.data() + count + rows_ahead); ++fetched)
+        view.rows.diagonal.prefetch(terms.data[fetched].row,
+                                    view.twins[terms.data[fetched].row] == terms.data[fetched].row);
+      for (const auto &[block, shift] :
+           {std::pair(&view.rows.diagonal, PetscInt{0}), {&view.rows.off_diagonal, view.halo.owned}}) {
+        if (block->columns(row).empty()) continue;
+        if (count > 1) add_twins(*block, rest.first(count), sum.data());
+        restricted.add(block->columns(view.twins[row]), shift, count > 1 ? 1 : rest.front().weight,
+                       count > 1 ? sum.data() : block->values(row).data());
       }
-      const PetscReal noise = least > 0 ? least * restricted.largest() : -1;
-      restricted.drain([&](PetscInt j, PetscScalar value) {
-        if (!(std::abs(value) <= noise)) product.add(p.columns[j], 0, value, p.values[j].data());
-      });
-      product.drain([&](PetscInt j, PetscScalar value) {
-        if (std::abs(value) <= noise && std::cmp_not_equal(j, c)) return;
-        columns.push_back(p.names[j]);
-        values.push_back(value);
-      });
-      rows.resize(columns.size(), p.names[c]);
+      flops += 2.0 * static_cast<double>(count) * view.rows.length(row);
+      rest = rest.subspan(count);
     }
-    check(PetscLogFlops(flops));
+    const PetscReal noise = least > 0 ? least * restricted.largest() : -1;
+    restricted.drain([&](PetscInt j, PetscScalar value) {
+      if (!(std::abs(value) <= noise)) product.add(p.columns[j], 0, value, p.values[j].data());
+    });
+    product.drain([&](PetscInt j, PetscScalar value) {
+      if (std::abs(value) <= noise && std::cmp_not_equal(j, c)) return;
+      triplets.columns.push_back(p.names[j]);
+      triplets.values.push_back(value);
+    });
+    triplets.rows.resize(triplets.columns.size(), p.names[c]);
   }
+  check(PetscLogFlops(flops));
+  return triplets;
+}
 
-  std::vector<PetscInt> rows, columns;
-  std::vector<PetscScalar> values;
-};
-
-/// Collective. The sum of all ranks' triplets, whose rows are in increasing order but for those of other ranks.
-Handle<Mat> matrix_of(Mat interpolation, const Prolongation &p, const Triplets &triplets)
+/// Collective. The sum of all ranks' triplets.
+Handle<Mat> matrix_of(Mat interpolation, Triplets triplets)
 {
   struct Value {
     PetscInt row, column;
     PetscScalar value;
   };
   MPI_Comm comm = comm_of(interpolation);
-  const PetscInt *ranges = nullptr;
-  check(MatGetOwnershipRangesColumn(interpolation, &ranges));
-  const std::span<const PetscInt> ends(ranges + 1, size_of(comm));
+  PetscInt first = 0, end = 0, block = 1;
+  check(MatGetOwnershipRangeColumn(interpolation, &first, &end));
+  check(MatGetBlockSizes(interpolation, nullptr, &block));
+  const Owners owner(interpolation, Side::columns);
   Mail<Value> outgoing;
   for (std::size_t t = 0; t < triplets.rows.size(); ++t)
-    if (const PetscInt row = triplets.rows[t]; row < p.first_column || row >= p.end_column)
-      outgoing[static_cast<int>(std::ranges::upper_bound(ends, row) - ends.begin())].push_back(
-          {row, triplets.columns[t], triplets.values[t]});
-  std::vector<Value> arrived, row_values;
-  for (const auto &[rank, values] : deliver(comm, outgoing))
-    arrived.insert(arrived.end(), values.begin(), values.end());
-  std::ranges::stable_sort(arrived, {}, &Value::row);
+    if (PetscInt &row = triplets.rows[t]; first <= row && row < end) row -= first;
+    else outgoing[owner(row)].push_back({std::exchange(row, -1), triplets.columns[t], triplets.values[t]});
+  for (const auto &[rank, arrived] : deliver(comm, outgoing))
+    for (const Value &one : arrived) triplets.push_back(one.row - first, one.column, one.value);
 
-  Ragged<PetscInt> columns;
+  Ragged<PetscInt> by_row = group_by(triplets.rows, end - first), columns;
   std::vector<PetscScalar> values;
-  columns.data.reserve(triplets.rows.size());
-  values.reserve(triplets.rows.size());
-  std::size_t own = 0, other = 0;
-  for (PetscInt row = p.first_column; row < p.end_column; columns.close(), ++row) {
-    row_values.clear();
-    for (; own < triplets.rows.size() && triplets.rows[own] == row; ++own)
-      row_values.push_back({row, triplets.columns[own], triplets.values[own]});
-    for (; other < arrived.size() && arrived[other].row == row; ++other) row_values.push_back(arrived[other]);
-    std::ranges::sort(row_values, {}, &Value::column);
-    for (const Value &one : row_values)
-      if (columns.data.size() > columns.offsets.back() && columns.data.back() == one.column) values.back() += one.value;
+  for (PetscInt row = 0; row < end - first; columns.close(), ++row) {
+    std::ranges::sort(by_row[row], {}, [&](PetscInt t) { return std::pair(triplets.columns[t], t); });
+    for (const PetscInt t : by_row[row])
+      if (columns.data.size() > columns.offsets.back() && columns.data.back() == triplets.columns[t])
+        values.back() += triplets.values[t];
       else {
-        columns.data.push_back(one.column);
-        values.push_back(one.value);
+        columns.data.push_back(triplets.columns[t]);
+        values.push_back(triplets.values[t]);
       }
   }
-  PetscInt block = 1;
-  check(MatGetBlockSizes(interpolation, nullptr, &block));
-  return make_interpolation(comm, columns, values, p.end_column - p.first_column, block, block);
+  return make_interpolation(comm, columns, values, end - first, block, block);
+}
+
+/// Collective. coarse stays the same object if the product has its pattern.
+void take_values(const Handle<Mat> &product, Handle<Mat> &coarse)
+{
+  if (coarse && !on_any_rank(comm_of(product), !have_same_columns(OwnedRows(coarse), OwnedRows(product))))
+    check(MatCopy(product, coarse, SAME_NONZERO_PATTERN));
+  else coarse = product;
+}
+
+/// Collective.
+std::size_t longest_row(Mat aij)
+{
+  const OwnedRows rows(aij);
+  PetscInt longest = 0;
+  for (PetscInt row = 0; row < rows.count; ++row) longest = std::max(longest, rows.length(row));
+  return all_reduce(comm_of(aij), longest, MPI_MAX);
 }
 
 } // namespace
 
 void copy_as_product(const MatrixView &view, Mat identity, Handle<Mat> &coarse)
 {
-  if (coarse) {
-    check(MatCopy(view.aij, coarse, SAME_NONZERO_PATTERN));
+  if (coarse && !view.rows.blocks) {
+    check(MatCopy(view.matrix, coarse, SAME_NONZERO_PATTERN));
     return;
   }
   // MatDuplicate() would keep the matrix's own block size, which cannot be changed.
@@ -240,7 +247,7 @@ void copy_as_product(const MatrixView &view, Mat identity, Handle<Mat> &coarse)
     });
   PetscInt block = 1;
   check(MatGetBlockSizes(identity, nullptr, &block));
-  coarse = make_interpolation(view.halo.comm, columns, values, view.rows.count, block, block);
+  take_values(make_interpolation(view.halo.comm, columns, values, view.rows.count, block, block), coarse);
 }
 
 void pruned_galerkin_product(const MatrixView &view, Mat interpolation, Handle<Mat> &coarse)
@@ -248,28 +255,30 @@ void pruned_galerkin_product(const MatrixView &view, Mat interpolation, Handle<M
   MPI_Comm comm = view.halo.comm;
   Prolongation p(interpolation);
   p.extend(view.halo);
-  std::optional<Triplets> triplets;
-  together(comm, [&] { triplets.emplace(view, p, cancelled_share); });
-  const Handle<Mat> product = matrix_of(interpolation, p, triplets.value());
-  if (coarse && !on_any_rank(comm, !have_same_columns(OwnedRows(coarse), OwnedRows(product))))
-    check(MatCopy(product, coarse, SAME_NONZERO_PATTERN));
-  else coarse = product;
+  Triplets triplets;
+  together(comm, [&] { triplets = galerkin_by_rows(view, p, cancelled_share); });
+  take_values(matrix_of(interpolation, std::move(triplets)), coarse);
 }
 
 void galerkin_product(const MatrixView &view, Mat interpolation, Handle<Mat> &coarse)
 {
   MPI_Comm comm = view.halo.comm;
-  Prolongation p(interpolation);
-  if (p.longest > longest_weights) {
-    check(MatPtAP(view.aij, interpolation, coarse ? MAT_REUSE_MATRIX : MAT_INITIAL_MATRIX, PETSC_DEFAULT,
+  const std::size_t longest = longest_row(interpolation);
+  if (view.holders && longest <= longest_weights) {
+    take_values(matrix_of(interpolation, galerkin_by_blocks(view, interpolation, longest)), coarse);
+    return;
+  }
+  if (longest > longest_weights) {
+    if (view.rows.blocks) coarse.reset(); // It was the product with another copy.
+    check(MatPtAP(as_aij(view.matrix), interpolation, coarse ? MAT_REUSE_MATRIX : MAT_INITIAL_MATRIX, PETSC_DEFAULT,
                   coarse.address()));
     return;
   }
 
+  Prolongation p(interpolation);
   p.extend(view.halo);
-  std::optional<Triplets> made;
-  together(comm, [&] { made.emplace(view, p, 0); });
-  Triplets &triplets = made.value();
+  Triplets triplets;
+  together(comm, [&] { triplets = galerkin_by_rows(view, p, 0); });
   if (!coarse) {
     PetscInt width = 0, block = 1;
     check(MatGetLocalSize(interpolation, nullptr, &width));

@@ -6,7 +6,7 @@ namespace dbpatch
 {
 
 /// Collective. coarse = P^T A P, for an AIJ matrix P. If coarse is not NULL, it is the result of an earlier call with
-/// the same two objects and patterns, and only its values change.
+/// the same two objects and patterns, and only its values change. With a dbcell it may become a new object instead.
 void galerkin_product(const MatrixView &view, Mat interpolation, Handle<Mat> &coarse);
 
 /// Collective. The same without the values that cancel to rounding, as the face terms of discontinuous elements do for

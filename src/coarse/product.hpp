@@ -1,13 +1,15 @@
-// The product A P on the pattern of an interpolation P, for about the price of one MatMult.
+// The product A P on the pattern of an interpolation P, in single precision, which is plenty for the few steps of CG
+// that use it. It leaves out the couplings between components.
 //
-// The vertices are coloured so that no cell has two of a colour. A row of A then meets at most one column of each
-// colour that the pattern wants, so P can be squeezed into a dense matrix with a SIMD lane for each colour. The product
-// is in single precision, which is plenty for the few steps of CG that use it.
+// From sparse rows it costs about one MatMult. The vertices are coloured so that no cell has two of a colour. A row of
+// A then meets at most one column of each colour that the pattern wants, so P can be squeezed into a dense matrix with
+// a SIMD lane for each colour. From the blocks of a dbcell it is the product of block_product.hpp.
 #pragma once
 
 #include "coarse/classes.hpp"
 
-#include <algorithm>
+#include <functional>
+#include <memory>
 
 namespace dbpatch
 {
@@ -20,34 +22,59 @@ struct Weights {
   std::size_t longest = 0;       ///< Of the rows on any rank.
 };
 
+/// Values on the pattern of some rows of the weights.
+using Field = std::vector<float>;
+
+/// The values of P.
+template <class Value>
+struct FieldView {
+  const Value *values;
+  std::span<const PetscInt>
+      starts;                      ///< Where each owned row is in values, or -1 if it is zero. Empty for the pattern's.
+  const Ragged<PetscReal> &ghosts; ///< The other rows.
+};
+
+/// If no row has two weights, all the weights count as one column.
 class MaskedProduct
 {
 public:
-  /// P has the pattern of the weights, and starts at zero. If no row has two weights, all count as one column.
-  MaskedProduct(const MatrixView &view, const Classes &classes, const Weights &pattern);
+  /// Is told that the rows of the f-th of the classes are done, while the matrix's rows are still in cache.
+  using Done = std::function<void(std::size_t f)>;
 
-  void set_row(PetscInt i, const PetscReal *values);
-  void set_zero() { std::ranges::fill(memory_, 0.0F); }
-  /// Writes the owned rows of A P that make a class, one after the other.
-  void multiply(std::span<const PetscInt> rows, PetscReal *out);
+  MaskedProduct() = default;
+  MaskedProduct(const MaskedProduct &) = delete;
+  MaskedProduct &operator=(const MaskedProduct &) = delete;
+  virtual ~MaskedProduct() = default;
 
-private:
-  void colour_vertices();
-  /// The rows of dense_ that a row of the matrix multiplies. They are valid until the next call.
-  const PetscInt *list_sources(PetscInt row);
-
-  const MatrixView &view_;
-  const Classes &classes_;
-  const Weights &pattern_;
-  GhostRows names_;
-  std::vector<std::uint8_t> colours_; ///< Of each local vertex.
-  std::size_t width_ = 0;             ///< Of dense_.
-  std::vector<float> memory_;
-  float *dense_ = nullptr; ///< P, and a last row of zeros.
-
-  // Work arrays.
-  std::vector<PetscInt> sources_;
-  std::vector<float> values_, sums_;
+  /// out = |diag(A)|^-1 A P, on the rows of the classes.
+  virtual void multiply(const FieldView<PetscReal> &p, Field &out, const Done &done) = 0;
+  virtual void multiply(const FieldView<float> &p, Field &out, const Done &done) = 0;
+  /// The block of A on the rows of a class.
+  virtual void read_block(std::span<const PetscInt> rows, std::vector<PetscReal> &block) = 0;
 };
+
+/// The rows of a product: those of some classes, which lie in a field one after the other.
+struct ProductRows {
+  const Classes &classes;
+  const Weights &pattern;
+  std::span<const std::size_t> chosen;
+  std::span<const PetscInt> starts; ///< Of each owned row in a field, or -1.
+
+  /// Calls visit(vertex, value) along a row of P.
+  template <class Value, class Visit>
+  void for_row(const FieldView<Value> &p, PetscInt i, Visit &&visit) const
+  {
+    const auto along = [&](const auto *values) {
+      for (const PetscInt vertex : pattern.columns[i]) visit(vertex, *values++);
+    };
+    if (i >= std::ssize(starts)) along(p.ghosts[i - starts.size()].data());
+    else if (p.starts.empty()) along(p.values + pattern.columns.offsets[i]);
+    else if (p.starts[i] >= 0) along(p.values + p.starts[i]);
+  }
+};
+
+/// All that the arguments refer to must outlive the result.
+std::unique_ptr<MaskedProduct> product_by_rows(const MatrixView &view, const ProductRows &rows);
+std::unique_ptr<MaskedProduct> product_by_blocks(const MatrixView &view, const ProductRows &rows);
 
 } // namespace dbpatch

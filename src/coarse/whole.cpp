@@ -56,12 +56,12 @@ CoarseSpace select_all(const MatrixView &view, const Halo &halo, std::vector<Pet
 CoarseSpace by_nodes(const MatrixView &view, const Nodes &nodes, const std::string &source)
 {
   PetscInt total = 0;
-  check(MatGetSize(view.aij, &total, nullptr));
+  check(MatGetSize(view.matrix, &total, nullptr));
   std::vector<PetscInt> partners;
   for (PetscInt i = 0; i < view.rows.count && size_of(view.halo.comm) > 1; ++i)
     for (PetscInt c = 0; c < nodes.components; ++c)
       partners.push_back(std::min(nodes.unknown(nodes.node_and_component(view.rows.first + i).first, c), total - 1));
-  const Halo halo(view.aij, partners);
+  const Halo halo(view.matrix, partners);
   std::vector<PetscInt> site(halo.size()), component(halo.size());
   for (PetscInt i = 0; i < halo.size(); ++i) {
     const auto [node, own] = nodes.node_and_component(halo.global(i));

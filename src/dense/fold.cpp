@@ -49,7 +49,7 @@ std::size_t count_pairs(const Permutation &mirror)
   return pairs;
 }
 
-bool is_symmetry(SquareView b, const Permutation &mirror, PetscReal accuracy)
+bool is_symmetry(SquareView b, Order mirror, PetscReal accuracy)
 {
   for (std::size_t i = 0; i < b.n; ++i) {
     PetscReal largest = 0, gap = 0;
@@ -112,6 +112,11 @@ Fold fold_twice(SquareView b, const Permutation &first, const Permutation &secon
 
 std::optional<Fold> find_fold(SquareView b, PetscReal accuracy)
 {
+  return find_fold(b, [&](Order mirror) { return is_symmetry(b, mirror, accuracy); });
+}
+
+std::optional<Fold> find_fold(SquareView b, const std::function<bool(Order)> &is_mirror)
+{
   // Most orders of a box are mirrored by their reverse. Aligning a shuffled copy to the matrix gives other symmetries,
   // because it undoes the shuffle but for one of them.
   Permutation start(b.n), found(b.n);
@@ -135,7 +140,7 @@ std::optional<Fold> find_fold(SquareView b, PetscReal accuracy)
         found[alone[t]] = alone[partner < alone.size() ? partner : t];
       }
     }
-    if (4 * count_pairs(found) < b.n || !is_symmetry(b, found, accuracy)) continue;
+    if (4 * count_pairs(found) < b.n || !is_mirror(found)) continue;
     for (const Permutation &other : mirrors)
       if (make_fours(other, found)) return fold_twice(b, other, found);
     mirrors.push_back(found);

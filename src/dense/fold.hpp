@@ -7,6 +7,7 @@
 
 #include "dense/square.hpp"
 
+#include <functional>
 #include <optional>
 
 namespace dbpatch
@@ -24,5 +25,7 @@ struct Fold {
 /// Nothing unless a symmetry is found that pairs most unknowns, and holds to the given share of each row's largest
 /// value.
 std::optional<Fold> find_fold(SquareView b, PetscReal accuracy);
+/// The same with the caller's test of whether a reordering leaves the matrix as it is.
+std::optional<Fold> find_fold(SquareView b, const std::function<bool(Order)> &is_mirror);
 
 } // namespace dbpatch

@@ -19,16 +19,16 @@ Handle<PetscSF> make_sf(MPI_Comm comm, std::size_t roots, std::vector<PetscSFNod
 
 } // namespace
 
-Halo::Halo(Mat matrix, std::span<const PetscInt> wanted) : comm(comm_of(matrix))
+Halo::Halo(Mat matrix, std::span<const PetscInt> wanted, Side side) : comm(comm_of(matrix))
 {
-  check(MatGetOwnershipRange(matrix, &first, nullptr));
-  check(MatGetLocalSize(matrix, &owned, nullptr));
+  check((side == Side::rows ? MatGetOwnershipRange : MatGetOwnershipRangeColumn)(matrix, &first, &owned));
+  owned -= first;
   std::ranges::copy_if(wanted, std::back_inserter(ghosts), [&](PetscInt i) { return i < first || i >= first + owned; });
   std::ranges::sort(ghosts);
   ghosts.erase(std::unique(ghosts.begin(), ghosts.end()), ghosts.end());
   ghosts.shrink_to_fit();
 
-  const Owners owner(matrix);
+  const Owners owner(matrix, side);
   Mail<PetscInt> requests;
   for (const PetscInt ghost : ghosts) requests[owner(ghost)].push_back(ghost);
   Mail<PetscInt> replies = deliver(comm, requests);
@@ -65,10 +65,10 @@ std::size_t Halo::bytes() const
   return bytes_of(ghosts, shared) + ghosts.size() * sizeof(PetscSFNode) + (ghosts.size() + shared.size()) * per_link;
 }
 
-Owners::Owners(Mat matrix)
+Owners::Owners(Mat matrix, Side side)
 {
   const PetscInt *ranges = nullptr;
-  check(MatGetOwnershipRanges(matrix, &ranges));
+  check((side == Side::rows ? MatGetOwnershipRanges : MatGetOwnershipRangesColumn)(matrix, &ranges));
   ranges_ = {ranges + 1, static_cast<std::size_t>(size_of(comm_of(matrix)))};
 }
 

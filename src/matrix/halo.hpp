@@ -10,11 +10,14 @@
 namespace dbpatch
 {
 
+/// Which of a matrix's two splits over the ranks is meant. They are the same for the matrix of a PC.
+enum class Side { rows, columns };
+
 class Halo
 {
 public:
-  /// Collective. Sees the rows that this rank owns and the given global indices, which may repeat or be owned.
-  Halo(Mat matrix, std::span<const PetscInt> wanted);
+  /// Collective. Sees the indices that this rank owns and the given global ones, which may repeat or be owned.
+  Halo(Mat matrix, std::span<const PetscInt> wanted, Side side = Side::rows);
 
   PetscInt size() const { return owned + static_cast<PetscInt>(ghosts.size()); }
   PetscInt global(PetscInt local) const { return local < owned ? first + local : ghosts[local - owned]; }
@@ -30,24 +33,30 @@ public:
   template <class T>
   void fill(std::vector<T> &values) const
   {
-    std::vector<T> roots = pack(values);
-    check(PetscSFBcastBegin(sf, mpi_type<T>(), roots.data(), values.data() + owned, MPI_REPLACE));
-    check(PetscSFBcastEnd(sf, mpi_type<T>(), roots.data(), values.data() + owned, MPI_REPLACE));
+    broadcast(pack(values).data(), values.data() + owned);
   }
 
   /// Collective. The same for one list for each unknown. A ghost's list has its owner's length, at most longest.
   template <class T>
   void fill(Ragged<T> &lists, std::size_t longest) const
   {
-    std::vector<T> roots(shared.size()), leaves(ghosts.size());
-    for (std::size_t t = 0; t < longest; ++t) {
-      for (std::size_t i = 0; i < shared.size(); ++i)
-        roots[i] = t < lists[shared[i]].size() ? lists[shared[i]][t] : T();
-      check(PetscSFBcastBegin(sf, mpi_type<T>(), roots.data(), leaves.data(), MPI_REPLACE));
-      check(PetscSFBcastEnd(sf, mpi_type<T>(), roots.data(), leaves.data(), MPI_REPLACE));
-      for (std::size_t g = 0; g < ghosts.size(); ++g)
-        if (t < lists[owned + g].size()) lists[owned + g][t] = leaves[g];
-    }
+    send_lists<T>(
+        longest, [&](std::size_t i) { return lists[shared[i]]; }, [&](std::size_t g) { return lists[owned + g]; });
+  }
+
+  /// Collective. The list of each ghost, from one for each of the shared unknowns. None is longer than longest.
+  template <class T>
+  Ragged<T> lists_of_ghosts(const Ragged<T> &of_shared, std::size_t longest) const
+  {
+    std::vector<PetscInt> root_lengths(shared.size()), lengths(ghosts.size());
+    for (std::size_t i = 0; i < shared.size(); ++i) root_lengths[i] = static_cast<PetscInt>(of_shared[i].size());
+    broadcast(root_lengths.data(), lengths.data());
+    Ragged<T> lists;
+    for (const PetscInt length : lengths) lists.offsets.push_back(lists.offsets.back() + length);
+    lists.data.resize(lists.offsets.back());
+    send_lists<T>(
+        longest, [&](std::size_t i) { return of_shared[i]; }, [&](std::size_t g) { return lists[g]; });
+    return lists;
   }
 
   /// Collective. Gives every copy of an unknown the reduction over all its copies.
@@ -71,6 +80,26 @@ private:
   PetscInt local_ghost(PetscInt global) const;
 
   template <class T>
+  void broadcast(const T *roots, T *leaves) const
+  {
+    check(PetscSFBcastBegin(sf, mpi_type<T>(), roots, leaves, MPI_REPLACE));
+    check(PetscSFBcastEnd(sf, mpi_type<T>(), roots, leaves, MPI_REPLACE));
+  }
+
+  /// from gives the list of a position in shared, and to that of a ghost.
+  template <class T, class From, class To>
+  void send_lists(std::size_t longest, From &&from, To &&to) const
+  {
+    std::vector<T> roots(shared.size()), leaves(ghosts.size());
+    for (std::size_t t = 0; t < longest; ++t) {
+      for (std::size_t i = 0; i < shared.size(); ++i) roots[i] = t < from(i).size() ? from(i)[t] : T();
+      broadcast(roots.data(), leaves.data());
+      for (std::size_t g = 0; g < ghosts.size(); ++g)
+        if (t < to(g).size()) to(g)[t] = leaves[g];
+    }
+  }
+
+  template <class T>
   std::vector<T> pack(const std::vector<T> &values) const
   {
     std::vector<T> roots(shared.size());
@@ -79,11 +108,11 @@ private:
   }
 };
 
-/// The rank that owns each row of a matrix.
+/// The rank that owns each row of a matrix, or each column.
 class Owners
 {
 public:
-  explicit Owners(Mat matrix);
+  explicit Owners(Mat matrix, Side side = Side::rows);
   int operator()(PetscInt row) const;
 
 private:

@@ -17,17 +17,17 @@ bool has_base_type(Mat matrix, const char *type)
   return same;
 }
 
-struct Blocks {
+struct Halves {
   Mat diagonal = nullptr, off_diagonal = nullptr;
   const PetscInt *outside = nullptr;
 };
 
-Blocks blocks_of(Mat aij)
+Halves halves_of(Mat aij)
 {
-  Blocks blocks{aij};
+  Halves halves{aij};
   if (has_base_type(aij, MATMPIAIJ))
-    check(MatMPIAIJGetSeqAIJ(aij, &blocks.diagonal, &blocks.off_diagonal, &blocks.outside));
-  return blocks;
+    check(MatMPIAIJGetSeqAIJ(aij, &halves.diagonal, &halves.off_diagonal, &halves.outside));
+  return halves;
 }
 
 /// The matrices of which a wrapper is made, or nothing if it is no wrapper.
@@ -138,27 +138,56 @@ CompressedRows::~CompressedRows()
   (void)MatRestoreRowIJ(matrix_, 0, PETSC_FALSE, PETSC_FALSE, &rows, &starts_, &columns_, &done);
 }
 
-OwnedRows::OwnedRows(Mat aij)
-    : matrix(aij), diagonal(blocks_of(aij).diagonal), off_diagonal(blocks_of(aij).off_diagonal)
+std::span<const PetscInt> CompressedRows::summed_columns(PetscInt row) const
 {
-  check(MatGetOwnershipRange(aij, &first, nullptr));
-  check(MatGetLocalSize(aij, &count, nullptr));
-  if (const Blocks blocks = blocks_of(aij); blocks.off_diagonal) {
+  const BlockRows::Columns &listed = blocks_->columns(row);
+  return owned_columns_ ? std::span(listed.all).first(listed.owned) : std::span(listed.all).subspan(listed.owned);
+}
+
+std::span<const PetscScalar> CompressedRows::summed_values(PetscInt row) const
+{
+  const std::size_t owned = blocks_->columns(row).owned;
+  return owned_columns_ ? blocks_->values(row).first(owned) : blocks_->values(row).subspan(owned);
+}
+
+OwnedRows::OwnedRows(Mat assembled)
+    : matrix(assembled), blocks(block_sum_of(matrix) ? std::make_shared<BlockRows>(*block_sum_of(matrix)) : nullptr),
+      diagonal(blocks ? CompressedRows(*blocks, true) : CompressedRows(halves_of(matrix).diagonal)),
+      off_diagonal(blocks ? CompressedRows(*blocks, false) : CompressedRows(halves_of(matrix).off_diagonal))
+{
+  check(MatGetOwnershipRange(matrix, &first, nullptr));
+  check(MatGetOwnershipRangeColumn(matrix, &first_column_, nullptr));
+  check(MatGetLocalSize(matrix, &count, nullptr));
+  if (blocks) outside = blocks->holders.sum.halo.ghosts;
+  else if (const Halves halves = halves_of(matrix); halves.off_diagonal) {
     PetscInt columns = 0;
-    check(MatGetLocalSize(blocks.off_diagonal, nullptr, &columns));
-    outside = {blocks.outside, static_cast<std::size_t>(columns)};
+    check(MatGetLocalSize(halves.off_diagonal, nullptr, &columns));
+    outside = {halves.outside, static_cast<std::size_t>(columns)};
   }
+}
+
+std::size_t OwnedRows::count_lower(PetscInt row) const
+{
+  const auto far = off_diagonal.columns(row);
+  return std::ranges::partition_point(far, [&](PetscInt j) { return outside[j] < first_column_; }) - far.begin();
 }
 
 void OwnedRows::global_columns(PetscInt row, std::vector<PetscInt> &columns) const
 {
   const auto near = diagonal.columns(row), far = off_diagonal.columns(row);
-  const auto split = std::ranges::partition_point(far, [&](PetscInt j) { return outside[j] < first; });
+  const std::size_t lower = count_lower(row);
   const auto from_outside = [&](PetscInt j) { return outside[j]; };
   columns.resize(length(row));
-  auto next = std::transform(far.begin(), split, columns.begin(), from_outside);
-  next = std::transform(near.begin(), near.end(), next, [&](PetscInt j) { return first + j; });
-  std::transform(split, far.end(), next, from_outside);
+  auto next = std::ranges::transform(far.first(lower), columns.begin(), from_outside).out;
+  next = std::ranges::transform(near, next, [&](PetscInt j) { return first_column_ + j; }).out;
+  std::ranges::transform(far.subspan(lower), next, from_outside);
+}
+
+void OwnedRows::global_values(PetscInt row, std::vector<PetscScalar> &values) const
+{
+  const auto near = diagonal.values(row), far = off_diagonal.values(row);
+  values.assign(far.begin(), far.end());
+  values.insert(values.begin() + static_cast<std::ptrdiff_t>(count_lower(row)), near.begin(), near.end());
 }
 
 std::string describe_row_lengths(const OwnedRows &rows)

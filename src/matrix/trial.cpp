@@ -84,7 +84,7 @@ Trial::Trial(const MatrixView &view)
 {
   if (PetscDefined(USE_DEBUG)) require_finite(view);
   for (const MatrixView::Multiplier &multiplier : view.multipliers) multipliers_.push_back(multiplier.row);
-  multiply(view.aij, view.diagonal);
+  multiply(view.dbcell ? view.dbcell : view.matrix, view.diagonal);
 }
 
 void Trial::multiply(Mat matrix, std::span<const PetscScalar> diagonal)

@@ -66,18 +66,36 @@ private:
   std::vector<Slot> slots_;
 };
 
+Handle<Mat> readable(Mat matrix)
+{
+  const BlockSum *sum = block_sum_of(matrix);
+  return sum && sum->is_mostly_blocks() ? Handle<Mat>(matrix) : as_aij(matrix);
+}
+
 } // namespace
 
-MatrixView::MatrixView(Mat matrix)
-    : aij(as_aij(matrix)), rows(aij), halo(aij, rows.outside), twins(rows.count), diagonal(rows.count),
+MatrixView::MatrixView(Mat given)
+    : matrix(readable(given)), rows(matrix), halo(matrix, rows.outside), twins(rows.count), diagonal(rows.count),
       has_diagonal(rows.count), constrained(rows.count), names_(rows, halo, GhostRows::Content::nothing)
 {
-  find_twins_and_diagonal();
+  if (rows.blocks) {
+    dbcell = matrix;
+    holders = {rows.blocks, &rows.blocks->holders};
+    twins = rows.blocks->twins;
+    diagonal = holders->sum.diagonal();
+  } else find_twins_and_diagonal();
   std::vector<PetscReal> sizes(halo.size());
   std::ranges::transform(diagonal, sizes.begin(), [](PetscScalar value) { return std::abs(value); });
   halo.fill(sizes);
-  find_constrained(sizes);
+  if (rows.blocks) find_constrained_in_blocks(sizes);
+  else find_constrained(sizes);
   find_multipliers(sizes);
+}
+
+void MatrixView::use_blocks(Mat equal)
+{
+  dbcell = Handle<Mat>(equal);
+  together(halo.comm, [&] { holders = std::make_shared<Holders>(*block_sum_of(equal)); });
 }
 
 double MatrixView::dense_length() const
@@ -128,6 +146,26 @@ void MatrixView::find_constrained(const std::vector<PetscReal> &sizes)
         std::isnormal(sizes[row]) && all_negligible(rows.diagonal, 0) && all_negligible(rows.off_diagonal, halo.owned)
             ? 1
             : 0;
+  }
+}
+
+void MatrixView::find_constrained_in_blocks(const std::vector<PetscReal> &sizes)
+{
+  const BlockSum &sum = holders->sum;
+  for (PetscInt row = 0; row < rows.count; ++row) {
+    bool alone = std::isnormal(sizes[row]);
+    const auto meet = [&](PetscInt j, PetscScalar value) {
+      alone = alone && (j == row || value == 0.0 || is_negligible(std::abs(value), sizes[row], sizes[j]));
+    };
+    sum.remainder.for_row(row, meet);
+    for (const auto [block, place] : holders->of(row)) {
+      const auto columns = sum.blocks.columns[block];
+      const Element &element = sum.blocks.element(block);
+      const PetscScalar factor = sum.left[row] * sum.blocks.factors[block];
+      for (std::size_t j = 0; j < columns.size() && alone && factor != 0.0; ++j)
+        if (columns[j] >= 0) meet(columns[j], factor * element(place, j) * sum.right[columns[j]]);
+    }
+    constrained[row] = alone ? 1 : 0;
   }
 }
 

@@ -17,8 +17,12 @@ inline bool is_negligible(PetscReal coupling, PetscReal own_diagonal, PetscReal 
 class MatrixView
 {
 public:
-  /// Collective. The matrix is square, and is copied unless it is AIJ. It must not change while the view lives.
-  explicit MatrixView(Mat matrix);
+  /// Collective. The matrix is square, and must not change while the view lives. It is copied unless it is AIJ,
+  /// or a dbcell that is mostly blocks.
+  explicit MatrixView(Mat given);
+
+  /// Lets the setup work on the blocks of a dbcell that equals the matrix.
+  void use_blocks(Mat equal);
 
   /// The owned rows, with their columns in the numbering of halo.
   LocalMatrix local() const { return {rows, names_, halo}; }
@@ -29,9 +33,13 @@ public:
   /// unknowns outside the halo.
   std::vector<PetscReal> scaling(const Halo &seen) const;
 
-  Handle<Mat> aij;
+  Handle<Mat> matrix; ///< The one whose rows these are.
   OwnedRows rows;
   Halo halo; ///< The owned unknowns, and all that their rows hold.
+
+  // Both are NULL unless there is a dbcell, which the costly steps of a setup then read block by block.
+  Handle<Mat> dbcell;
+  std::shared_ptr<const Holders> holders;
 
   // For each owned row:
   /// The first owned row with the same columns. At high order most rows have such a twin: the unknowns inside one
@@ -39,7 +47,7 @@ public:
   /// it.
   std::vector<PetscInt> twins;
   std::vector<PetscScalar> diagonal;
-  std::vector<char> has_diagonal; ///< Whether the pattern holds it.
+  std::vector<char> has_diagonal; ///< Whether the pattern holds it. Only for AIJ.
   std::vector<char> constrained;  ///< The diagonal is not zero, and every other value of the row is negligible.
 
   /// A Lagrange multiplier for a constraint on the whole mesh: its row is dense, and its diagonal next to nothing.
@@ -55,6 +63,8 @@ private:
   void find_twins_and_diagonal();
   /// sizes holds the modulus of the diagonal for each unknown of the halo.
   void find_constrained(const std::vector<PetscReal> &sizes);
+  /// The same for a dbcell, where it is enough that one block couples a row.
+  void find_constrained_in_blocks(const std::vector<PetscReal> &sizes);
   void find_multipliers(const std::vector<PetscReal> &sizes);
 
   GhostRows names_;

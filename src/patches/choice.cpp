@@ -69,7 +69,7 @@ double StarSample::time_ratio(const MatrixView &view) const
 {
   std::vector<PetscInt> wanted;
   for (const Ragged<PetscInt> &pieces : pieces_) wanted.insert(wanted.end(), pieces.data.begin(), pieces.data.end());
-  const Halo halo(view.aij, wanted);
+  const Halo halo(view.matrix, wanted);
   Gather gather(view, halo);
   // Only the sampled unknowns need their diagonal, with 0 for one that is constrained.
   std::vector<PetscReal> scaling(halo.size());

@@ -5,6 +5,7 @@
 #include "base/log.hpp"
 #include "patches/plex.hpp"
 #include "patches/rows.hpp"
+#include "topology/block_cells.hpp"
 #include "topology/infer_cells.hpp"
 #include "topology/stars.hpp"
 
@@ -86,7 +87,8 @@ Patches find_patches(const PatchSource &source, const PatchSettings &settings)
   Patches patches;
   if (type == PC_DBPATCH_CONSTRUCT_USER) patches.dofs = *source.user;
   else if (type == PC_DBPATCH_CONSTRUCT_ROWS && settings.patch_size.empty()) {
-    Cells cells = infer_cells(*source.view, settings.max_patch_size);
+    Cells cells = knows_its_cells(source.matrix) ? Cells{cells_of_blocks(source.matrix)}
+                                                 : infer_cells(*source.view, settings.max_patch_size);
     patches.dofs = std::move(cells.lists);
     patches.recovered = cells.recovered;
   } else if (type == PC_DBPATCH_CONSTRUCT_ROWS) patches.dofs = rows_of_length(*source.view, settings.patch_size);

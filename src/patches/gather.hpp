@@ -1,11 +1,13 @@
 // Copies a dense block out of the sparse matrix.
 //
 // The columns of a row are scanned once to find where the block's values lie, and all twins of that row use the same
-// positions. So at high order a block of size n costs little more than its n^2 values.
+// positions. So at high order a block of size n costs little more than its n^2 values. If the view has a dbcell,
+// the owned rows come from that.
 #pragma once
 
 #include "dense/square.hpp"
 #include "matrix/view.hpp"
+#include "patches/block_gather.hpp"
 
 namespace dbpatch
 {
@@ -35,6 +37,7 @@ private:
 
   const MatrixView &view_;
   const Halo &halo_;
+  std::optional<BlockGather> blocks_;
 
   // Work arrays.
   std::vector<Place> places_;            ///< Of each local unknown: 1 + its place in the block, or 0.

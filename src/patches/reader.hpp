@@ -38,7 +38,7 @@ public:
   /// Names a patch and one of its rows, for an error message.
   std::string describe(std::size_t k, Order order, std::size_t place) const;
   /// These two are for a reader without a callback.
-  Mat matrix() const { return view_->aij; }
+  Mat matrix() const { return view_->matrix; }
   const GhostRows &ghost_rows() const { return gather_.value().ghost_rows; }
 
   const Layout &layout;

@@ -25,7 +25,7 @@ Ragged<PetscInt> rows_of_length(const MatrixView &view, const std::vector<PetscI
     fail(PETSC_ERR_ARG_WRONG, "No row has ", lengths[none - matches.begin()], " entries: ", describe_row_lengths(rows),
          ". Give -pc_dbpatch_patch_size one of these, or remove it to have the cells inferred. If explicit zeros were "
          "dropped, assemble the matrix with them");
-  return distinct_lists(view.aij, patterns);
+  return distinct_lists(view.matrix, patterns);
 }
 
 void remove_multipliers(const MatrixView &view, Ragged<PetscInt> &patches)

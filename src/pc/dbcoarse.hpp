@@ -63,7 +63,7 @@ public:
 
 private:
   /// The patterns of the two factors of the Galerkin product, with their numbers of values. MatEliminateZeros() changes
-  /// a pattern in parallel and does not say so.
+  /// a pattern in parallel and does not say so. The number is 0 for a product by blocks, which finds its pattern anew.
   using Factors = std::array<std::pair<Pattern, std::size_t>, 2>;
 
   void refuse_contradictions() const;

@@ -89,7 +89,7 @@ void DBCoarse::give_null_spaces(Mat prolongation)
 void DBCoarse::form_galerkin_operator(Mat prolongation)
 {
   const std::shared_ptr<const MatrixView> view = structure->view(matrix());
-  const Factors factors{{{pattern_of(view->aij), view->rows.value_count()},
+  const Factors factors{{{pattern_of(view->matrix), view->holders ? 0 : view->rows.value_count()},
                          {pattern_of(prolongation), OwnedRows(prolongation).value_count()}}};
   if (on_any_rank(comm_of(pc), std::exchange(factors_, factors) != factors)) coarse.reset();
   const Handle<Mat> last = coarse;

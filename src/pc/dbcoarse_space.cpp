@@ -7,6 +7,7 @@
 #include "coarse/no_vertices.hpp"
 #include "coarse/whole.hpp"
 #include "pc/dbcoarse.hpp"
+#include "topology/block_cells.hpp"
 #include "topology/discontinuous.hpp"
 #include "topology/infer_cells.hpp"
 #include "topology/mesh.hpp"
@@ -25,10 +26,11 @@ constexpr double largest_recovered_share = 0.36;
 
 double largest_share_of(const Layout &cells) { return cells.recovered ? largest_recovered_share : largest_share; }
 
-std::string describe(const Layout &cells)
+std::string describe(const Layout &cells, Mat matrix)
 {
   const std::string source = cells.type == PC_DBPATCH_CONSTRUCT_CELL   ? "from the DMPlex"
                              : cells.type == PC_DBPATCH_CONSTRUCT_USER ? "from the user"
+                             : knows_its_cells(matrix)                 ? "from the blocks of the dbcell"
                              : cells.recovered ? "recovered from a pattern without some of its zeros"
                                                : "from the pattern";
   return concat("cells: ", all_reduce(cells.halo.comm, cells.found, MPI_SUM), ", ", source);
@@ -73,11 +75,11 @@ void DBCoarse::find_space_in_matrix()
   const std::shared_ptr<const MatrixView> view = structure->view(matrix());
   std::shared_ptr<Topology> topology;
   try {
-    const bool must_infer = !is_plex(dm()) && structure->users_cells.expired();
+    const bool must_infer = !is_plex(dm()) && structure->users_cells.expired() && !knows_its_cells(matrix());
     if (role.in_combo && role.last_resort && must_infer && is_like_a_stencil(*view) && !discontinuous_cells(*view))
       throw no_higher_degree(describe_row_lengths(view->rows));
     topology = structure->cells(matrix(), dm());
-    CoarseSpace found = space_of(*topology, describe(*topology->cells));
+    CoarseSpace found = space_of(*topology, describe(*topology->cells, matrix()));
     const bool must_do = !role.in_combo || (role.has_own_patches && !role.last_resort);
     if (!must_do && !found.cells && share_of(found) > largest_share_of(*topology->cells))
       throw no_higher_degree(

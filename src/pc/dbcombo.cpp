@@ -78,6 +78,8 @@ public:
     return all;
   }
 
+  Mat stand_in_for_solve() override { return smoother_of(smoother).stand_in_for_solve(); }
+
   void apply(Vec x, Vec y, bool transpose) override
   {
     if (!smooths_) {
@@ -101,7 +103,7 @@ public:
     if (weight(steps[0]) != 1) check(VecScale(y, weight(steps[0])));
     for (PC part : std::span(steps).subspan(1, count - 1)) {
       if (composition != PC_COMPOSITE_ADDITIVE) {
-        check(transpose ? MatMultTranspose(residual_matrix(), y, residual_) : MatMult(residual_matrix(), y, residual_));
+        check((transpose ? MatMultTranspose : MatMult)(fastest(residual_matrix()), y, residual_));
         check(VecAYPX(residual_, -1, x));
       }
       implementation_of(part).apply(composition == PC_COMPOSITE_ADDITIVE ? x : residual_.get(), correction_, transpose);
@@ -127,6 +129,7 @@ public:
     if (const std::string &cause = coarse_of(coarse).last_resort; !cause.empty())
       print_line(viewer, "  last resort: the whole matrix goes to AMG. ", cause);
     if (!smooths_) {
+      smoother_of(smoother).view_stand_in(viewer);
       implementation_of(coarse).view(viewer);
       return;
     }
@@ -182,6 +185,7 @@ private:
     DBCoarse &correction = coarse_of(coarse);
     const auto setup = correction.structure->begin_setup();
     const bool has_own_patches = !patches.announce_patches();
+    patches.compress_operator();
     if (std::exchange(correction.role.has_own_patches, has_own_patches) != has_own_patches) correction.invalidate();
     smooths_ = true;
     if (!correction.role.has_own_patches) {
@@ -204,6 +208,11 @@ private:
   }
   /// That of the residuals between the steps. It is read at every apply.
   Mat residual_matrix() const { return uses_amat() ? system_matrix() : matrix(); }
+  Mat fastest(Mat given) const
+  {
+    Mat stand_in = smoother_of(smoother).stand_in.equal_to(given);
+    return stand_in ? stand_in : given;
+  }
   /// Whether the composition could serve CG, and the user has left the damping open.
   bool chooses_damping() const
   {
@@ -219,7 +228,8 @@ private:
     // A smoother that was kept acts on the preconditioning matrix as it did.
     if (build > 0 && build == damped_build_ && residual_matrix() == matrix()) return;
     const auto smooth = [&](Vec x, Vec y) { part.apply(x, y, false); };
-    const PetscReal largest = build > 0 ? estimate_largest_eigenvalue(residual_matrix(), smooth, lanczos_steps) : 0;
+    const PetscReal largest =
+        build > 0 ? estimate_largest_eigenvalue(fastest(residual_matrix()), smooth, lanczos_steps) : 0;
     damping_ = largest > safe_eigenvalue ? best_eigenvalue / largest : 1;
     damped_build_ = residual_matrix() == matrix() ? build : 0;
   }

@@ -36,6 +36,7 @@ void DBPatch::forget()
 void DBPatch::reset()
 {
   forget();
+  stand_in = {};
   user_patches.reset();
   settings.user_type = PC_DBPATCH_CONSTRUCT_USER;
 }
@@ -78,6 +79,18 @@ PatchReader DBPatch::make_reader(PCDBPatchDatabaseType type) const
 Implementation::Inputs DBPatch::inputs() const
 {
   return {Stamp(settings.auto_damping ? object(system_matrix()) : nullptr)};
+}
+
+Mat DBPatch::stand_in_for_solve()
+{
+  const Implementation &outer = implementation_of(whole);
+  return settings.compress_operator ? stand_in.for_solve(*structure, system_matrix(), outer.matrix(), outer.dm())
+                                    : nullptr;
+}
+
+void DBPatch::view_stand_in(PetscViewer viewer) const
+{
+  if (settings.compress_operator) print_line(viewer, "  compressed operator: ", stand_in.describe());
 }
 
 void DBPatch::apply(Vec x, Vec y, bool transpose)
@@ -176,6 +189,7 @@ void DBPatch::view(PetscViewer viewer)
              " in half precision and ", triangles, " as one triangle");
   print_line(viewer, "  bytes: ", std::llround(held), " held, ", std::llround(uncompressed), " uncompressed");
   print_line(viewer, "  kernel: ", smoother->kernel.name);
+  view_stand_in(viewer);
   if (settings.beta < 0) return;
   const PatchErrors errors = patch_errors(make_reader(), *database);
   print_line(viewer, "  objective: ", errors.objective(settings.beta, database->count), " for beta ", settings.beta,

@@ -6,7 +6,7 @@
 #include "pc/implementation.hpp"
 #include "pc/parts.hpp"
 #include "pc/settings.hpp"
-#include "pc/structure.hpp"
+#include "pc/stand_in.hpp"
 
 namespace dbpatch
 {
@@ -23,6 +23,7 @@ public:
   void view(PetscViewer viewer) override;
   void reset() override;
   Inputs inputs() const override;
+  Mat stand_in_for_solve() override;
 
   /// Checks the settings, and takes them if they are new.
   void change(const Settings &wanted);
@@ -31,6 +32,10 @@ public:
   /// Collective, within a setup. Checks the settings, tells the structure of them, and returns whether the patches are
   /// the cells, or stars that may be chosen for them.
   bool announce_patches();
+  /// Collective, within a setup and after announce_patches(). Makes the stand-in, if the settings ask for one.
+  void compress_operator();
+  /// Collective. The line of the view on it.
+  void view_stand_in(PetscViewer viewer) const;
   /// Frees the patches and all that was built on them.
   void drop_patches();
   /// Collective. Reads the patches as the given type of database compares them.
@@ -52,6 +57,7 @@ public:
   void *context = nullptr;
   std::shared_ptr<Structure> structure = std::make_shared<Structure>();
   bool in_additive_combo = false;
+  StandIn stand_in;
 
   // Each of these refers to those before it.
   std::shared_ptr<const Layout> layout;

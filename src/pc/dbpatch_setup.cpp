@@ -27,6 +27,10 @@ void DBPatch::refuse_contradictions() const
   if (settings.sweep != PC_DBPATCH_SWEEP_ADDITIVE && compute)
     fail(PETSC_ERR_ARG_INCOMP, "A multiplicative sweep reads rows of the matrix, which a callback does not give. Use "
                                "-pc_dbpatch_sweep additive");
+  if (settings.compress_operator && compute)
+    fail(PETSC_ERR_ARG_INCOMP,
+         "-pc_dbpatch_compress_operator reads the assembled matrix, which a callback does not give. "
+         "Remove it, or assemble a matrix of type dbcell instead of using the callback");
   if (settings.auto_damping && (settings.sweep != PC_DBPATCH_SWEEP_ADDITIVE || settings.damping != 1))
     fail(PETSC_ERR_ARG_INCOMP,
          "-pc_dbpatch_auto_damping chooses the damping of an additive sweep. Remove it, or remove "
@@ -47,10 +51,18 @@ bool DBPatch::announce_patches()
   return cells;
 }
 
+void DBPatch::compress_operator()
+{
+  if (settings.compress_operator) stand_in.make(*structure, matrix(), dm());
+  else stand_in = {};
+}
+
 bool DBPatch::find_layout()
 {
   const std::shared_ptr<const Layout> last = layout;
-  if (announce_patches()) {
+  const bool are_cells = announce_patches();
+  compress_operator();
+  if (are_cells) {
     topology_ = choose_patches(structure->cells(matrix(), dm()));
     found_under_ = {};
   } else find_own_patches();

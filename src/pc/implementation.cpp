@@ -14,6 +14,64 @@ namespace
 
 constexpr PetscReal infinity = std::numeric_limits<PetscReal>::infinity();
 
+/// During a solve, a PC may hold a stand-in where the user's matrix was, since that is where the KSP looks. PETSc calls
+/// nothing of the PC when a solve ends in an error, so each loan has an error handler that ends it.
+struct Loan {
+  PC pc;
+  Handle<Mat> original, stand_in;
+};
+
+/// Of nested solves, with the innermost last.
+std::vector<Loan> loans;
+
+void replace_operator(PC pc, Mat matrix)
+{
+  (void)PetscObjectReference(object(matrix));
+  Mat replaced = std::exchange(pc->mat, matrix);
+  (void)MatDestroy(&replaced);
+}
+
+void end_last_loan()
+{
+  const Loan &loan = loans.back();
+  if (loan.pc->mat == loan.stand_in.get()) replace_operator(loan.pc, loan.original);
+  loans.pop_back();
+  (void)PetscPopErrorHandler();
+}
+
+/// Ends the PC's loan if it has one, and any within it.
+void end_loan(PC pc)
+{
+  while (std::ranges::find(loans, pc, &Loan::pc) != loans.end()) end_last_loan();
+}
+
+PetscErrorCode end_loan_on_error(MPI_Comm comm, int line, const char *function, const char *file, PetscErrorCode code,
+                                 PetscErrorType type, const char *message, void *)
+{
+  if (loans.empty()) (void)PetscPopErrorHandler();
+  else end_last_loan();
+  return PetscError(comm, line, function, file, code, type, message ? "%s" : nullptr, message);
+}
+
+PetscErrorCode begin_solve(PC pc, KSP, Vec, Vec)
+{
+  return guarded([&] {
+    end_loan(pc);
+    Implementation &self = implementation_of(pc);
+    Mat stand_in = self.failure ? nullptr : self.stand_in_for_solve();
+    if (!stand_in) return;
+    loans.push_back({pc, Handle<Mat>(pc->mat), Handle<Mat>(stand_in)});
+    check(PetscPushErrorHandler(end_loan_on_error, nullptr));
+    replace_operator(pc, stand_in);
+  });
+}
+
+PetscErrorCode end_solve(PC pc, KSP, Vec, Vec)
+{
+  end_loan(pc);
+  return PETSC_SUCCESS;
+}
+
 /// Runs work, and turns a numerical failure into a failed reason unless the user wants errors.
 template <class Work>
 void record_failure(PC pc, Work &&work)
@@ -109,6 +167,7 @@ PetscErrorCode view(PC pc, PetscViewer viewer)
 PetscErrorCode reset(PC pc)
 {
   return guarded([&] {
+    end_loan(pc);
     implementation_of(pc).failure.reset();
     implementation_of(pc).reset();
   });
@@ -117,6 +176,7 @@ PetscErrorCode reset(PC pc)
 PetscErrorCode destroy(PC pc)
 {
   return guarded([&] {
+    end_loan(pc);
     const std::unique_ptr<Implementation> self(static_cast<Implementation *>(std::exchange(pc->data, nullptr)));
     compose_part(pc, Part::smoother, nullptr);
     compose_part(pc, Part::coarse, nullptr);
@@ -138,7 +198,12 @@ void Implementation::apply_block(Mat x, Mat y)
 }
 
 Mat Implementation::matrix() const { return pc->pmat; }
-Mat Implementation::system_matrix() const { return whole->mat; }
+Mat Implementation::system_matrix() const
+{
+  const auto loan = std::ranges::find(loans, whole, &Loan::pc);
+  return loan != loans.end() && loan->stand_in.get() == whole->mat ? loan->original.get() : whole->mat;
+}
+
 DM Implementation::dm() const { return pc->dm; }
 
 void Implementation::require_setup() const
@@ -159,6 +224,8 @@ void install(std::unique_ptr<Implementation> implementation)
   pc->ops->apply = apply<false>;
   pc->ops->applytranspose = apply<true>;
   pc->ops->matapply = apply_block;
+  pc->ops->presolve = begin_solve;
+  pc->ops->postsolve = end_solve;
   pc->ops->setfromoptions = set_from_options;
   pc->ops->view = view;
   pc->ops->reset = reset;

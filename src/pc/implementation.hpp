@@ -48,8 +48,10 @@ public:
   /// What a setup reads besides the preconditioning matrix. PETSc watches only that one, so an apply looks at these,
   /// and sets the PC up again if one has changed.
   virtual Inputs inputs() const = 0;
+  /// Collective, before a solve. A matrix by which the Krylov method is to multiply instead of the user's, or NULL.
+  virtual Mat stand_in_for_solve() { return nullptr; }
 
-  /// The matrix from which the preconditioner is built, and the one that is solved with.
+  /// The matrix from which the preconditioner is built, and the user's one that is solved with.
   Mat matrix() const;
   Mat system_matrix() const;
   DM dm() const;

@@ -1,4 +1,5 @@
 #include "base/log.hpp"
+#include "operator/mat_type.hpp"
 
 #include <pcdbpatch.h>
 
@@ -49,6 +50,7 @@ PetscErrorCode PCDBPatchInitializePackage()
     check(PCRegister("pcdbpatch", PCCreate_DBPatch));
     check(PCRegister(PCDBCOARSE, PCCreate_DBCoarse));
     check(PCRegister(PCDBCOMBO, PCCreate_DBCombo));
+    register_dbcell();
     check(PetscRegisterFinalize([]() -> PetscErrorCode {
       registered = false;
       return PETSC_SUCCESS;

@@ -62,6 +62,7 @@ void for_each_setting(Settings &s, Visit &&visit)
   visit({"auto_damping", "SetAutoDamping", "Choose that factor from the spectrum"}, s.auto_damping, Flag());
   visit({"precision", "SetPrecision", "Precision of the stored entries"}, s.precision, Names(precision_names));
   visit({"kernel", "SetKernel", "Code that applies the entries"}, s.kernel, Names(kernel_names));
+  visit({"compress_operator", "SetCompressOperator", "Solve with a dbcell made from the matrix"}, s.compress_operator, Flag());
   visit({"beta", "SetBeta", "Show the objective for this cost of an entry in the view"}, s.beta, from_zero_if_given);
   // clang-format on
 }

@@ -11,7 +11,7 @@ namespace dbpatch
 
 struct Settings : PatchSettings, DatabaseSettings, ApplySettings {
   PetscReal damping = 1, beta = PETSC_DECIDE;
-  PetscBool auto_damping = PETSC_FALSE, reuse = PETSC_TRUE;
+  PetscBool auto_damping = PETSC_FALSE, reuse = PETSC_TRUE, compress_operator = PETSC_FALSE;
   bool damping_given = false, weights_given = false; ///< If only as their defaults.
 
   bool operator==(const Settings &) const = default;

@@ -3,6 +3,11 @@
 namespace dbpatch
 {
 
+void Structure::use_blocks(Mat matrix, Mat dbcell)
+{
+  if (view(matrix)->dbcell.get() != dbcell) view_->use_blocks(dbcell);
+}
+
 std::vector<PetscInt> Structure::multipliers(Mat matrix)
 {
   std::vector<PetscInt> rows;

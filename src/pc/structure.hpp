@@ -36,10 +36,13 @@ public:
   {
     if (view_) return view_;
     const Logged logged(Event::read);
-    auto made = std::make_shared<const MatrixView>(matrix);
+    auto made = std::make_shared<MatrixView>(matrix);
     if (depth_ > 0) view_ = made;
     return made;
   }
+
+  /// Collective, within a setup. From now on it reads the blocks of a dbcell that equals the matrix.
+  void use_blocks(Mat matrix, Mat dbcell);
 
   /// Collective, within a setup. Both parts are tried on the same vector.
   const Trial &trial(Mat matrix)
@@ -70,7 +73,7 @@ private:
 
   int depth_ = 0;
   std::size_t number_ = 0;
-  std::shared_ptr<const MatrixView> view_;
+  std::shared_ptr<MatrixView> view_;
   std::optional<Trial> trial_;
   std::shared_ptr<Topology> cells_;
   PatchConditions found_under_;

@@ -89,7 +89,7 @@ void Cliques::add_members(PetscInt centre)
 void Cliques::share()
 {
   const Halo &halo = view_.halo;
-  const Ragged<PetscInt> arrived = deliver_to_owners(view_.aij, unknowns_, shared_).lists;
+  const Ragged<PetscInt> arrived = deliver_to_owners(view_.matrix, unknowns_, shared_).lists;
   for (std::size_t k = 0; k < arrived.size(); ++k) {
     ++stamp_;
     members_.clear();

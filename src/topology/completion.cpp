@@ -100,7 +100,7 @@ bool complete_cells(const MatrixView &view, const std::vector<PetscInt> &lengths
     completed.push_back(cell);
   }
   if (!on_any_rank(comm, completed.data.size() > cells.data.size())) return false;
-  cells = distinct_lists(view.aij, completed);
+  cells = distinct_lists(view.matrix, completed);
   return true;
 }
 

@@ -184,7 +184,7 @@ bool passes(const MatrixView &view, const Blocking &blocking, const std::vector<
 std::vector<Nodes> numberings(const MatrixView &view, PetscInt end)
 {
   const PetscInt *ranges = nullptr;
-  check(MatGetOwnershipRanges(view.aij, &ranges));
+  check(MatGetOwnershipRanges(view.matrix, &ranges));
   std::vector<std::vector<PetscInt>> splits{{0, end}};
   if (const int ranks = size_of(view.halo.comm); ranks > 1) splits.emplace_back(ranges, ranges + ranks + 1);
   std::vector<Nodes> all(1);
@@ -201,7 +201,7 @@ std::optional<Ragged<PetscInt>> discontinuous_cells(const MatrixView &view)
 {
   MPI_Comm comm = view.halo.comm;
   PetscInt end = 0;
-  check(MatGetSize(view.aij, &end, nullptr));
+  check(MatGetSize(view.matrix, &end, nullptr));
   const double values = all_reduce(comm, static_cast<double>(view.rows.value_count()), MPI_SUM);
   end -= all_reduce(comm, static_cast<PetscInt>(view.multipliers.size()), MPI_SUM);
   if (end == 0) return std::nullopt;

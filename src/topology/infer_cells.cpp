@@ -35,8 +35,8 @@ std::optional<Ragged<PetscInt>> declared_cells(const MatrixView &view, const Gra
     return columns[0] == columns[1];
   };
   PetscInt size = 1, mixed = 0, total = 0;
-  check(MatGetBlockSize(view.aij, &size));
-  check(MatGetSize(view.aij, &total, nullptr));
+  check(MatGetBlockSize(view.matrix, &size));
+  check(MatGetSize(view.matrix, &total, nullptr));
   if (size < 3) return std::nullopt;
   Ragged<PetscInt> blocks;
   for (PetscInt start = 0; start < view.rows.count; start += size) {
@@ -67,7 +67,7 @@ Ragged<PetscInt> equal_rows(const MatrixView &view, const Graph &graph)
     blocks.close();
     std::ranges::sort(blocks[blocks.size() - 1]);
   }
-  return distinct_lists(view.aij, blocks);
+  return distinct_lists(view.matrix, blocks);
 }
 
 /// Collective. Whether most rows of a sample are made of a few equally large sets of equal rows, as where discontinuous
@@ -146,10 +146,10 @@ std::optional<Cells> cells_of_nodes(const MatrixView &view, const Nodes &nodes, 
 {
   if (nodes.components == 1) return std::nullopt;
   PetscInt total = 0;
-  check(MatGetSize(view.aij, &total, nullptr));
+  check(MatGetSize(view.matrix, &total, nullptr));
   try {
     const Cells cells = infer_cells(MatrixView(pattern_of_nodes(view, nodes)), max_size);
-    return Cells{distinct_lists(view.aij, unknowns_at(nodes, cells.lists, total)), true};
+    return Cells{distinct_lists(view.matrix, unknowns_at(nodes, cells.lists, total)), true};
   } catch (const NoCells &) {
     return std::nullopt;
   }

@@ -76,7 +76,7 @@ std::optional<Ragged<PetscInt>> cells_from_inner_rows(const MatrixView &view, co
     view.rows.global_columns(row, columns);
     cells.push_back(columns);
   }
-  const Halo halo(view.aij, cells.data);
+  const Halo halo(view.matrix, cells.data);
   if (!explain_all_rows(lengths, halo, cells)) return std::nullopt;
   const GhostRows ghosts(view.rows, halo, GhostRows::Content::pattern);
   if (on_any_rank(halo.comm, !are_cliques(view, lengths, halo, ghosts, cells))) return std::nullopt;

@@ -21,8 +21,8 @@ std::vector<Nodes> usual_numberings(const MatrixView &view)
 {
   PetscInt block = 1;
   const PetscInt *ranges = nullptr;
-  check(MatGetBlockSize(view.aij, &block));
-  check(MatGetOwnershipRanges(view.aij, &ranges));
+  check(MatGetBlockSize(view.matrix, &block));
+  check(MatGetOwnershipRanges(view.matrix, &ranges));
   const std::vector<PetscInt> by_rank(ranges, ranges + size_of(view.halo.comm) + 1), whole{0, by_rank.back()};
   std::vector<Nodes> numberings;
   if (block > 1) numberings.push_back({block, {}});
@@ -110,7 +110,7 @@ PetscInt Nodes::unknown(PetscInt node, PetscInt component) const
 Nodes find_nodes(const MatrixView &view)
 {
   PetscInt total = 0;
-  check(MatGetSize(view.aij, &total, nullptr));
+  check(MatGetSize(view.matrix, &total, nullptr));
   const std::vector<Nodes> numberings = usual_numberings(view);
   const auto samples = sample_rows(view);
   std::vector<PetscInt> wanted;
@@ -155,7 +155,7 @@ Handle<Mat> pattern_of_nodes(const MatrixView &view, const Nodes &nodes)
   std::vector<PetscInt> node_of(halo.size());
   for (PetscInt i = 0; i < halo.size(); ++i) node_of[i] = nodes.node_and_component(halo.global(i)).first;
 
-  const Owners owner(view.aij);
+  const Owners owner(view.matrix);
   std::map<int, Ragged<PetscInt>> outgoing; // Each list is the nodes that a row reaches, and then its own.
   std::vector<PetscInt> keys(halo.owned, -1);
   for (PetscInt i = 0; i < halo.owned; ++i)

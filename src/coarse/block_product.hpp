@@ -1,0 +1,100 @@
+// A dbcell times an interpolation P, block by block.
+//
+// The unknowns of a cell interpolate from its few vertices alone. So the rows of P that a block picks form a narrow
+// dense matrix, whose columns fill the SIMD lanes of one product with the element matrix. Both the energy of P and the
+// coarse operator come from that, and neither reads a row of the sparse matrix.
+#pragma once
+
+#include "matrix/view.hpp"
+#include "operator/product.hpp"
+
+namespace dbpatch
+{
+
+/// Numbers a few of many keys from 0, in the order in which they are met.
+class KeyNumbers
+{
+public:
+  explicit KeyNumbers(std::size_t count) : numbers_(count, -1) {}
+
+  PetscInt add(PetscInt key)
+  {
+    if (numbers_[key] < 0) {
+      numbers_[key] = static_cast<PetscInt>(keys.size());
+      keys.push_back(key);
+    }
+    return numbers_[key];
+  }
+  /// -1 for a key that was not added.
+  PetscInt operator[](PetscInt key) const { return numbers_[key]; }
+  void clear()
+  {
+    for (const PetscInt key : keys) numbers_[key] = -1;
+    keys.clear();
+  }
+
+  std::vector<PetscInt> keys;
+
+private:
+  std::vector<PetscInt> numbers_;
+};
+
+class BlockProduct
+{
+public:
+  /// The view has a dbcell. The columns of P are below count.
+  BlockProduct(const MatrixView &view, std::size_t count);
+
+  /// Multiplies block k by P. for_weights(j, visit) calls visit(column, weight) along the row of P for column j of the
+  /// dbcell.
+  template <class ForWeights>
+  void multiply(std::size_t k, ForWeights &&for_weights)
+  {
+    columns.clear();
+    const auto unknowns = sum.blocks.columns[k];
+    for (bool fits = false; !fits; width_ = columns.keys.size()) {
+      // A block mostly has as many columns as the last one, and is read again if not.
+      in_.assign((unknowns.size() + 1) * width_ + 1, 0);
+      for (std::size_t j = 0; j < unknowns.size(); ++j) {
+        const PetscScalar factor = unknowns[j] < 0 ? 0.0 : sum.right[unknowns[j]];
+        if (factor == 0.0) continue;
+        for_weights(unknowns[j], [&, row = &in_[j * width_]](PetscInt column, PetscScalar weight) {
+          if (const std::size_t lane = columns.add(column); lane < width_) row[lane] += factor * weight;
+        });
+      }
+      fits = columns.keys.size() <= width_;
+      stride_ = width_;
+    }
+    out_.resize(in_.size());
+    product_.multiply_element(k, stride_, in_.data(), out_.data());
+  }
+
+  /// The result at a place of the block, for each of the columns, but for the factors of the block and of its row.
+  const PetscScalar *row(std::size_t place) const { return &out_[place * stride_]; }
+
+  const BlockSum &sum;
+  KeyNumbers columns; ///< Those of P that the last block met.
+
+private:
+  Product &product_;
+  std::size_t width_ = 0, stride_ = 0;
+  std::vector<PetscScalar> in_, out_;
+};
+
+/// This rank's part of a sparse matrix. Several ranks may have a value for one place, and so may one.
+struct Triplets {
+  void push_back(PetscInt row, PetscInt column, PetscScalar value)
+  {
+    rows.push_back(row);
+    columns.push_back(column);
+    values.push_back(value);
+  }
+
+  std::vector<PetscInt> rows, columns;
+  std::vector<PetscScalar> values;
+};
+
+/// Collective. P^T A P, for a view with a dbcell and an AIJ matrix P whose rows have at most longest weights.
+Triplets galerkin_by_blocks(const MatrixView &view, Mat interpolation, std::size_t longest);
+
+} // namespace dbpatch

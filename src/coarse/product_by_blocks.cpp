@@ -1,0 +1,108 @@
+#include "coarse/block_product.hpp"
+#include "coarse/product.hpp"
+#include "patches/block_gather.hpp"
+
+namespace dbpatch
+{
+namespace
+{
+
+class ByBlocks final : public MaskedProduct
+{
+public:
+  ByBlocks(const MatrixView &view, const ProductRows &rows)
+      : view_(view), rows_(rows), halo_(rows.classes.entities.halo),
+        product_(view, std::max(halo_.size(), rows.classes.components) + 1), gather_(*view.holders, halo_)
+  {
+    for (const PetscInt ghost : product_.sum.halo.ghosts) ghosts_.push_back(halo_.local(ghost));
+  }
+
+  void multiply(const FieldView<PetscReal> &p, Field &out, const Done &done) override { run(p, out, done); }
+  void multiply(const FieldView<float> &p, Field &out, const Done &done) override { run(p, out, done); }
+
+  void read_block(std::span<const PetscInt> rows, std::vector<PetscReal> &block) override
+  {
+    ones_.assign(rows.size(), 1);
+    square_.resize(rows.size());
+    gather_.read(rows, ones_, square_);
+    block.resize(square_.values.size());
+    std::ranges::transform(square_.values, block.begin(), [](PetscScalar value) { return PetscRealPart(value); });
+  }
+
+private:
+  /// The column of P that a weight of unknown i is in. Each vertex has one component, so no column mixes two.
+  PetscInt key_of(PetscInt i, PetscInt vertex) const
+  {
+    return rows_.pattern.longest > 1 ? vertex : rows_.classes.component[i];
+  }
+
+  /// Calls visit(key, value) along the row of P for a column of the dbcell.
+  template <class Value, class Visit>
+  void for_weights(const FieldView<Value> &p, PetscInt column, Visit &&visit) const
+  {
+    const PetscInt j = column < halo_.owned ? column : ghosts_[column - halo_.owned];
+    if (j == halo_.size() || rows_.classes.component[j] < 0) return;
+    rows_.for_row(p, j, [&](PetscInt vertex, PetscReal value) {
+      if (vertex < halo_.size()) visit(key_of(j, vertex), value);
+    });
+  }
+
+  /// Adds factor * value_of(key) to each weight of an owned row that is in the product.
+  template <class ValueOf>
+  void add_row(PetscInt i, PetscScalar factor, ValueOf &&value_of, Field &out) const
+  {
+    factor /= std::abs(view_.diagonal[i]);
+    float *to = &out[rows_.starts[i]];
+    for (const PetscInt vertex : rows_.pattern.columns[i])
+      *to++ += static_cast<float>(PetscRealPart(factor * value_of(key_of(i, vertex))));
+  }
+
+  template <class Value>
+  void run(const FieldView<Value> &p, Field &out, const Done &done)
+  {
+    const BlockSum &sum = product_.sum;
+    const auto is_wanted = [&](PetscInt i) {
+      return sum.owns(i) && rows_.starts[i] >= 0 && !rows_.pattern.columns[i].empty();
+    };
+    std::ranges::fill(out, 0.0F);
+    for (std::size_t k = 0; k < sum.blocks.size(); ++k) {
+      const auto rows = sum.blocks.rows(k);
+      if (std::ranges::none_of(rows, is_wanted)) continue;
+      product_.multiply(k, [&](PetscInt j, auto &&visit) { for_weights(p, j, visit); });
+      for (std::size_t place = 0; place < rows.size(); ++place) {
+        const auto value_of = [&, row = product_.row(place)](PetscInt key) {
+          return product_.columns[key] < 0 ? PetscScalar(0) : row[product_.columns[key]];
+        };
+        if (is_wanted(rows[place])) add_row(rows[place], sum.left[rows[place]] * sum.blocks.factors[k], value_of, out);
+      }
+    }
+    for (PetscInt i = 0; i < halo_.owned; ++i)
+      sum.remainder.for_row(i, [&](PetscInt j, PetscScalar value) {
+        const auto value_of = [&](PetscInt key) {
+          PetscReal found = 0;
+          for_weights(p, j, [&](PetscInt other, PetscReal weight) { found += other == key ? weight : 0; });
+          return found;
+        };
+        if (is_wanted(i)) add_row(i, value, value_of, out);
+      });
+    for (std::size_t f = 0; f < rows_.chosen.size(); ++f) done(f);
+  }
+
+  const MatrixView &view_;
+  ProductRows rows_;
+  const Halo &halo_;
+  std::vector<PetscInt> ghosts_; ///< The halo's index of each ghost of the dbcell.
+  BlockProduct product_;
+  BlockGather gather_;
+  Square square_;
+  std::vector<PetscReal> ones_;
+};
+
+} // namespace
+
+std::unique_ptr<MaskedProduct> product_by_blocks(const MatrixView &view, const ProductRows &rows)
+{
+  return std::make_unique<ByBlocks>(view, rows);
+}
+
+} // namespace dbpatch

@@ -1,0 +1,106 @@
+// The rows of a dbcell matrix, each summed from its blocks when it is asked for. A row costs several times what reading
+// it from AIJ does, so work on all the rows should go block by block instead.
+#pragma once
+
+#include "matrix/block_sum.hpp"
+
+#include <ranges>
+
+namespace dbpatch
+{
+
+/// The blocks that hold each row.
+class Holders
+{
+public:
+  struct Holder {
+    std::size_t block, place;
+  };
+
+  /// The sum must outlive this.
+  explicit Holders(const BlockSum &block_sum);
+
+  /// In the order of the blocks.
+  auto of(PetscInt row) const
+  {
+    return std::span(codes_).subspan(starts_[row], starts_[row + 1] - starts_[row]) |
+           std::views::transform([bits = place_bits_](std::uint32_t code) {
+             return Holder{code >> bits, code & ((1U << bits) - 1)};
+           });
+  }
+
+  const BlockSum &sum;
+
+private:
+  std::vector<std::uint32_t> starts_, codes_; ///< A code has the place in its low bits, and the block above them.
+  unsigned place_bits_ = 0;
+};
+
+/// Adds up one row at a time, in the local numbering of the columns.
+class RowSum
+{
+public:
+  explicit RowSum(const BlockSum &block_sum) : sum_(block_sum), values_(sum_.halo.size()), seen_(values_.size()) {}
+
+  void add(PetscInt column, PetscScalar value)
+  {
+    values_[column] += value;
+    if (std::exchange(seen_[column], 1) == 0) columns.push_back(column);
+  }
+  /// Adds one row of a block, with its scaling.
+  void add(Holders::Holder holder);
+  void add_remainder(PetscInt row)
+  {
+    sum_.remainder.for_row(row, [&](PetscInt j, PetscScalar value) { add(j, value); });
+  }
+  /// Adds zeros at the columns of a block.
+  void list(std::size_t block);
+  PetscScalar &operator[](PetscInt column) { return values_[column]; }
+  void clear();
+
+  std::vector<PetscInt> columns; ///< Those that were added to, in any order.
+
+private:
+  const BlockSum &sum_;
+  std::vector<PetscScalar> values_, work_;
+  std::vector<char> seen_;
+};
+
+/// The rows as AIJ would have them, with the zeros of the blocks.
+class BlockRows
+{
+public:
+  /// The owned columns come first, and then the others as positions among the ghosts. Both parts increase.
+  struct Columns {
+    PetscInt twin = -1;
+    std::vector<PetscInt> all;
+    std::size_t owned = 0; ///< The length of the first part.
+  };
+
+  /// The sum must outlive this.
+  explicit BlockRows(const BlockSum &block_sum);
+
+  // These last until another row is read.
+  const Columns &columns(PetscInt row) const;
+  std::span<const PetscScalar> values(PetscInt row) const;
+
+  PetscInt length(PetscInt row) const { return lengths_[row]; }
+  std::size_t value_count() const { return value_count_; }
+
+  Holders holders;
+  std::vector<PetscInt> twins; ///< For each row, the first with the same blocks and so the same columns.
+
+private:
+  void find_twins();
+  /// Lists the row's columns in work_.
+  void list(PetscInt row) const;
+
+  std::vector<PetscInt> lengths_;
+  std::size_t value_count_ = 0;
+  mutable RowSum work_;
+  mutable std::vector<Columns> recent_; ///< A twin has one place here, which it shares with others.
+  mutable PetscInt summed_row_ = -1;
+  mutable std::vector<PetscScalar> values_;
+};
+
+} // namespace dbpatch

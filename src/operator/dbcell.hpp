@@ -1,0 +1,84 @@
+// The operations of the Mat type dbcell. mat_type.cpp joins them to PETSc.
+#pragma once
+
+#include "matrix/matrix_rows.hpp"
+#include "operator/filling.hpp"
+#include "operator/product.hpp"
+
+namespace dbpatch
+{
+
+/// All are collective but for set_values() and the accessors. The matrix has been set up.
+class DBCell
+{
+public:
+  explicit DBCell(Mat owner) : mat(owner) {}
+
+  /// After PETSc has moved the contents of the Mat to another.
+  void move_to(Mat owner);
+  void set_tolerance(PetscReal wanted);
+  void set_values(GivenBlock given, InsertMode mode);
+  /// mode is that of this rank's calls since the last time. Added values may wait for the final assembly.
+  void assemble(InsertMode mode, bool is_final);
+
+  /// Not collective.
+  void zero_entries();
+  /// The arguments are those of MatZeroRowsColumns().
+  void zero_rows(std::span<const PetscInt> rows, bool with_columns, PetscScalar diagonal, Vec x, Vec b);
+  void scale(PetscScalar factor);
+  /// Either may be NULL.
+  void scale(Vec left, Vec right);
+  /// Adds to the diagonal, or replaces it. There is a value for each of this rank's rows.
+  void set_diagonal(std::span<const PetscScalar> values, InsertMode mode);
+  /// The other has the same layout.
+  void add(PetscScalar factor, const DBCell &other);
+  void copy_from(const DBCell &other);
+
+  void multiply(Vec x, Vec y, bool transpose, bool adds);
+
+  /// Collective on the first call.
+  BlockSum &sum() { return sum_ ? *sum_ : sum_.emplace(mat); }
+  const BlockSum &sum() const { return sum_.value(); }
+  /// Both are made when they are first wanted, and last until the blocks change.
+  Product &product() { return product_ ? *product_ : product_.emplace(sum()); }
+  const OwnedRows &rows() { return rows_ ? *rows_ : rows_.emplace(mat); }
+  /// On this rank, with the plan of the product.
+  std::size_t bytes();
+
+  Mat mat;
+  PetscReal tolerance = rounding_tolerance;
+  bool by_rows = true;             ///< MAT_ROW_ORIENTED
+  bool ignores_other_rows = false; ///< MAT_IGNORE_OFF_PROC_ENTRIES
+  Filling filling;
+  /// How often the pattern has changed since PETSc was last told. It is the same on every rank.
+  int new_patterns = 0;
+  // What MatGetRow() lends.
+  std::vector<PetscInt> lent_columns;
+  std::vector<PetscScalar> lent_values;
+
+private:
+  void check_indices(const GivenBlock &given) const;
+  /// Marks the given global rows among this rank's.
+  std::vector<PetscInt> owned_marks(std::span<const PetscInt> rows) const;
+  /// b for zero_rows(), before the matrix changes.
+  void adjust_rhs(const std::vector<PetscInt> &marks, bool with_columns, PetscScalar diagonal, Vec x, Vec b);
+  /// Adds the filling to the sum.
+  void absorb();
+  void note_pattern();
+  void forget_plans();
+
+  std::optional<BlockSum> sum_;
+  std::optional<Product> product_;
+  std::optional<OwnedRows> rows_;
+  bool is_zero_ = true; ///< On all ranks, but for their fillings since the last assembly.
+  std::uint64_t pattern_ = 0;
+
+  // Work arrays.
+  std::vector<PetscScalar> values_;
+  std::vector<PetscInt> indices_;
+};
+
+/// The matrix is a dbcell.
+DBCell &dbcell_of(Mat matrix);
+
+} // namespace dbpatch

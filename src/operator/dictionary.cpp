@@ -1,0 +1,170 @@
+#include "operator/dictionary.hpp"
+
+#include "apply/kernel.hpp"
+#include "base/simd.hpp"
+
+#include <cmath>
+
+namespace dbpatch
+{
+namespace
+{
+
+// The limits for one block. They keep the time linear where many blocks are nearly equal.
+constexpr std::size_t most_variants = 8, most_aligned = 2;
+/// Of the copies that are kept ready for comparison, unless they are few.
+constexpr std::size_t most_prepared_bytes = 16'000'000, few_prepared = 32;
+
+struct Sums {
+  PetscReal moduli = 0;
+  PetscScalar weighted = 0;
+};
+
+/// Over the values off the diagonal, each times unit.
+DBPATCH_VECTORIZED Sums sum_couplings(SquareView a, PetscReal unit, const PetscScalar *weights)
+{
+  Sums sums;
+  for (std::size_t i = 0; i < a.n; ++i) {
+    PetscReal moduli = 0, real = 0, imaginary = 0;
+    const PetscScalar *row = a.row(i);
+    for (const auto &[begin, end] : {std::pair(std::size_t{0}, i), {i + 1, a.n}}) {
+      const std::size_t first = begin, last = end;
+#pragma omp simd reduction(+ : moduli, real, imaginary)
+      for (std::size_t j = first; j < last; ++j) {
+        const PetscScalar value = unit * row[j];
+        moduli += std::abs(value);
+        real += PetscRealPart(weights[j] * value);
+        imaginary += PetscImaginaryPart(weights[j] * value);
+      }
+    }
+    sums.moduli += moduli;
+#if defined(PETSC_USE_COMPLEX)
+    sums.weighted += weights[a.n + i] * PetscScalar(real, imaginary);
+#else
+    sums.weighted += weights[a.n + i] * (real + imaginary);
+#endif
+  }
+  return sums;
+}
+
+/// Both lie between 0 and 1, and change by about the tolerance at most between copies. They are not finite if a value
+/// is not.
+struct Keys {
+  Keys(SquareView a, const Sizes &sizes)
+  {
+    PetscReal size = std::ranges::max(sizes.rows);
+    for (std::size_t i = 0; i < a.n && std::ranges::max(sizes.rows) == 0; ++i) size = std::max(size, std::abs(a(i, i)));
+    size = std::max(size, least_normal);
+    const auto weights = probe_vector(2 * a.n);
+    const Sums sums = sum_couplings(a, 1 / size, weights.data());
+    const auto n = static_cast<PetscReal>(a.n);
+    in_order = std::abs(sums.weighted) / n;
+    in_any_order = sums.moduli / n;
+    for (std::size_t i = 0; i < a.n; ++i) {
+      const PetscReal own = std::abs(a(i, i)) / 2, share = own / (own + size / 2); // A penalty counts as 1.
+      in_order += std::abs(weights[i]) * share;
+      in_any_order += share;
+    }
+    in_order /= 2 * n;
+    in_any_order /= 2 * n;
+  }
+
+  PetscReal in_order, in_any_order;
+};
+
+/// Alignment compares signs, so both matrices are first turned to have a positive trace.
+Square turned(SquareView a)
+{
+  PetscScalar trace = 0;
+  for (std::size_t i = 0; i < a.n; ++i) trace += a(i, i);
+  Square result(a);
+  const PetscScalar turn = std::isnormal(std::abs(trace)) ? std::abs(trace) / trace : 1.0;
+  for (PetscScalar &value : result.values) value *= turn;
+  return result;
+}
+
+} // namespace
+
+void Dictionary::NearIndex::insert(PetscReal key, std::uint32_t value)
+{
+  buckets_.emplace(std::llround(key / width), value);
+}
+
+std::vector<std::uint32_t> Dictionary::NearIndex::near(PetscReal key, std::size_t most) const
+{
+  std::vector<std::uint32_t> values;
+  const std::int64_t own = std::llround(key / width);
+  for (const std::int64_t bucket : {own, own + (key / width < static_cast<PetscReal>(own) ? -1 : 1)})
+    for (auto at = buckets_.find(bucket); at != buckets_.end() && at->first == bucket && values.size() < most; ++at)
+      values.push_back(at->second);
+  return values;
+}
+
+Dictionary::Prepared &Dictionary::prepared(std::uint32_t element)
+{
+  if (const auto known = prepared_.find(element); known != prepared_.end()) return known->second;
+  if (prepared_bytes_ > most_prepared_bytes && prepared_.size() > few_prepared) {
+    prepared_.clear();
+    prepared_bytes_ = 0;
+  }
+  Prepared &made = prepared_.emplace(element, Prepared{Likeness(elements[element]->whole()), {}}).first->second;
+  prepared_bytes_ += SquareView(made.likeness.model).values().size_bytes();
+  return made;
+}
+
+std::optional<Dictionary::Found> Dictionary::try_variant(std::size_t variant, SquareView block, PetscReal tolerance)
+{
+  const auto &[element, order] = variants_[variant];
+  if (elements[element]->n != block.n) return std::nullopt;
+  const Likeness &likeness = prepared(element).likeness;
+  const std::optional<PetscScalar> factor = likeness.factor(block, order, tolerance);
+  if (!factor) return std::nullopt;
+  if (elements[element]->storage.triangle) elements[element] = std::make_shared<Element>(likeness.model, false);
+  last_ = variant;
+  return Found{element, *factor, order};
+}
+
+std::optional<Dictionary::Found> Dictionary::try_alignment(std::uint32_t element, const Shape &shape, SquareView block,
+                                                           PetscReal tolerance)
+{
+  Prepared &known = prepared(element);
+  if (!known.target) known.target.emplace(turned(known.likeness.model));
+  variants_.push_back({element, known.target.value().align(shape)});
+  std::optional<Found> found = try_variant(variants_.size() - 1, block, tolerance);
+  if (!found) variants_.pop_back();
+  alignment_credit_ += found ? 4 : -1;
+  return found;
+}
+
+std::optional<Dictionary::Found> Dictionary::find_or_add(SquareView block, PetscReal tolerance)
+{
+  if (const std::optional<std::size_t> last = std::exchange(last_, std::nullopt))
+    if (auto found = try_variant(*last, block, tolerance)) return found;
+
+  sizes_.compute(block);
+  const Keys keys(block, sizes_);
+  if (!std::isfinite(keys.in_order + keys.in_any_order)) return std::nullopt;
+  if (elements.empty()) variants_by_key_.width = elements_by_key_.width = std::max(10 * tolerance, 1e-12);
+  for (const std::uint32_t variant : variants_by_key_.near(keys.in_order, most_variants))
+    if (auto found = try_variant(variant, block, tolerance)) return found;
+
+  // Either way, the block now makes a variant.
+  variants_by_key_.insert(keys.in_order, static_cast<std::uint32_t>(variants_.size()));
+  std::optional<Shape> shape;
+  alignment_credit_ += 0.01;
+  for (const std::uint32_t element : elements_by_key_.near(keys.in_any_order, most_aligned)) {
+    if (alignment_credit_ <= 0 || elements[element]->n != block.n) continue;
+    if (auto found = try_alignment(element, shape ? *shape : shape.emplace(turned(block)), block, tolerance))
+      return found;
+  }
+
+  static const bool takes_triangles = simd_kernel().tuned;
+  const auto element = static_cast<std::uint32_t>(elements.size());
+  const bool as_triangle = takes_triangles && sizes_.is_symmetric(block, std::min(tolerance, rounding_tolerance));
+  elements.push_back(std::make_shared<Element>(block, as_triangle));
+  variants_.push_back({element, {}});
+  elements_by_key_.insert(keys.in_any_order, element);
+  return Found{element, 1, {}};
+}
+
+} // namespace dbpatch

@@ -1,0 +1,201 @@
+#include "operator/filling.hpp"
+
+#include <cmath>
+
+namespace dbpatch
+{
+namespace
+{
+
+/// An oblong block is padded to a square. The divergence of Q2 against Q1 on a hexahedron, 8 by 81, is still worth it.
+constexpr std::size_t most_oblong = 12;
+constexpr std::size_t largest_block = most_flipped;
+/// The places that are left out may hold anything. Their values stay, since the block is then a copy of those without
+/// such places, unless they are this much larger than the others and would blunt the comparison.
+constexpr PetscReal wild_ratio = 1e3;
+
+/// Calls visit(row, column, value) for each place that is not left out.
+template <class Visit>
+void for_values(const GivenBlock &given, Visit &&visit)
+{
+  for (std::size_t i = 0; i < given.rows.size(); ++i)
+    for (std::size_t j = 0; j < given.columns.size() && given.rows[i] >= 0; ++j)
+      if (given.columns[j] >= 0) visit(given.rows[i], given.columns[j], given.values[i * given.columns.size() + j]);
+}
+
+std::size_t count_present(std::span<const PetscInt> indices)
+{
+  return std::ranges::count_if(indices, [](PetscInt i) { return i >= 0; });
+}
+
+bool has_wild_gaps(const GivenBlock &given)
+{
+  if (count_present(given.rows) + count_present(given.columns) == given.rows.size() + given.columns.size())
+    return false;
+  PetscReal bound = 0;
+  for_values(given, [&](PetscInt, PetscInt, PetscScalar value) { bound = std::max(bound, std::abs(value)); });
+  return !std::ranges::all_of(std::span(given.values, given.rows.size() * given.columns.size()),
+                              [&](PetscScalar value) { return std::abs(value) / wild_ratio <= bound; });
+}
+
+/// Collective.
+void send_values(Mat matrix, std::vector<Filling::Value> &values)
+{
+  MPI_Comm comm = comm_of(matrix);
+  const Owners owner(matrix);
+  Mail<Filling::Value> outgoing;
+  std::erase_if(values, [&, own = rank_of(comm)](const Filling::Value &value) {
+    const int rank = owner(value.row);
+    if (rank != own) outgoing[rank].push_back(value);
+    return rank != own;
+  });
+  for (const auto &[rank, arrived] : deliver(comm, outgoing))
+    values.insert(values.end(), arrived.begin(), arrived.end());
+}
+
+} // namespace
+
+bool is_zero(const GivenBlock &given)
+{
+  bool zero = true;
+  for_values(given, [&](PetscInt, PetscInt, PetscScalar value) { zero = zero && value == 0.0; });
+  return zero;
+}
+
+SquareView Filling::as_square(const GivenBlock &given)
+{
+  const std::size_t height = given.rows.size(), width = given.columns.size(), n = std::max(height, width);
+  for (const auto &[from, to] : {std::pair(given.rows, &rows_), {given.columns, &columns_}}) {
+    to->assign(n, -1);
+    std::ranges::transform(from, to->begin(), [](PetscInt i) { return std::max<PetscInt>(i, -1); });
+  }
+  const bool is_wild = has_wild_gaps(given);
+  if (height == width && !is_wild) return {n, given.values};
+  square_.resize(n);
+  for (std::size_t i = 0; i < n; ++i)
+    for (std::size_t j = 0; j < n; ++j) {
+      const bool counts = is_wild ? rows_[i] >= 0 && columns_[j] >= 0 : i < height && j < width;
+      square_(i, j) = counts ? given.values[i * width + j] : 0.0;
+    }
+  return square_;
+}
+
+void Filling::push_block(std::span<const PetscInt> rows, std::span<const PetscInt> columns,
+                         const Dictionary::Found &found)
+{
+  const std::size_t n = rows.size();
+  ordered_.resize(2 * n);
+  for (std::size_t i = 0; i < n; ++i) {
+    ordered_[i] = rows[found.order.empty() ? i : found.order[i]];
+    ordered_[n + i] = columns[found.order.empty() ? i : found.order[i]];
+  }
+  blocks.push_back(std::span(ordered_).first(n), std::span(ordered_).last(n), found.element, found.factor);
+}
+
+void Filling::add(const GivenBlock &given, PetscReal tolerance)
+{
+  const auto count = static_cast<double>(count_present(given.rows) * count_present(given.columns));
+  if (count == 0) return;
+  const std::size_t least = std::min(given.rows.size(), given.columns.size()),
+                    most = std::max(given.rows.size(), given.columns.size());
+  if (least > 1 && most <= most_oblong * least && most <= largest_block)
+    if (const auto found = dictionary.find_or_add(as_square(given), tolerance)) {
+      push_block(rows_, columns_, *found);
+      (blocks.is_on_diagonal(blocks.size() - 1) ? cell_values : loose_values) += count;
+      return;
+    }
+  // Zeros alone only make room, of which this matrix needs none.
+  if (!is_zero(given)) for_values(given, [&](PetscInt i, PetscInt j, PetscScalar value) { add_value(i, j, value); });
+}
+
+void Filling::add_blocks(const BlockSum &sum, PetscScalar factor, PetscReal tolerance)
+{
+  std::vector<PetscInt> rows, columns;
+  for (std::size_t k = 0; k < sum.blocks.size(); ++k) {
+    Square block = sum.blocks.element(k).whole();
+    const auto own_rows = sum.blocks.rows(k), own_columns = sum.blocks.columns[k];
+    rows.resize(block.n);
+    columns.resize(block.n);
+    for (std::size_t i = 0; i < block.n; ++i) {
+      rows[i] = sum.owns(own_rows[i]) ? sum.first_row + own_rows[i] : -1;
+      columns[i] = own_columns[i] < 0 ? -1 : sum.halo.global(own_columns[i]);
+      const PetscScalar row_factor = factor * sum.blocks.factors[k] * (rows[i] < 0 ? 1.0 : sum.left[own_rows[i]]);
+      for (std::size_t j = 0; j < block.n; ++j)
+        block(i, j) *= row_factor * (own_columns[j] < 0 ? 1.0 : sum.right[own_columns[j]]);
+    }
+    add({rows, columns, block.values.data()}, tolerance);
+  }
+}
+
+void Filling::add_value(PetscInt row, PetscInt column, PetscScalar value)
+{
+  added.push_back({row, column, value});
+  loose_values += row == column ? 0 : 1;
+}
+
+void Filling::insert(const GivenBlock &given)
+{
+  for_values(given, [&](PetscInt i, PetscInt j, PetscScalar value) {
+    inserted.push_back({i, j, value});
+    loose_values += i == j ? 0 : 1;
+  });
+}
+
+void Filling::send_blocks(Mat matrix)
+{
+  // A block travels as its size, the number of its element matrix in this message, its rows and its columns. Among the
+  // scalars is its factor, and then the element matrix if that is new to the message.
+  MPI_Comm comm = comm_of(matrix);
+  Mail<PetscInt> indices;
+  Mail<PetscScalar> scalars;
+  together(comm, [&] {
+    const Owners owner(matrix);
+    std::map<int, std::map<std::uint32_t, PetscInt>> sent;
+    std::vector<int> ranks;
+    for (std::size_t k = 0; k < blocks.size(); ++k) {
+      ranks.assign(1, rank_of(comm));
+      for (const PetscInt row : blocks.rows(k))
+        if (row >= 0 && std::ranges::find(ranks, owner(row)) == ranks.end()) ranks.push_back(owner(row));
+      const Element &element = *dictionary.elements[blocks.element_of[k]];
+      for (const int rank : std::span(ranks).subspan(1)) {
+        const auto [at, is_new] =
+            sent[rank].try_emplace(blocks.element_of[k], static_cast<PetscInt>(sent[rank].size()));
+        indices[rank].insert(indices[rank].end(), {element.n, at->second});
+        for (const auto list : {blocks.rows(k), std::as_const(blocks.columns)[k]})
+          std::ranges::copy(list, std::back_inserter(indices[rank]));
+        scalars[rank].push_back(blocks.factors[k]);
+        if (is_new) std::ranges::copy(element.whole().values, std::back_inserter(scalars[rank]));
+      }
+    }
+  });
+  indices = deliver(comm, indices);
+  scalars = deliver(comm, scalars);
+
+  together(comm, [&] {
+    for (const auto &[rank, message] : indices) {
+      std::vector<std::pair<Dictionary::Found, std::vector<Place>>> known; // With a copy of each order.
+      const PetscScalar *next = scalars[rank].data();
+      for (std::span<const PetscInt> rest(message); !rest.empty(); rest = rest.subspan(2 + 2 * rest[0])) {
+        const std::size_t n = rest[0];
+        const PetscScalar factor = *next++;
+        if (rest[1] == std::ssize(known)) {
+          const Dictionary::Found found =
+              dictionary.find_or_add({n, std::exchange(next, next + n * n)}, rounding_tolerance).value();
+          known.emplace_back(found, std::vector(found.order.begin(), found.order.end()));
+        }
+        const auto &[found, order] = known[rest[1]];
+        push_block(rest.subspan(2, n), rest.subspan(2 + n, n), {found.element, factor * found.factor, order});
+      }
+    }
+  });
+}
+
+void Filling::send_to_owners(Mat matrix)
+{
+  if (size_of(comm_of(matrix)) == 1) return;
+  send_blocks(matrix);
+  send_values(matrix, added);
+  send_values(matrix, inserted);
+}
+
+} // namespace dbpatch

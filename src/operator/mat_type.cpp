@@ -1,0 +1,505 @@
+// The table through which PETSc calls a dbcell matrix. This is the only file that sees inside a Mat.
+#include "operator/mat_type.hpp"
+
+#include "operator/dbcell.hpp"
+#include "operator/split.hpp"
+#include "operator/summary.hpp"
+
+#include <petsc/private/matimpl.h>
+
+#include <cstring>
+
+namespace dbpatch
+{
+namespace
+{
+
+/// Whatever an operation takes, it fails.
+template <class... Arguments>
+PetscErrorCode refuse(Arguments...)
+{
+  return guarded([] {
+    fail(PETSC_ERR_SUP, "This operation needs the sparse matrix, which the Mat type dbcell does not form. Call "
+                        "MatConvert(A, MATAIJ, ...) first, or use -mat_type aij. As a preconditioner for a dbcell, "
+                        "use -pc_type dbcombo, dbpatch or jacobi");
+  });
+}
+
+/// Runs work on the matrix's own object, and tells PETSc of a new pattern.
+template <class Work>
+PetscErrorCode with(Mat mat, Work &&work)
+{
+  return guarded([&] {
+    DBCell &self = dbcell_of(mat);
+    work(self);
+    mat->nonzerostate += std::exchange(self.new_patterns, 0);
+  });
+}
+
+PetscErrorCode set_up_layout(Mat mat)
+{
+  return with(mat, [&](DBCell &self) {
+    check(PetscLayoutSetUp(mat->rmap));
+    check(PetscLayoutSetUp(mat->cmap));
+    mat->preallocated = PETSC_TRUE;
+    self.sum();
+  });
+}
+
+/// There is nothing to preallocate, but a program may count on such a call to set the matrix up.
+template <class... Arguments>
+PetscErrorCode preallocate(Mat mat, Arguments...)
+{
+  return set_up_layout(mat);
+}
+
+PetscErrorCode set_values(Mat mat, PetscInt m, const PetscInt rows[], PetscInt n, const PetscInt columns[],
+                          const PetscScalar values[], InsertMode mode)
+{
+  return with(mat, [&](DBCell &self) {
+    if (!mat->preallocated && size_of(comm_of(mat)) > 1)
+      fail(PETSC_ERR_ARG_WRONGSTATE, "The matrix is not set up. Call MatSetUp() before MatSetValues()");
+    if (!mat->preallocated) check(set_up_layout(mat));
+    self.set_values({{rows, static_cast<std::size_t>(m)}, {columns, static_cast<std::size_t>(n)}, values}, mode);
+  });
+}
+
+PetscErrorCode end_assembly(Mat mat, MatAssemblyType type)
+{
+  return with(mat, [&](DBCell &self) {
+    check(set_up_layout(mat));
+    self.assemble(mat->insertmode, type == MAT_FINAL_ASSEMBLY);
+  });
+}
+
+/// A program calls both the sequential and the parallel function, of which the one that fits the matrix acts.
+template <bool is_parallel>
+PetscErrorCode set_compressed_rows(Mat mat, const PetscInt starts[], const PetscInt columns[],
+                                   const PetscScalar values[])
+{
+  return with(mat, [&](DBCell &self) {
+    if (!is_parallel && size_of(comm_of(mat)) > 1) return;
+    check(set_up_layout(mat));
+    self.zero_entries();
+    together(comm_of(mat), [&] {
+      for (PetscInt i = 0, row = mat->rmap->rstart; i < mat->rmap->n && values; ++i, ++row)
+        check(set_values(mat, 1, &row, starts[i + 1] - starts[i], columns + starts[i], values + starts[i], ADD_VALUES));
+    });
+    check(MatAssemblyBegin(mat, MAT_FINAL_ASSEMBLY));
+    check(MatAssemblyEnd(mat, MAT_FINAL_ASSEMBLY));
+  });
+}
+
+PetscErrorCode set_option(Mat mat, MatOption option, PetscBool value)
+{
+  return with(mat, [&](DBCell &self) {
+    if (option == MAT_ROW_ORIENTED) self.by_rows = value;
+    if (option == MAT_IGNORE_OFF_PROC_ENTRIES) self.ignores_other_rows = value;
+  });
+}
+
+PetscErrorCode read_tolerance(Mat mat, OptionItems PetscOptionsObject)
+{
+  PetscReal tolerance = dbcell_of(mat).tolerance;
+
+  PetscFunctionBegin;
+  PetscOptionsHeadBegin(PetscOptionsObject, "Database of element matrices options");
+  PetscCall(PetscOptionsReal("-mat_dbcell_tol", "Largest share by which a block may differ from its element matrix",
+                             "MatDBCellSetTolerance", tolerance, &tolerance, nullptr));
+  PetscOptionsHeadEnd();
+  PetscCall(MatDBCellSetTolerance(mat, tolerance));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+template <bool transpose>
+PetscErrorCode multiply_vector(Mat mat, Vec x, Vec y)
+{
+  return with(mat, [&](DBCell &self) { self.multiply(x, y, transpose, false); });
+}
+
+template <bool transpose>
+PetscErrorCode multiply_and_add(Mat mat, Vec x, Vec y, Vec z)
+{
+  return with(mat, [&](DBCell &self) {
+    check(VecCopy(y, z));
+    self.multiply(x, z, transpose, true);
+  });
+}
+
+PetscErrorCode multiply_columns(Mat result)
+{
+  return with(result->product->A, [&](DBCell &self) {
+    Mat given = result->product->B;
+    PetscInt given_stride = 0, result_stride = 0;
+    check(MatDenseGetLDA(given, &given_stride));
+    check(MatDenseGetLDA(result, &result_stride));
+    {
+      const PetscScalar *from = nullptr;
+      PetscScalar *to = nullptr;
+      check(MatDenseGetArrayRead(given, &from));
+      const Finally restore_given([&] { return MatDenseRestoreArrayRead(given, &from); });
+      check(MatDenseGetArrayWrite(result, &to));
+      const Finally restore_result([&] { return MatDenseRestoreArrayWrite(result, &to); });
+      self.product().multiply({from, static_cast<std::size_t>(given_stride)},
+                              {to, static_cast<std::size_t>(result_stride)}, given->cmap->N,
+                              result->product->type == MATPRODUCT_AtB, false);
+    }
+    check(MatAssemblyBegin(result, MAT_FINAL_ASSEMBLY));
+    check(MatAssemblyEnd(result, MAT_FINAL_ASSEMBLY));
+  });
+}
+
+PetscErrorCode plan_columns(Mat result)
+{
+  return guarded([&] {
+    Mat mat = result->product->A, given = result->product->B;
+    const bool transpose = result->product->type == MATPRODUCT_AtB;
+    PetscLayout from = transpose ? mat->rmap : mat->cmap, to = transpose ? mat->cmap : mat->rmap;
+    if (on_any_rank(comm_of(mat), from->n != given->rmap->n))
+      fail(PETSC_ERR_ARG_SIZ, "The rows of the dense matrix are not split over the ranks as the dbcell needs them. "
+                              "Give it the local size of the vector that MatCreateVecs() makes");
+    check(MatSetSizes(result, to->n, given->cmap->n, to->N, given->cmap->N));
+    if (!object(result)->type_name) check(MatSetType(result, object(given)->type_name));
+    check(MatSetUp(result));
+    result->ops->productnumeric = multiply_columns;
+  });
+}
+
+/// PETSc forms a triple product with a dense matrix from the two that are offered here.
+PetscErrorCode choose_product(Mat result)
+{
+  return guarded([&] {
+    const Mat_Product &product = *result->product;
+    PetscBool is_dense = PETSC_FALSE;
+    check(PetscObjectBaseTypeCompareAny(object(product.B), &is_dense, MATSEQDENSE, MATMPIDENSE, ""));
+    if (!is_dense || !has_type(product.A, MATDBCELL) || product.type == MATPRODUCT_ABt)
+      result->ops->productsymbolic = refuse;
+    else if (product.type == MATPRODUCT_AB || product.type == MATPRODUCT_AtB)
+      result->ops->productsymbolic = plan_columns;
+  });
+}
+
+PetscErrorCode get_diagonal(Mat mat, Vec diagonal)
+{
+  return with(mat, [&](DBCell &self) {
+    const std::vector<PetscScalar> values = self.sum().diagonal();
+    const VecValues<PetscScalar> to(diagonal);
+    std::copy_n(values.begin(), std::min(values.size(), to.size()), to.begin());
+  });
+}
+
+PetscErrorCode get_row(Mat mat, PetscInt row, PetscInt *length, PetscInt **columns, PetscScalar **values)
+{
+  return with(mat, [&](DBCell &self) {
+    const PetscInt local = row - mat->rmap->rstart;
+    if (!self.sum().owns(local))
+      fail(PETSC_ERR_ARG_OUTOFRANGE, "Row ", row, " belongs to another rank. Call MatGetRow() on its owner");
+    *length = self.rows().length(local);
+    if (columns) self.rows().global_columns(local, self.lent_columns);
+    if (values) self.rows().global_values(local, self.lent_values);
+    if (columns) *columns = self.lent_columns.data();
+    if (values) *values = self.lent_values.data();
+  });
+}
+
+PetscErrorCode zero_entries(Mat mat)
+{
+  return with(mat, [&](DBCell &self) { self.zero_entries(); });
+}
+
+template <bool with_columns>
+PetscErrorCode zero_rows(Mat mat, PetscInt count, const PetscInt rows[], PetscScalar diagonal, Vec x, Vec b)
+{
+  return with(mat, [&](DBCell &self) {
+    self.zero_rows({rows, static_cast<std::size_t>(count)}, with_columns, diagonal, x, b);
+  });
+}
+
+PetscErrorCode scale(Mat mat, PetscScalar factor)
+{
+  return with(mat, [&](DBCell &self) { self.scale(factor); });
+}
+
+PetscErrorCode scale_by_vectors(Mat mat, Vec left, Vec right)
+{
+  return with(mat, [&](DBCell &self) { self.scale(left, right); });
+}
+
+PetscErrorCode shift(Mat mat, PetscScalar value)
+{
+  return with(mat, [&](DBCell &self) { self.set_diagonal(std::vector(mat->rmap->n, value), ADD_VALUES); });
+}
+
+PetscErrorCode set_diagonal(Mat mat, Vec values, InsertMode mode)
+{
+  return with(mat, [&](DBCell &self) {
+    check(set_up_layout(mat));
+    self.set_diagonal(VecValues<const PetscScalar>(values), mode);
+    check(MatAssemblyBegin(mat, MAT_FINAL_ASSEMBLY));
+    check(MatAssemblyEnd(mat, MAT_FINAL_ASSEMBLY));
+  });
+}
+
+/// Collective.
+void require_same_layout(Mat a, Mat b)
+{
+  if (on_any_rank(comm_of(a), a->rmap->n != b->rmap->n || a->cmap->n != b->cmap->n))
+    fail(PETSC_ERR_ARG_SIZ, "The two matrices are split differently over the ranks. Give them the same local sizes");
+}
+
+PetscErrorCode add_matrix(Mat mat, PetscScalar factor, Mat other, MatStructure)
+{
+  return with(mat, [&](DBCell &self) {
+    require_same_layout(mat, other);
+    Handle<Mat> converted(other);
+    if (!has_type(other, MATDBCELL)) check(MatConvert(other, MATDBCELL, MAT_INITIAL_MATRIX, converted.out()));
+    self.add(factor, dbcell_of(converted));
+    check(PetscObjectStateIncrease(object(mat)));
+  });
+}
+
+PetscErrorCode copy(Mat mat, Mat target, MatStructure)
+{
+  if (!has_type(target, MATDBCELL))
+    return guarded([&] { check(MatCopy(aij_of(mat), target, DIFFERENT_NONZERO_PATTERN)); });
+  return with(target, [&](DBCell &self) {
+    check(set_up_layout(target));
+    require_same_layout(mat, target);
+    self.copy_from(dbcell_of(mat));
+    target->insertmode = NOT_SET_VALUES;
+    target->assembled = PETSC_TRUE;
+  });
+}
+
+PetscErrorCode duplicate(Mat mat, MatDuplicateOption option, Mat *result)
+{
+  return guarded([&] {
+    Handle<Mat> made;
+    check(MatCreate(comm_of(mat), made.out()));
+    check(PetscLayoutReference(mat->rmap, &made.get()->rmap));
+    check(PetscLayoutReference(mat->cmap, &made.get()->cmap));
+    check(MatSetType(made, MATDBCELL));
+    check(set_up_layout(made));
+    DBCell &self = dbcell_of(made);
+    self.tolerance = dbcell_of(mat).tolerance;
+    self.by_rows = dbcell_of(mat).by_rows;
+    self.ignores_other_rows = dbcell_of(mat).ignores_other_rows;
+    if (option == MAT_COPY_VALUES) check(copy(mat, made, SAME_NONZERO_PATTERN));
+    made.get()->assembled = PETSC_TRUE;
+    *result = made.release();
+  });
+}
+
+/// Hands the result of a conversion over as the caller asked.
+void deliver_conversion(Mat mat, Handle<Mat> made, MatReuse reuse, Mat *result)
+{
+  if (reuse == MAT_INITIAL_MATRIX) *result = made.release();
+  else if (reuse == MAT_REUSE_MATRIX) check(MatCopy(made, *result, DIFFERENT_NONZERO_PATTERN));
+  else {
+    // The matrix stays the same object, so it keeps what the user attached to it.
+    if (mat->rmap->mapping && mat->cmap->mapping)
+      check(MatSetLocalToGlobalMapping(made, mat->rmap->mapping, mat->cmap->mapping));
+    check(MatSetNullSpace(made, mat->nullsp));
+    check(MatSetTransposeNullSpace(made, mat->transnullsp));
+    check(MatSetNearNullSpace(made, mat->nearnullsp));
+    check(MatSetOptionsPrefix(made, object(mat)->prefix));
+    check(MatHeaderReplace(mat, made.address()));
+    if (has_type(mat, MATDBCELL)) dbcell_of(mat).move_to(mat);
+  }
+}
+
+PetscErrorCode convert_to(Mat mat, MatType type, MatReuse reuse, Mat *result)
+{
+  return guarded([&] {
+    Handle<Mat> made = aij_of(mat);
+    check(MatPropagateSymmetryOptions(mat, made));
+    if (reuse != MAT_REUSE_MATRIX) check(MatConvert(made, type, MAT_INPLACE_MATRIX, made.address()));
+    deliver_conversion(mat, std::move(made), reuse, result);
+  });
+}
+
+PetscErrorCode convert_from(Mat mat, MatType, MatReuse reuse, Mat *result)
+{
+  return guarded([&] {
+    const bool is_copy = has_type(mat, MATDBCELL);
+    Handle<Mat> made = is_copy ? Handle<Mat>(mat) : dbcell_like(mat);
+    if (reuse == MAT_REUSE_MATRIX && !is_copy) check(MatDBCellGetTolerance(*result, &dbcell_of(made).tolerance));
+    if (!is_copy) fill_by_cells(mat, made);
+    deliver_conversion(mat, std::move(made), reuse, result);
+  });
+}
+
+PetscErrorCode load(Mat mat, PetscViewer viewer)
+{
+  return with(mat, [&](DBCell &self) {
+    Handle<Mat> aij;
+    check(MatCreate(comm_of(mat), aij.out()));
+    check(PetscLayoutReference(mat->rmap, &aij.get()->rmap));
+    check(PetscLayoutReference(mat->cmap, &aij.get()->cmap));
+    check(MatSetType(aij, MATAIJ));
+    check(MatLoad(aij, viewer));
+    check(set_up_layout(mat));
+    self.zero_entries();
+    fill_by_cells(aij, mat);
+  });
+}
+
+PetscErrorCode get_info(Mat mat, MatInfoType type, MatInfo *info)
+{
+  return with(mat, [&](DBCell &self) {
+    std::array<double, 2> sums{static_cast<double>(self.sum().remainder.values.size()),
+                               static_cast<double>(self.bytes())};
+    for (const auto &element : self.sum().blocks.elements) sums[0] += static_cast<double>(element->value_count());
+    if (type != MAT_LOCAL)
+      all_reduce_in_place(comm_of(mat), std::span<double>(sums), type == MAT_GLOBAL_MAX ? MPI_MAX : MPI_SUM);
+    *info = {};
+    info->block_size = 1;
+    info->nz_allocated = info->nz_used = sums[0];
+    info->memory = sums[1];
+    info->assemblies = static_cast<double>(mat->num_ass);
+  });
+}
+
+PetscErrorCode view_matrix(Mat mat, PetscViewer viewer)
+{
+  return guarded([&] {
+    PetscViewerFormat format = PETSC_VIEWER_DEFAULT;
+    check(PetscViewerGetFormat(viewer, &format));
+    const bool is_summary = format == PETSC_VIEWER_ASCII_INFO || format == PETSC_VIEWER_ASCII_INFO_DETAIL;
+    if (has_type(viewer, PETSCVIEWERASCII) && is_summary) {
+      for (const std::string &line : describe_dbcell(mat)) check(PetscViewerASCIIPrintf(viewer, "%s\n", line.c_str()));
+      return;
+    }
+    const Handle<Mat> aij = aij_of(mat);
+    if (object(mat)->name) check(PetscObjectSetName(object(aij), object(mat)->name));
+    check(aij.get()->ops->view(aij, viewer));
+  });
+}
+
+PetscErrorCode get_block_sum(Mat mat, const BlockSum **sum)
+{
+  return with(mat, [&](DBCell &self) { *sum = &self.sum(); });
+}
+
+/// Offers the functions that PETSc finds by name, or withdraws them.
+void compose_functions(Mat mat, bool offer)
+{
+  const auto compose = [&](const char *name, auto *function) {
+    check(PetscObjectComposeFunction(object(mat), name, (offer ? function : nullptr)));
+  };
+  using Counts = const PetscInt *;
+  compose(get_block_sum_name, get_block_sum);
+  compose("MatSeqAIJSetPreallocation_C", preallocate<PetscInt, Counts>);
+  compose("MatMPIAIJSetPreallocation_C", preallocate<PetscInt, Counts, PetscInt, Counts>);
+  compose("MatSeqAIJSetPreallocationCSR_C", set_compressed_rows<false>);
+  compose("MatMPIAIJSetPreallocationCSR_C", set_compressed_rows<true>);
+  compose("MatProductSetFromOptions_anytype_C", choose_product);
+}
+
+PetscErrorCode destroy_matrix(Mat mat)
+{
+  return guarded([&] {
+    const std::unique_ptr<DBCell> self(static_cast<DBCell *>(std::exchange(mat->data, nullptr)));
+    compose_functions(mat, false);
+  });
+}
+
+void offer_operations(_MatOps &ops)
+{
+  ops.setup = set_up_layout;
+  ops.setfromoptions = read_tolerance;
+  ops.setoption = set_option;
+  ops.setvalues = set_values;
+  ops.assemblyend = end_assembly;
+  ops.mult = multiply_vector<false>;
+  ops.multtranspose = multiply_vector<true>;
+  ops.multadd = multiply_and_add<false>;
+  ops.multtransposeadd = multiply_and_add<true>;
+  ops.getdiagonal = get_diagonal;
+  ops.getrow = get_row;
+  ops.zeroentries = zero_entries;
+  ops.zerorows = zero_rows<false>;
+  ops.zerorowscolumns = zero_rows<true>;
+  ops.scale = scale;
+  ops.diagonalscale = scale_by_vectors;
+  ops.shift = shift;
+  ops.diagonalset = set_diagonal;
+  ops.axpy = add_matrix;
+  ops.copy = copy;
+  ops.duplicate = duplicate;
+  ops.convert = convert_to;
+  ops.convertfrom = convert_from;
+  ops.load = load;
+  ops.getinfo = get_info;
+  ops.view = view_matrix;
+  ops.destroy = destroy_matrix;
+}
+
+/// PETSc's own message for a missing operation would not name the remedy.
+void refuse_operations(_MatOps &ops)
+{
+  const auto refuse_all = [](auto &...operations) { ((operations = refuse), ...); };
+  refuse_all(ops.sor, ops.solve, ops.lufactor, ops.choleskyfactor, ops.ilufactor, ops.iccfactor, ops.getinertia);
+  refuse_all(ops.transpose, ops.transposesymbolic, ops.permute, ops.conjugate, ops.realpart, ops.imaginarypart,
+             ops.setrandom, ops.setvaluesrow);
+  refuse_all(ops.createsubmatrix, ops.createsubmatrices, ops.createsubmatricesmpi, ops.getdiagonalblock,
+             ops.getmultiprocblock, ops.increaseoverlap, ops.getseqnonzerostructure, ops.creatempimatconcatenateseqmat,
+             ops.invertblockdiagonal, ops.invertvariableblockdiagonal, ops.multdiagonalblock, ops.creategraph);
+  refuse_all(ops.getvalues, ops.norm, ops.equal, ops.issymmetric, ops.ishermitian, ops.isstructurallysymmetric,
+             ops.getrowmax, ops.getrowmin, ops.getrowmaxabs, ops.getrowminabs, ops.getcolumnreductions,
+             ops.findnonzerorows, ops.findoffblockdiagonalentries, ops.fdcoloringcreate);
+}
+
+PetscErrorCode has_operation_of(Mat, MatOperation operation, PetscBool *has)
+{
+  _MatOps offered{};
+  offer_operations(offered);
+  void (*function)() = nullptr;
+  std::memcpy(&function, reinterpret_cast<const char *>(&offered) + operation * sizeof(function), sizeof(function));
+  *has = function ? PETSC_TRUE : PETSC_FALSE;
+  return PETSC_SUCCESS;
+}
+
+} // namespace
+
+DBCell &dbcell_of(Mat matrix) { return *static_cast<DBCell *>(matrix->data); }
+
+void register_dbcell()
+{
+  check(MatRegister(MATDBCELL, MatCreate_DBCell));
+  for (const MatFactorType type : {MAT_FACTOR_LU, MAT_FACTOR_CHOLESKY, MAT_FACTOR_ILU, MAT_FACTOR_ICC})
+    check(MatSolverTypeRegister(MATSOLVERPETSC, MATDBCELL, type, refuse));
+}
+
+} // namespace dbpatch
+
+using namespace dbpatch;
+
+PetscErrorCode MatCreate_DBCell(Mat A)
+{
+  return guarded([&] {
+    check(PCDBPatchInitializePackage());
+    A->data = std::make_unique<DBCell>(A).release();
+    refuse_operations(*A->ops);
+    offer_operations(*A->ops);
+    A->ops->hasoperation = has_operation_of;
+    compose_functions(A, true);
+    check(PetscObjectChangeTypeName(object(A), MATDBCELL));
+  });
+}
+
+PetscErrorCode MatDBCellSetTolerance(Mat A, PetscReal tol)
+{
+  return guarded([&] {
+    if (has_type(A, MATDBCELL)) dbcell_of(A).set_tolerance(tol);
+  });
+}
+
+PetscErrorCode MatDBCellGetTolerance(Mat A, PetscReal *tol)
+{
+  return guarded([&] {
+    if (!has_type(A, MATDBCELL))
+      fail(PETSC_ERR_ARG_WRONG, "The matrix is not a dbcell. Call MatSetType(A, MATDBCELL) first");
+    if (tol) *tol = dbcell_of(A).tolerance;
+  });
+}

@@ -1,0 +1,54 @@
+// y = A x for a dbcell matrix, through the kernels of the apply.
+//
+// Blocks of one element matrix are gathered into batches, one block in each SIMD lane, and an element matrix with
+// mirror symmetries is folded. A rank has all the blocks of its rows, so a product only fetches ghosts of x, and the
+// transposed one only sends sums, as for MPIAIJ.
+#pragma once
+
+#include "apply/batches.hpp"
+#include "apply/ghosts.hpp"
+#include "matrix/block_sum.hpp"
+
+namespace dbpatch
+{
+
+class Product
+{
+public:
+  /// The sum must outlive this, and only its remainder and its scaling may change.
+  explicit Product(const BlockSum &sum);
+
+  /// Collective. y = A x or y = A^T x, for count vectors. With adds, y += instead.
+  void multiply(Columns<const PetscScalar> x, Columns<PetscScalar> y, std::size_t count, bool transpose, bool adds);
+
+  /// out = E in, for the element matrix of block k. Both have width columns, by rows, and one more row. That of in is
+  /// zero.
+  void multiply_element(std::size_t k, std::size_t width, const PetscScalar *in, PetscScalar *out);
+
+  const char *kernel_name() const { return kernel_.name; }
+  std::size_t bytes() const;
+
+private:
+  void find_folds(const std::vector<PetscInt> &uses);
+  /// A batch of that width, and the order of its places.
+  std::pair<Batch, Order> batch_of(std::uint32_t element, std::size_t width);
+  void add_batch(std::span<const std::size_t> members, std::size_t width);
+  void run_blocks(std::size_t count, bool transpose);
+  void forward(Columns<const PetscScalar> x, Columns<PetscScalar> y, std::size_t count, bool adds);
+  void backward(Columns<const PetscScalar> x, Columns<PetscScalar> y, std::size_t count, bool adds);
+  Columns<PetscScalar> in() { return {in_.data(), spare_ + 1}; }
+  Columns<PetscScalar> out() { return {out_.data(), spare_ + 1}; }
+
+  const BlockSum &sum_;
+  Kernel kernel_ = simd_kernel();
+  std::size_t spare_;                ///< The position in a work vector of the places that are left out. It comes last.
+  Batches batches_;                  ///< Their indices are the columns.
+  std::vector<Index> rows_;          ///< Beside those, or empty if they are the same.
+  std::vector<PetscScalar> factors_; ///< Of each lane.
+  GhostExchange ghosts_;
+  Scratch scratch_;
+  std::vector<PetscScalar> in_, out_;
+  std::vector<Index> tile_;
+};
+
+} // namespace dbpatch

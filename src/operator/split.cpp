@@ -1,0 +1,312 @@
+#include "operator/split.hpp"
+
+#include "base/hash.hpp"
+#include "base/simd.hpp"
+#include "operator/cost.hpp"
+#include "operator/dbcell.hpp"
+#include "patches/find.hpp"
+#include "patches/gather.hpp"
+#include "topology/infer_cells.hpp"
+
+#include <numeric>
+
+namespace dbpatch
+{
+namespace
+{
+
+/// The sample is this share of the cells, within these bounds. It must show the 30 to 40 kinds of a box of tetrahedra.
+constexpr std::size_t sampled_share = 16, least_sampled_cells = 48, most_sampled_cells = 512;
+
+/// The time to split off a cell of n unknowns, in the unit of cost.hpp.
+constexpr double splitting_time(std::size_t n) { return 600 + 2.5 * static_cast<double>(n * n); }
+
+DBPATCH_VECTORIZED void multiply_rows(Square &block, const PetscReal *factors, const std::size_t *row_of)
+{
+  for (std::size_t i = 0; i < block.n; ++i) {
+    PetscScalar *row = block.row(i);
+    const PetscReal *own = factors + row_of[i] * block.n;
+#pragma omp simd
+    for (std::size_t j = 0; j < block.n; ++j) row[j] *= own[j];
+  }
+}
+
+/// Reads the blocks E_k of this rank's cells.
+class Splitter
+{
+public:
+  /// Collective.
+  Splitter(const MatrixView &view, const Layout &cells, const Entities &entities)
+      : view_(view), cells_(cells), entities_(entities), gather_(view, cells.halo), constrained_(cells.halo.size()),
+        entity_slots_(entities.size()), cell_slots_(entities.cells.size(), -1)
+  {
+    std::ranges::copy(view.constrained, constrained_.begin());
+    cells.halo.fill(constrained_);
+  }
+
+  /// The diagonal of a constrained row is left to the remainder, since it does not scale with the cell.
+  SquareView read(std::size_t k)
+  {
+    const auto unknowns = cells_.patches[k];
+    const std::size_t n = unknowns.size();
+    block_.resize(n);
+    ones_.assign(n, 1);
+    gather_.read(unknowns, ones_, block_);
+    count_shared_cells(k);
+    const std::size_t m = entities_.in_cell[k].size();
+    slots_.clear();
+    for (const PetscInt i : entities_.cells[k]) slots_.push_back(entity_slots_[entities_.of[i]]);
+    shares_.resize(m * n);
+    for (std::size_t e = 0; e < m; ++e)
+      for (std::size_t j = 0; j < n; ++j) shares_[e * n + j] = counts_[e * m + slots_[j]];
+    multiply_rows(block_, shares_.data(), slots_.data());
+    for (std::size_t i = 0; i < n; ++i)
+      if (constrained_[unknowns[i]]) block_(i, i) = 0;
+    return block_;
+  }
+
+  void add_blocks(DBCell &target)
+  {
+    std::vector<PetscInt> indices;
+    for (std::size_t k = 0; k < cells_.found; ++k) {
+      indices.clear();
+      for (const PetscInt i : cells_.patches[k]) indices.push_back(cells_.halo.global(i));
+      target.filling.add({indices, indices, read(k).data}, target.tolerance);
+    }
+  }
+
+  /// Collective. Adds the values of the owned rows that no block has.
+  void add_remainder(Filling &filling) const
+  {
+    const Halo &halo = entities_.halo;
+    const GhostRows names(view_.rows, halo, GhostRows::Content::nothing);
+    const LocalMatrix matrix{view_.rows, names, halo};
+    together(halo.comm, [&] {
+      const Ragged<PetscInt> members = group_by(entities_.of, entities_.size());
+      std::vector<PetscInt> near(entities_.size() + 1, -1), entity_of = entities_.of;
+      entity_of.push_back(entities_.size());
+      for (PetscInt e = 0; e < entities_.size(); ++e) {
+        if (members[e].front() >= halo.owned) continue;
+        for (const PetscInt cell : entities_.cells_of[e])
+          for (const PetscInt other : entities_.in_cell[cell]) near[other] = e;
+        bool has_strays = false;
+        for (PetscInt checked = -1; const PetscInt i : members[e]) {
+          if (i >= halo.owned) break;
+          if (std::exchange(checked, view_.twins[i]) != view_.twins[i]) {
+            has_strays = false;
+            matrix.for_columns(i, [&](PetscInt j) { has_strays |= near[entity_of[j]] != e; });
+          }
+          if (view_.constrained[i] && near[e] == e)
+            filling.add_value(halo.global(i), halo.global(i), view_.diagonal[i]);
+          if (has_strays)
+            view_.local().for_row(i, [&](PetscInt j, PetscScalar value) {
+              if (const PetscInt column = view_.halo.global(j); near[entity_of[halo.local(column)]] != e)
+                filling.add_value(halo.global(i), column, value);
+            });
+        }
+      }
+    });
+  }
+
+private:
+  /// Sets counts_ to 1 over the number of cells that hold both, for each pair of the cell's entities.
+  void count_shared_cells(std::size_t k)
+  {
+    const auto own = entities_.in_cell[k];
+    const std::size_t m = own.size();
+    counts_.assign(m * m, 0);
+    neighbours_.clear();
+    for (std::size_t e = 0; e < m; ++e) {
+      entity_slots_[own[e]] = e;
+      for (const PetscInt cell : entities_.cells_of[own[e]]) {
+        if (cell_slots_[cell] < 0) {
+          cell_slots_[cell] = static_cast<PetscInt>(neighbours_.size());
+          neighbours_.emplace_back(cell, 0);
+          held_.resize(std::max(held_.size(), neighbours_.size() * m));
+        }
+        std::size_t *held = &held_[cell_slots_[cell] * m], &count = neighbours_[cell_slots_[cell]].second;
+        held[count++] = e;
+        for (std::size_t t = 0; t < count; ++t) ++counts_[e * m + held[t]];
+      }
+    }
+    for (const auto &[cell, count] : neighbours_) cell_slots_[cell] = -1;
+    for (std::size_t e = 0; e < m; ++e)
+      for (std::size_t f = 0; f <= e; ++f) counts_[f * m + e] = counts_[e * m + f] = 1 / counts_[e * m + f];
+  }
+
+  const MatrixView &view_;
+  const Layout &cells_;
+  const Entities &entities_;
+  Gather gather_;
+  std::vector<PetscInt> constrained_;
+
+  // Work arrays.
+  Square block_;
+  std::vector<PetscReal> ones_, counts_, shares_;
+  std::vector<std::size_t> entity_slots_, slots_; ///< The position in the cell of each entity, and of each unknown's.
+  std::vector<PetscInt> cell_slots_;              ///< The position of each cell in neighbours_, or -1.
+  std::vector<std::pair<PetscInt, std::size_t>> neighbours_; ///< A cell, and how many of the entities it holds.
+  std::vector<std::size_t> held_;                            ///< Those entities, for each neighbour.
+};
+
+struct Forecast {
+  double product = 0;  ///< The time of the blocks in a product.
+  double unshared = 0; ///< The share of the cells whose block has no copy.
+};
+
+/// Collective. A block without a copy in the sample stands for those without one in the whole mesh.
+Forecast forecast(Splitter &splitter, const Layout &cells, DBCell &target)
+{
+  MPI_Comm comm = cells.halo.comm;
+  const std::size_t count =
+      std::min(cells.found, std::clamp(cells.found / sampled_share, least_sampled_cells, most_sampled_cells));
+  std::array<double, 3> sums{0, 0, static_cast<double>(cells.found)};
+  together(comm, [&] {
+    Dictionary &dictionary = target.filling.dictionary;
+    std::map<std::uint32_t, double> copies;
+    for (std::size_t s = 0; s < count; ++s) {
+      const std::size_t first = s * cells.found / count, end = (s + 1) * cells.found / count;
+      if (const auto found =
+              dictionary.find_or_add(splitter.read(first + mix(11, s) % (end - first)), target.tolerance))
+        ++copies[found->element];
+    }
+    for (const auto &[name, uses] : copies) {
+      const Element &element = *dictionary.elements[name];
+      const double weight = uses * static_cast<double>(cells.found) / static_cast<double>(count);
+      sums[0] +=
+          weight * (uses > 1 ? shared_block_time(element.n) : lone_block_time(element.n, element.storage.triangle));
+      sums[1] += uses > 1 ? 0 : weight;
+    }
+  });
+  all_reduce_in_place(comm, std::span<double>(sums), MPI_SUM);
+  return {sums[0], sums[1] / std::max(sums[2], 1.0)};
+}
+
+void finish(Mat dbcell)
+{
+  check(MatAssemblyBegin(dbcell, MAT_FINAL_ASSEMBLY));
+  check(MatAssemblyEnd(dbcell, MAT_FINAL_ASSEMBLY));
+}
+
+/// Collective. Without values, and with the block sizes.
+Handle<Mat> matrix_like(Mat matrix, MatType type)
+{
+  PetscInt rows = 0, columns = 0, row_block = 1, column_block = 1;
+  check(MatGetLocalSize(matrix, &rows, &columns));
+  check(MatGetBlockSizes(matrix, &row_block, &column_block));
+  Handle<Mat> like;
+  check(MatCreate(comm_of(matrix), like.out()));
+  check(MatSetSizes(like, rows, columns, PETSC_DETERMINE, PETSC_DETERMINE));
+  check(MatSetBlockSizes(like, row_block, column_block));
+  check(MatSetType(like, type));
+  return like;
+}
+
+/// Collective. Returns false if the pattern shows no cells.
+bool split_by_pattern(Mat aij, DBCell &target)
+{
+  PetscBool is_square = PETSC_FALSE;
+  check(MatHasCongruentLayouts(aij, &is_square));
+  if (!is_square) return false;
+  const MatrixView view(aij);
+  try {
+    const Layout cells(aij, find_patches({aij, &view}, {.without_multipliers = true}));
+    const Entities entities(aij, cells);
+    Splitter splitter(view, cells, entities);
+    splitter.add_remainder(target.filling);
+    together(comm_of(aij), [&] { splitter.add_blocks(target); });
+    return true;
+  } catch (const NoCells &) {
+    return false;
+  }
+}
+
+} // namespace
+
+Handle<Mat> dbcell_like(Mat matrix)
+{
+  Handle<Mat> like = matrix_like(matrix, MATDBCELL);
+  check(MatSetUp(like));
+  const char *prefix = nullptr;
+  PetscOptions options = nullptr;
+  PetscReal tolerance = rounding_tolerance;
+  check(MatGetOptionsPrefix(matrix, &prefix));
+  check(PetscObjectGetOptions(object(matrix), &options));
+  check(PetscOptionsGetReal(options, prefix, "-mat_dbcell_tol", &tolerance, nullptr));
+  dbcell_of(like).set_tolerance(tolerance);
+  return like;
+}
+
+void fill_by_cells(Mat matrix, Mat dbcell)
+{
+  const Handle<Mat> aij = as_aij(matrix);
+  DBCell &target = dbcell_of(dbcell);
+  if (!split_by_pattern(aij, target))
+    together(comm_of(aij), [&] {
+      const OwnedRows rows(aij);
+      std::vector<PetscInt> columns;
+      std::vector<PetscScalar> values;
+      for (PetscInt row = 0; row < rows.count; ++row) {
+        rows.global_columns(row, columns);
+        rows.global_values(row, values);
+        for (std::size_t k = 0; k < columns.size(); ++k)
+          target.filling.add_value(rows.first + row, columns[k], values[k]);
+      }
+    });
+  finish(dbcell);
+}
+
+Compressed compress_matrix(Mat matrix, const MatrixView &view, Topology &topology, double products)
+{
+  const Layout &cells = *topology.cells;
+  const auto total = [&](auto mine) { return all_reduce(comm_of(matrix), static_cast<double>(mine), MPI_SUM); };
+  Handle<Mat> dbcell = dbcell_like(matrix);
+  DBCell &target = dbcell_of(dbcell);
+  double splitting = 0, least = 0;
+  for (std::size_t k = 0; k < cells.found; ++k) {
+    splitting += splitting_time(cells.patches[k].size());
+    least += shared_block_time(cells.patches[k].size());
+  }
+  // The vectors cost about three values for each row.
+  const double budget = total(view.rows.value_count()) - total(splitting) / products - 3 * total(view.rows.count);
+  if (total(least) > budget) return {{}, "the cells are too small for their blocks to be faster"};
+
+  Splitter splitter(view, cells, topology.entities(matrix));
+  const Forecast blocks = forecast(splitter, cells, target);
+  if (blocks.product > budget || blocks.unshared > 0.5)
+    return {{}, concat(std::lround(100 * blocks.unshared), "% of a sample of the blocks have no copy")};
+  splitter.add_remainder(target.filling);
+  if (blocks.product + total(target.filling.added.size()) > budget || total(target.filling.loose_values) > 0.2 * budget)
+    return {{}, "too many values lie in no cell"};
+  together(comm_of(matrix), [&] { splitter.add_blocks(target); });
+  finish(dbcell);
+  return {std::move(dbcell), ""};
+}
+
+Handle<Mat> aij_of(Mat dbcell)
+{
+  Handle<Mat> aij = matrix_like(dbcell, MATAIJ);
+  const OwnedRows rows(dbcell);
+  std::vector<PetscInt> near(rows.count), far(rows.count), columns;
+  for (PetscInt row = 0; row < rows.count; ++row) {
+    const PetscInt twin = rows.blocks->twins[row];
+    far[row] = twin < row             ? far[twin]
+               : rows.outside.empty() ? 0
+                                      : static_cast<PetscInt>(rows.off_diagonal.columns(row).size());
+    near[row] = rows.length(row) - far[row];
+  }
+  check(MatSeqAIJSetPreallocation(aij, 0, near.data()));
+  check(MatMPIAIJSetPreallocation(aij, 0, near.data(), 0, far.data()));
+  together(comm_of(dbcell), [&] {
+    std::vector<PetscScalar> values;
+    for (PetscInt i = 0, row = rows.first; i < rows.count; ++i, ++row) {
+      rows.global_columns(i, columns);
+      rows.global_values(i, values);
+      check(MatSetValues(aij, 1, &row, rows.length(i), columns.data(), values.data(), INSERT_VALUES));
+    }
+  });
+  finish(aij);
+  return aij;
+}
+
+} // namespace dbpatch

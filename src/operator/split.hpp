@@ -1,0 +1,34 @@
+// An assembled matrix as a dbcell.
+//
+// With E_k(i, j) = a_ij / (the number of cells that hold both i and j), the matrix is exactly the sum of the blocks
+// E_k, and of the values that lie in no cell. These are not the element matrices from which it was assembled, since
+// each mixes in its neighbours. They repeat on a regular mesh wherever the coefficient is the same in a cell and around
+// it. Splitting reads each cell's values once, which takes two or three MatMults at a high degree.
+#pragma once
+
+#include "matrix/view.hpp"
+#include "topology/topology.hpp"
+
+namespace dbpatch
+{
+
+/// Collective. An empty dbcell with the layout of a matrix. Its tolerance is that of the options under the matrix's
+/// prefix.
+Handle<Mat> dbcell_like(Mat matrix);
+
+/// Collective. Fills an empty dbcell of the same layout, by the cells of the pattern if there are any.
+void fill_by_cells(Mat matrix, Mat dbcell);
+
+/// A dbcell that equals a matrix, or why none was made.
+struct Compressed {
+  Handle<Mat> dbcell;
+  std::string refusal;
+};
+
+/// Collective. Splits the matrix, unless a sample of the cells shows that so many products would not repay it.
+Compressed compress_matrix(Mat matrix, const MatrixView &view, Topology &cells, double products);
+
+/// Collective. A copy that keeps the zeros of the blocks.
+Handle<Mat> aij_of(Mat dbcell);
+
+} // namespace dbpatch

@@ -1,0 +1,73 @@
+// The blocks on the diagonal of a dbcell are its cells, with three exceptions. A cell may come several times, once for
+// each term of the equation. A block within a cell is a facet or one of its fields. And the block of a face between two
+// cells, as in discontinuous elements, holds them both.
+#include "topology/block_cells.hpp"
+
+#include "matrix/lists.hpp"
+
+namespace dbpatch
+{
+namespace
+{
+
+/// Collective. For each of this rank's lists, whose median it owns, the number of lists that hold it and more.
+std::vector<PetscInt> count_supersets(Mat matrix, const BlockSum &sum, const Ragged<PetscInt> &mine)
+{
+  const Ragged<PetscInt> arrived = deliver_to_owners(matrix, mine).lists;
+  const auto median = [&](std::size_t k) { return mine[k][mine[k].size() / 2] - sum.first_row; };
+  std::vector<PetscInt> medians(mine.size()), counts(mine.size());
+  for (std::size_t k = 0; k < mine.size(); ++k) medians[k] = median(k);
+  const Ragged<PetscInt> at_row = group_by(medians, sum.row_count);
+  for (const Ragged<PetscInt> *lists : {&mine, &arrived})
+    for (std::size_t k = 0; k < lists->size(); ++k)
+      for (const auto larger = (*lists)[k]; const PetscInt i : larger)
+        for (const PetscInt own : sum.owns(i - sum.first_row) ? at_row[i - sum.first_row] : std::span<const PetscInt>())
+          counts[own] += mine[own].size() < larger.size() && std::ranges::includes(larger, mine[own]) ? 1 : 0;
+  return counts;
+}
+
+Ragged<PetscInt> those_within_another(const Ragged<PetscInt> &lists, const std::vector<PetscInt> &supersets,
+                                      bool within)
+{
+  Ragged<PetscInt> chosen;
+  chosen.data.reserve(lists.data.size());
+  for (std::size_t k = 0; k < lists.size(); ++k)
+    if ((supersets[k] > 0) == within) chosen.push_back(lists[k]);
+  return chosen;
+}
+
+} // namespace
+
+bool knows_its_cells(Mat matrix) { return block_sum_of(matrix) && block_sum_of(matrix)->holds_cells(); }
+
+Ragged<PetscInt> cells_of_blocks(Mat matrix)
+{
+  const BlockSum &sum = *block_sum_of(matrix);
+  Ragged<PetscInt> lists;
+  std::vector<PetscInt> list;
+  const auto add_list = [&] {
+    std::ranges::sort(list);
+    list.erase(std::unique(list.begin(), list.end()), list.end());
+    if (!list.empty()) lists.push_back(list);
+    list.clear();
+  };
+  for (std::size_t k = 0; k < sum.blocks.size(); add_list(), ++k)
+    for (const PetscInt j : sum.blocks.is_on_diagonal(k) ? sum.blocks.columns[k] : std::span<const PetscInt>())
+      if (j >= 0) list.push_back(sum.halo.global(j));
+  for (std::size_t k = 0; k < sum.summed.size(); add_list(), ++k)
+    list.assign(sum.summed[k].begin(), sum.summed[k].end());
+  lists = distinct_lists(matrix, lists);
+
+  // A facet lies in two cells at most, and a cell in three faces or more. Hexahedra have three faces to a cell, and
+  // more on a small mesh if only the inner ones count.
+  std::vector<PetscInt> supersets = count_supersets(matrix, sum, lists);
+  std::int64_t margin = 0;
+  for (const PetscInt count : supersets) margin += count == 0 ? -1 : count >= 3 ? 8 : 0;
+  if (all_reduce(sum.halo.comm, margin, MPI_SUM) > 0) {
+    lists = those_within_another(lists, supersets, true);
+    supersets = count_supersets(matrix, sum, lists);
+  }
+  return those_within_another(lists, supersets, false);
+}
+
+} // namespace dbpatch
