@@ -55,6 +55,21 @@ inline PetscErrorCode destroy_option_viewer(PetscViewer *viewer)
 #endif
 }
 
+/// Makes a container delete its pointer, which came from new T, when it is destroyed.
+template <class T>
+PetscErrorCode delete_with_container(PetscContainer container)
+{
+#if PETSC_VERSION_LT(3, 23, 0)
+  return PetscContainerSetUserDestroy(container, [](void *pointer) -> PetscErrorCode {
+    delete static_cast<T *>(pointer);
+#else
+  return PetscContainerSetCtxDestroy(container, [](auto address) -> PetscErrorCode {
+    delete static_cast<T *>(*static_cast<void **>(address));
+#endif
+    return PETSC_SUCCESS;
+  });
+}
+
 /// The star forest by which the global section finds the owner of a point. Beyond the point SF, it joins the two sides
 /// of each seam of an isoperiodic DMPlex. PETSc offers it under this name alone.
 inline PetscErrorCode get_owner_sf(DM dm, PetscSF *sf)

@@ -19,6 +19,9 @@ public:
   /// vertices where the row sums of P0 show that the boundary is no Dirichlet one, and returns whether any rank made
   /// one.
   bool uncover_vertices(const std::vector<PetscReal> &sums);
+  /// Frees what only uncover_vertices() needs. With a dbcell, the rows of each class take their order in a block, so
+  /// that like classes have equal blocks in any numbering.
+  void finish(const Holders *holders);
   /// Collective. For each class, whether an unknown of it or above it has a mark. marks has the owned unknowns' values.
   std::vector<bool> below_marked(std::vector<PetscInt> marks) const;
   /// Whether class c is one unknown in the middle of a whole edge, face or cell, which weighs its vertices equally.

@@ -225,12 +225,9 @@ private:
   std::vector<PetscReal> work_;
 };
 
-} // namespace
-
-void minimize_energy(const MatrixView &view, const Classes &classes, const Freedoms &freedoms, PetscInt steps,
-                     Weights &weights)
+/// Collective.
+void run_steps(const MatrixView &view, const Classes &classes, const Freedoms &freedoms, PetscInt steps, Weights &weights)
 {
-  if (steps == 0 || !on_any_rank(view.halo.comm, !freedoms.classes.empty())) return;
   Minimizer minimizer(view, classes, freedoms, weights);
   Field gradient = minimizer.first_gradient(), direction(gradient.size()), work(gradient.size());
   PetscReal first = 0, last = 0, shortest = PETSC_MAX_REAL;
@@ -246,6 +243,34 @@ void minimize_energy(const MatrixView &view, const Classes &classes, const Freed
     shortest = std::min(shortest, length);
     minimizer.move(-length, direction);
     for (std::size_t i = 0; i < work.size(); ++i) gradient[i] -= static_cast<float>(length) * work[i];
+  }
+}
+
+} // namespace
+
+void minimize_energy(const MatrixView &view, const Classes &classes, const Freedoms &freedoms, PetscInt steps,
+                     Weights &weights)
+{
+  if (steps == 0 || !on_any_rank(view.halo.comm, !freedoms.classes.empty())) return;
+  // The fields are nothing beside a sparse matrix, but more than all of a dbcell. So its blocks are cut into runs, which
+  // take their turns. A few steps reach only a few cells, and so lose little at the seams.
+  constexpr std::size_t values_in_a_run = 1'500'000;
+  constexpr PetscInt most_local_steps = 12;
+  const bool cuts = view.rows.blocks && steps <= most_local_steps;
+  const std::size_t runs = all_reduce(view.halo.comm, cuts ? weights.values.size() / values_in_a_run + 1 : 1, MPI_MAX);
+  if (runs == 1) {
+    run_steps(view, classes, freedoms, steps, weights);
+    return;
+  }
+  for (std::size_t run = 0; run < runs; ++run) {
+    Freedoms part;
+    for (std::size_t f = 0; f < freedoms.classes.size(); ++f) {
+      const auto holders = view.holders->of(classes.rows[freedoms.classes[f]].front());
+      if ((holders.empty() ? 0 : holders.front().block * runs / view.holders->sum.blocks.size()) != run) continue;
+      part.classes.push_back(freedoms.classes[f]);
+      part.fixed.push_back(freedoms.fixed[f]);
+    }
+    run_steps(view, classes, part, steps, weights);
   }
 }
 

@@ -150,23 +150,32 @@ Weights spikes_of(const MatrixView &view, const Classes &classes)
 }
 
 /// The owned rows of the weights, without the zeros.
-CoarseSpace assemble(const Classes &classes, const Weights &weights)
+CoarseSpace assemble(const Classes &classes, Weights weights)
 {
   const Entities &entities = classes.entities;
   std::vector<PetscInt> site = entities.of;
   for (PetscInt i = 0; i < entities.halo.size(); ++i) site[i] = classes.is_vertex[i] ? site[i] : -1;
-  Ragged<PetscInt> columns;
-  std::vector<PetscScalar> values;
-  columns.data.reserve(weights.values.size());
-  values.reserve(weights.values.size());
-  for (PetscInt i = 0; i < entities.halo.owned; columns.close(), ++i)
-    for (std::size_t k = weights.columns.offsets[i]; k < weights.columns.offsets[i + 1]; ++k)
+  const CoarseNumbering numbering(entities.halo, std::exchange(site, {}), entities.size(), classes.component, classes.components);
+  Ragged<PetscInt> &columns = weights.columns;
+  std::size_t kept = 0;
+  for (std::size_t i = 0, k = 0; std::cmp_less(i, entities.halo.owned); columns.offsets[++i] = kept)
+    for (; k < columns.offsets[i + 1]; ++k)
       if (weights.values[k] != 0) {
-        columns.data.push_back(weights.columns.data[k]);
-        values.push_back(weights.values[k]);
+        columns.data[kept] = columns.data[k];
+        weights.values[kept++] = weights.values[k];
       }
-  return CoarseNumbering(entities.halo, site, entities.size(), classes.component, classes.components)
-      .make_space(std::move(columns), values);
+  columns.offsets.resize(entities.halo.owned + 1);
+  columns.data.resize(kept);
+  weights.values.resize(kept);
+  if (2 * kept < columns.data.capacity()) {
+    columns.shrink_to_fit();
+    weights.values.shrink_to_fit();
+  }
+#if defined(PETSC_USE_COMPLEX)
+  return numbering.make_space(std::move(columns), {weights.values.begin(), weights.values.end()});
+#else
+  return numbering.make_space(std::move(columns), std::move(weights.values));
+#endif
 }
 
 std::vector<std::string> describe(const MatrixView &view, const Constants &constants, const Classes &classes)
@@ -203,11 +212,14 @@ CoarseSpace space_from_matrix(Mat matrix, const MatrixView &view, Topology &topo
   const bool picks = constants.basis == Basis::hierarchical;
   for (PetscReal &sum : picks ? sums : std::span<PetscReal>()) sum = std::abs(sum - 1) < 0.5 ? sum : 0;
 
-  // At degree 2 nearly every unknown is a midpoint, which leaves little to minimize.
+  classes.finish(view.holders.get());
   Weights weights = pattern(classes);
+  // At degree 2 nearly every unknown is a midpoint, which leaves little to minimize.
   const Freedoms freedoms = start_weights(classes, functions, sums, steps < 0, weights);
+  sums = std::vector<PetscReal>();
+  constants.component = std::vector<PetscInt>();
   if (!picks) minimize_energy(view, classes, freedoms, steps < 0 ? default_steps : steps, weights);
-  CoarseSpace space = assemble(classes, weights);
+  CoarseSpace space = assemble(classes, std::move(weights));
   if (picks) space.spikes = assemble(classes, spikes_of(view, classes)).interpolation;
   space.is_doubtful = constants.basis == Basis::other && !constants.has_derivatives;
   space.findings = describe(view, constants, classes);

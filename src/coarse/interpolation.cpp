@@ -34,6 +34,35 @@ Handle<Mat> make_interpolation(MPI_Comm comm, const Ragged<PetscInt> &columns, c
   return matrix;
 }
 
+Handle<Mat> take_as_interpolation(MPI_Comm comm, Ragged<PetscInt> columns, std::vector<PetscScalar> values,
+                                  PetscInt width, PetscInt block)
+{
+  if (size_of(comm) > 1 || values.empty()) return make_interpolation(comm, columns, values, width, block);
+  for (std::size_t row = 0; row < columns.size(); ++row)
+    for (std::size_t end = columns.offsets[row] + 1; end < columns.offsets[row + 1]; ++end)
+      for (std::size_t k = end; k > columns.offsets[row] && columns.data[k - 1] > columns.data[k]; --k) {
+        std::swap(columns.data[k - 1], columns.data[k]);
+        std::swap(values[k - 1], values[k]);
+      }
+
+  struct Arrays {
+    std::vector<PetscInt> starts, columns;
+    std::vector<PetscScalar> values;
+  };
+  Handle<PetscContainer> container;
+  check(PetscContainerCreate(comm, container.out()));
+  check(delete_with_container<Arrays>(container));
+  auto *arrays = new Arrays{{columns.offsets.begin(), columns.offsets.end()}, std::move(columns.data), std::move(values)};
+  check(PetscContainerSetPointer(container, arrays));
+  columns = {};
+  Handle<Mat> matrix;
+  check(MatCreateSeqAIJWithArrays(comm, static_cast<PetscInt>(arrays->starts.size() - 1), width, arrays->starts.data(),
+                                  arrays->columns.data(), arrays->values.data(), matrix.out()));
+  check(MatSetBlockSizes(matrix, 1, block));
+  check(PetscObjectCompose(object(matrix), "dbcoarse arrays", object(container)));
+  return matrix;
+}
+
 void check_interpolation(Mat interpolation, Mat matrix)
 {
   MPI_Comm comm = comm_of(matrix);

@@ -63,13 +63,13 @@ CoarseNumbering::CoarseNumbering(const Halo &halo, const std::vector<PetscInt> &
   halo.combine(numbers, MPI_MAX);
 }
 
-CoarseSpace CoarseNumbering::make_space(Ragged<PetscInt> columns, const std::vector<PetscScalar> &values) const
+CoarseSpace CoarseNumbering::make_space(Ragged<PetscInt> columns, std::vector<PetscScalar> values) const
 {
   for (PetscInt &column : columns.data) column = numbers[column];
   const auto width = static_cast<PetscInt>(blocks.places.size());
   const bool whole = !on_any_rank(comm, width < blocks.count * blocks.size);
   CoarseSpace space;
-  space.interpolation = make_interpolation(comm, columns, values, width, whole ? blocks.size : 1);
+  space.interpolation = take_as_interpolation(comm, std::move(columns), std::move(values), width, whole ? blocks.size : 1);
   if (!whole) space.blocks = blocks;
   return space;
 }

@@ -50,7 +50,7 @@ struct CoarseNumbering {
                   const std::vector<PetscInt> &component, PetscInt components);
 
   /// Collective. The space whose P0 has these rows, with its columns given as local unknowns.
-  CoarseSpace make_space(Ragged<PetscInt> columns, const std::vector<PetscScalar> &values) const;
+  CoarseSpace make_space(Ragged<PetscInt> columns, std::vector<PetscScalar> values) const;
 
   MPI_Comm comm;
   std::vector<PetscInt> numbers; ///< The global column of each chosen local unknown.

@@ -43,15 +43,13 @@ void RowSum::add(Holders::Holder holder)
 void RowSum::list(std::size_t block)
 {
   for (const PetscInt j : sum_.blocks.columns[block])
-    if (j >= 0 && std::exchange(seen_[j], 1) == 0) columns.push_back(j);
+    if (j >= 0) (*this)[j];
 }
 
 void RowSum::clear()
 {
-  for (const PetscInt j : columns) {
-    values_[j] = 0;
-    seen_[j] = 0;
-  }
+  for (const PetscInt j : columns) positions_[j] = -1;
+  values_.clear();
   columns.clear();
 }
 

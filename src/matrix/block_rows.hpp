@@ -40,13 +40,19 @@ private:
 class RowSum
 {
 public:
-  explicit RowSum(const BlockSum &block_sum) : sum_(block_sum), values_(sum_.halo.size()), seen_(values_.size()) {}
+  explicit RowSum(const BlockSum &block_sum) : sum_(block_sum), positions_(sum_.halo.size(), -1) {}
 
-  void add(PetscInt column, PetscScalar value)
+  /// The sum so far. A new column joins the row with a zero.
+  PetscScalar &operator[](PetscInt column)
   {
-    values_[column] += value;
-    if (std::exchange(seen_[column], 1) == 0) columns.push_back(column);
+    if (positions_[column] < 0) {
+      positions_[column] = static_cast<PetscInt>(columns.size());
+      columns.push_back(column);
+      values_.push_back(0);
+    }
+    return values_[positions_[column]];
   }
+  void add(PetscInt column, PetscScalar value) { (*this)[column] += value; }
   /// Adds one row of a block, with its scaling.
   void add(Holders::Holder holder);
   void add_remainder(PetscInt row)
@@ -55,7 +61,6 @@ public:
   }
   /// Adds zeros at the columns of a block.
   void list(std::size_t block);
-  PetscScalar &operator[](PetscInt column) { return values_[column]; }
   void clear();
 
   std::vector<PetscInt> columns; ///< Those that were added to, in any order.
@@ -63,7 +68,7 @@ public:
 private:
   const BlockSum &sum_;
   std::vector<PetscScalar> values_, work_;
-  std::vector<char> seen_;
+  std::vector<PetscInt> positions_; ///< Of each local column in the row, or -1.
 };
 
 /// The rows as AIJ would have them, with the zeros of the blocks.

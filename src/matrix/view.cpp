@@ -83,6 +83,7 @@ MatrixView::MatrixView(Mat given)
     holders = {rows.blocks, &rows.blocks->holders};
     twins = rows.blocks->twins;
     diagonal = holders->sum.diagonal();
+    std::ranges::transform(diagonal, has_diagonal.begin(), [](PetscScalar value) { return value == 0.0 ? 0 : 1; });
   } else find_twins_and_diagonal();
   std::vector<PetscReal> sizes(halo.size());
   std::ranges::transform(diagonal, sizes.begin(), [](PetscScalar value) { return std::abs(value); });

@@ -47,7 +47,7 @@ public:
   /// it.
   std::vector<PetscInt> twins;
   std::vector<PetscScalar> diagonal;
-  std::vector<char> has_diagonal; ///< Whether the pattern holds it. Only for AIJ.
+  std::vector<char> has_diagonal; ///< Whether the pattern holds it, or for a dbcell whether it is not zero.
   std::vector<char> constrained;  ///< The diagonal is not zero, and every other value of the row is negligible.
 
   /// A Lagrange multiplier for a constraint on the whole mesh: its row is dense, and its diagonal next to nothing.

@@ -168,7 +168,6 @@ private:
     }
     for (const PetscInt v : positions) {
       const PetscInt j = sum_.halo.local(filling_.inserted[v].column);
-      row_.add(j, 0);
       row_[j] = filling_.inserted[v].value - blocks[j];
     }
     blocks.clear();

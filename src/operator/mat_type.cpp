@@ -247,13 +247,12 @@ void require_same_layout(Mat a, Mat b)
     fail(PETSC_ERR_ARG_SIZ, "The two matrices are split differently over the ranks. Give them the same local sizes");
 }
 
+/// PETSc calls it only if both are dbcells, and otherwise goes row by row.
 PetscErrorCode add_matrix(Mat mat, PetscScalar factor, Mat other, MatStructure)
 {
   return with(mat, [&](DBCell &self) {
     require_same_layout(mat, other);
-    Handle<Mat> converted(other);
-    if (!has_type(other, MATDBCELL)) check(MatConvert(other, MATDBCELL, MAT_INITIAL_MATRIX, converted.out()));
-    self.add(factor, dbcell_of(converted));
+    self.add(factor, dbcell_of(other));
     check(PetscObjectStateIncrease(object(mat)));
   });
 }
@@ -304,7 +303,6 @@ void deliver_conversion(Mat mat, Handle<Mat> made, MatReuse reuse, Mat *result)
     check(MatSetNearNullSpace(made, mat->nearnullsp));
     check(MatSetOptionsPrefix(made, object(mat)->prefix));
     check(MatHeaderReplace(mat, made.address()));
-    if (has_type(mat, MATDBCELL)) dbcell_of(mat).move_to(mat);
   }
 }
 
@@ -462,7 +460,12 @@ PetscErrorCode has_operation_of(Mat, MatOperation operation, PetscBool *has)
 
 } // namespace
 
-DBCell &dbcell_of(Mat matrix) { return *static_cast<DBCell *>(matrix->data); }
+DBCell &dbcell_of(Mat matrix)
+{
+  DBCell &self = *static_cast<DBCell *>(matrix->data);
+  if (self.mat != matrix) self.move_to(matrix); // An operation in place has built a new Mat, and taken its contents.
+  return self;
+}
 
 void register_dbcell()
 {

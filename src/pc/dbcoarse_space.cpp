@@ -75,7 +75,7 @@ void DBCoarse::find_space_in_matrix()
   const std::shared_ptr<const MatrixView> view = structure->view(matrix());
   std::shared_ptr<Topology> topology;
   try {
-    const bool must_infer = !is_plex(dm()) && structure->users_cells.expired() && !knows_its_cells(matrix());
+    const bool must_infer = !is_plex(dm()) && structure->users_cells.expired();
     if (role.in_combo && role.last_resort && must_infer && is_like_a_stencil(*view) && !discontinuous_cells(*view))
       throw no_higher_degree(describe_row_lengths(view->rows));
     topology = structure->cells(matrix(), dm());

@@ -151,6 +151,7 @@ void DBPatch::build(const PatchReader &reader, std::optional<Database> previous)
     const FindFacets facets = [&]() -> const Facets & { return topology_->facets(matrix(), matrix_view().get()); };
     database = compress_automatically(reader, may_take_means ? facets : nullptr, settings, std::move(previous));
   }
+  topology_->trim(); // The setup is near the peak of its memory.
   if (settings.type() != PC_DBPATCH_DATABASE_NONE) database->layers = find_layers(reader, *database);
   smoother = make_smoother(reader, *database, built_with_);
 }

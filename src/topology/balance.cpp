@@ -63,8 +63,8 @@ struct Outcome : std::array<std::vector<Remainder>, 2> {
 } // namespace
 
 Balance::Balance(const MatrixView &view, const Entities &entities)
-    : sizes(entities.halo.size()), in_field(sizes.size()), is_vertex(entities.size()), view_(view), entities_(entities),
-      names_(view.rows, entities.halo, GhostRows::Content::nothing), at_vertices_(sizes.size())
+    : sizes(entities.halo.size() + 1), in_field(entities.halo.size()), is_vertex(entities.size()), view_(view), entities_(entities),
+      names_(view.rows, entities.halo, GhostRows::Content::nothing)
 {
   const Halo &halo = entities.halo;
   for (PetscInt i = 0; i < halo.owned; ++i) {
@@ -75,15 +75,12 @@ Balance::Balance(const MatrixView &view, const Entities &entities)
   }
   halo.fill(in_field);
   halo.fill(sizes);
-  sizes.push_back(0);
 
   std::vector<char> has_field(entities.size());
   for (PetscInt i = 0; i < halo.size(); ++i)
     if (in_field[i]) has_field[entities.of[i]] = 1;
   for (PetscInt e = 0; e < entities.size(); ++e)
     is_vertex[e] = std::ranges::none_of(entities.above[e], [&](PetscInt other) { return has_field[other]; }) ? 1 : 0;
-  for (PetscInt i = 0; i < halo.owned; ++i) at_vertices_[i] = is_vertex[entities.of[i]] ? 1 : 0;
-  halo.fill(at_vertices_);
   pick_sample();
 }
 
@@ -174,7 +171,10 @@ Verdict Balance::judge(const std::vector<PetscInt> &component, PetscInt count) c
     }
     return outcome;
   };
-  const Outcome ones = try_out({}), hats = try_out(at_vertices_);
+  std::vector<PetscReal> at_vertices(entities_.halo.size()); // The constant of a hierarchical basis.
+  for (PetscInt i = 0; i < entities_.halo.owned; ++i) at_vertices[i] = is_vertex[entities_.of[i]] ? 1 : 0;
+  entities_.halo.fill(at_vertices);
+  const Outcome ones = try_out({}), hats = try_out(at_vertices);
   const PetscReal nodal = ones.worse(&Remainder::own), hierarchical = hats.worse(&Remainder::own);
 
   // The boundary hides some vertices, and so a hierarchical constant is at first wrong in all its cells.

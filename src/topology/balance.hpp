@@ -63,7 +63,6 @@ private:
   GhostRows names_;
   /// Some owned rows of each of some entities: first of vertices, and then of others.
   std::array<std::map<PetscInt, std::vector<PetscInt>>, 2> sample_;
-  std::vector<PetscReal> at_vertices_; ///< The constant of a hierarchical basis.
   mutable std::vector<PetscReal> sums_, largest_;
 };
 

@@ -32,7 +32,7 @@ public:
     return facets_.emplace(*cells, all, view ? components(matrix, *view).of : declared_components(matrix, all).second);
   }
 
-  /// Ends a setup. It frees what depends on the values, and the entities, which are as large as the rest of the
+  /// Frees what depends on the values, and the entities, which are as large as the rest of the
   /// smoother and which a later setup seldom reads.
   void trim()
   {

@@ -62,6 +62,7 @@ TEST(Interface, EveryOptionHasItsFunctions)
   EXPECT_SETTING(Scale, "scale 0", PETSC_FALSE);
   EXPECT_SETTING(Align, "align 0", PETSC_FALSE);
   EXPECT_SETTING(Reuse, "reuse 0", PETSC_FALSE);
+  EXPECT_SETTING(CompressOperator, "compress_operator", PETSC_TRUE);
   EXPECT_SETTING(Pseudoinverse, "pseudoinverse", PETSC_TRUE);
   EXPECT_SETTING(Monitor, "monitor", PETSC_TRUE);
   EXPECT_SETTING(MaxPatchSize, "max_patch_size 11", 11);

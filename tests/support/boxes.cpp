@@ -1,6 +1,7 @@
 #include "support/boxes.hpp"
 
 #include "support/assembly.hpp"
+#include "support/cell_grid.hpp"
 
 #include <numeric>
 
@@ -117,6 +118,8 @@ Box::Box(const BoxSettings &settings) : dim(static_cast<int>(settings.cells.size
   std::vector<std::optional<double>> element;
   for (const Local &v : locals)
     for (const Local &u : locals) element.push_back(coupling_of(settings, v, u));
+  const auto size = static_cast<PetscInt>(unknowns.size());
+  if (settings.type != std::string(MATAIJ)) matrix = empty_matrix(settings.type, size, size, settings.block);
   Triplets triplets;
   std::vector<PetscInt> all(locals.size());
   for (int cell = 0; cell < count; cells.close(), ++cell) {
@@ -124,11 +127,14 @@ Box::Box(const BoxSettings &settings) : dim(static_cast<int>(settings.cells.size
                            [&](const Local &v) { return numbers[key_of(settings, cell, v)].first; });
     std::ranges::copy_if(all, std::back_inserter(cells.data), [](PetscInt i) { return i >= 0; });
     if (cell % size_of(PETSC_COMM_WORLD) != rank_of(PETSC_COMM_WORLD)) continue;
+    Values block(element.size());
     for (std::size_t at = 0; at < element.size(); ++at)
       if (const PetscInt i = all[at / all.size()], j = all[at % all.size()]; i >= 0 && j >= 0 && element[at])
-        triplets.add(i, j, !fixed[i] && !fixed[j] ? element[at].value_or(0) : i == j ? 1 : 0);
+        triplets.add(i, j, block[at] = !fixed[i] && !fixed[j] ? element[at].value_or(0) : i == j ? 1 : 0);
+    if (matrix) add_block(matrix, cell, all, block);
   }
-  matrix = triplets.assemble(static_cast<PetscInt>(unknowns.size()), settings.block);
+  if (matrix) finish(matrix);
+  else matrix = triplets.assemble(size, settings.block);
   if (settings.drop_zeros) matrix = without(matrix);
 }
 

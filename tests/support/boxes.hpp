@@ -38,7 +38,8 @@ struct BoxSettings {
   bool by_component = false; ///< Otherwise the unknowns at a point come together.
   bool drop_zeros = false;
   PetscInt block = 1;
-  double lame = 1.5; ///< Of a solid, whose shear modulus is 1.
+  double lame = 1.5;     ///< Of a solid, whose shear modulus is 1.
+  MatType type = MATAIJ; ///< A dbcell gets a block for each cell, with all its zeros.
 };
 
 struct Box {

@@ -1,5 +1,7 @@
 #include "support/simplices.hpp"
 
+#include "support/cell_grid.hpp"
+
 #include <numeric>
 
 namespace dbpatch::test
@@ -166,14 +168,16 @@ Simplices::Simplices(int dim, int cells, int degree, unsigned shuffle)
   }
 }
 
-Handle<Mat> Simplices::assemble(const Terms &terms) const
+Handle<Mat> Simplices::assemble(const Terms &terms, MatType type) const
 {
   const auto last = static_cast<PetscInt>(nodes_.size()), size = last + (terms.multiplier ? 1 + terms.moments : 0);
   std::vector<char> fixed(nodes_.size());
   std::ranges::transform(nodes_, fixed.begin(), terms.fixed);
   std::vector<PetscInt> rows, columns;
   Values values;
+  Handle<Mat> matrix = type == std::string(MATAIJ) ? Handle<Mat>() : empty_matrix(type, size, size);
   const auto add = [&](PetscInt i, PetscInt j, PetscScalar value) {
+    if (matrix) check(MatSetValue(matrix, i, j, value, ADD_VALUES));
     rows.push_back(i);
     columns.push_back(j);
     values.push_back(value);
@@ -182,12 +186,14 @@ Handle<Mat> Simplices::assemble(const Terms &terms) const
   for (std::size_t k = rank_of(PETSC_COMM_WORLD); k < cells_.size(); k += size_of(PETSC_COMM_WORLD)) {
     const Cell &cell = cells_[k];
     const double rho = terms.rho(cell.centre);
+    Values block;
     for (std::size_t at = 0; const PetscInt i : cell.unknowns) {
       PetscScalar integral = 0;
       for (const PetscInt j : cell.unknowns) {
         const PetscScalar value = rho * cell.stiffness[at] + terms.convection * cell.convection[at] +
                                   terms.mass * cell.mass[at] + terms.robin * cell.boundary[at];
-        add(i, j, (fixed[i] || fixed[j]) && (terms.penalty == 0 || i == j) ? 0.0 : value);
+        block.push_back((fixed[i] || fixed[j]) && (terms.penalty == 0 || i == j) ? 0.0 : value);
+        if (!matrix) add(i, j, block.back());
         integral += fixed[i] ? 0.0 : cell.mass[at];
         ++at;
       }
@@ -197,12 +203,16 @@ Handle<Mat> Simplices::assemble(const Terms &terms) const
         add(j, i, weight * integral);
       }
     }
+    if (matrix) add_block(matrix, k, cell.unknowns, block);
   }
   for (PetscInt i = 0; i < last && adds_rest; ++i)
     if (fixed[i]) add(i, i, terms.penalty == 0 ? 1 : terms.penalty);
   for (PetscInt i = last; i < size && adds_rest; ++i) add(i, i, terms.multiplier.value_or(0));
 
-  Handle<Mat> matrix;
+  if (matrix) {
+    finish(matrix);
+    return matrix;
+  }
   check(MatCreate(PETSC_COMM_WORLD, matrix.out()));
   check(MatSetSizes(matrix, PETSC_DECIDE, PETSC_DECIDE, size, size));
   check(MatSetType(matrix, MATAIJ));

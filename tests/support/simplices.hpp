@@ -33,8 +33,8 @@ public:
   /// random. With a shuffle that is not 0, the unknowns are numbered at random.
   Simplices(int dim, int cells, int degree, unsigned shuffle = 0);
 
-  /// The pattern depends on no term but the multipliers.
-  Handle<Mat> assemble(const Terms &terms) const;
+  /// The pattern depends on no term but the multipliers. A dbcell gets a block for each cell.
+  Handle<Mat> assemble(const Terms &terms, MatType type = MATAIJ) const;
   /// 1 + x^2 at the nodes, and 1 for a multiplier.
   Handle<Vec> smooth_solution(Mat matrix) const;
 

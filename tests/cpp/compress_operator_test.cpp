@@ -1,0 +1,144 @@
+// -pc_dbpatch_compress_operator
+#include "support/boxes.hpp"
+#include "support/cell_grid.hpp"
+
+using namespace dbpatch;
+using namespace dbpatch::test;
+
+namespace
+{
+
+/// A solver whose monitor records what it multiplies by.
+struct Watched {
+  explicit Watched(Mat matrix, const std::string &options = "", Mat system = nullptr)
+  {
+    const ScopedOptions scoped("-ksp_type cg -ksp_rtol 1e-10 -pc_type dbcombo -pc_dbpatch_compress_operator " +
+                               options);
+    check(KSPCreate(PETSC_COMM_WORLD, ksp.out()));
+    check(KSPSetOperators(ksp, system ? system : matrix, matrix));
+    check(KSPSetFromOptions(ksp));
+    check(KSPGetPC(ksp, &pc));
+    const auto watch = [](KSP, PetscInt iteration, PetscReal, void *context) -> PetscErrorCode {
+      auto &self = *static_cast<Watched *>(context);
+      self.saw_dbcell = has_type(self.system(), MATDBCELL);
+      return self.fails && iteration == 2 ? guarded([] { fail(PETSC_ERR_USER, "The monitor fails"); }) : PETSC_SUCCESS;
+    };
+    check(KSPMonitorSet(ksp, watch, this, nullptr));
+  }
+
+  Mat system() const
+  {
+    Mat matrix = nullptr;
+    check(KSPGetOperators(ksp, &matrix, nullptr));
+    return matrix;
+  }
+  /// The residual of a solve, as the user's matrix gives it.
+  PetscReal solve(bool transpose = false)
+  {
+    Mat matrix = system();
+    const Handle<Vec> x = random_vector(matrix), b = vector_like(x), image = vector_like(x);
+    check((transpose ? MatMultTranspose : MatMult)(matrix, x, b));
+    check((transpose ? KSPSolveTranspose : KSPSolve)(ksp, b, x));
+    EXPECT_EQ(system(), matrix);
+    check((transpose ? MatMultTranspose : MatMult)(matrix, x, image));
+    check(KSPGetIterationNumber(ksp, &iterations));
+    return difference(gather(image), gather(b));
+  }
+
+  Handle<KSP> ksp;
+  PC pc = nullptr;
+  PetscInt iterations = 0;
+  bool saw_dbcell = false, fails = false;
+};
+
+Handle<Mat> regular(models::Boundary boundary = models::Boundary::kept, unsigned shuffle = 0)
+{
+  return poisson({2, 8, 6, models::constant, models::Nodes::lobatto, boundary, shuffle}).matrix;
+}
+
+TEST(CompressOperator, TheSolveMultipliesByADBCellAndTakesTheSameIterations)
+{
+  using enum models::Boundary;
+  for (const auto &[boundary, shuffle] : {std::pair(kept, 0), {eliminated, 5}, {neumann, 0}}) {
+    const Handle<Mat> matrix = regular(boundary, shuffle);
+    Watched with(matrix), without(matrix, "-pc_dbpatch_compress_operator 0");
+    EXPECT_LT(with.solve(), 1e-8);
+    EXPECT_LT(without.solve(), 1e-8);
+    EXPECT_TRUE(with.saw_dbcell && !without.saw_dbcell);
+    EXPECT_NEAR(with.iterations, without.iterations, 1);
+    EXPECT_TRUE(mentions(view_of(with.pc), {"compressed operator: a dbcell of", "used in 1 solves"}));
+    EXPECT_FALSE(mentions(view_of(without.pc), {"compressed operator"}));
+  }
+}
+
+TEST(CompressOperator, ItServesTheSmootherAloneATransposeAndOtherTypes)
+{
+  Watched smoother(regular(models::Boundary::rows_only), "-pc_type dbpatch -ksp_type gmres -ksp_gmres_restart 200");
+  for (const bool transpose : {false, true}) EXPECT_LT(smoother.solve(transpose), 1e-8);
+  EXPECT_TRUE(smoother.saw_dbcell);
+  const Box solid({.cells = {8, 8}, .components = {{4}, {4}}, .solid = true, .block = 2});
+  for (const Handle<Mat> &matrix : {solid.matrix, converted(regular(), MATBAIJ)}) {
+    Watched combo(matrix, "-pc_composite_type symmetric_multiplicative");
+    EXPECT_LT(combo.solve(), 1e-8);
+    EXPECT_TRUE(combo.saw_dbcell);
+  }
+}
+
+TEST(CompressOperator, TheMatrixIsBackAfterAnError)
+{
+  const Handle<Mat> matrix = regular();
+  Watched solver(matrix);
+  const Handle<Vec> b = random_vector(matrix), x = vector_like(b);
+  solver.fails = true;
+  EXPECT_TRUE(mentions(error_of([&] { return KSPSolve(solver.ksp, b, x); }), {"The monitor fails"}));
+  EXPECT_TRUE(solver.saw_dbcell);
+  EXPECT_EQ(solver.system(), matrix.get());
+  solver.fails = false;
+  EXPECT_LT(solver.solve(), 1e-8);
+  EXPECT_TRUE(mentions(error_of([&] { return PCDBPatchSetDamping(solver.pc, -1); }), {"-pc_dbpatch_damping"}));
+}
+
+TEST(CompressOperator, NewValuesAreSolvedWithEvenUnderAnOldPreconditioner)
+{
+  const Handle<Mat> matrix = regular();
+  Watched solver(matrix);
+  EXPECT_LT(solver.solve(), 1e-8);
+  for (const PetscBool reuses : {PETSC_FALSE, PETSC_TRUE}) {
+    check(KSPSetReusePreconditioner(solver.ksp, reuses));
+    check(MatShift(matrix, 0.5));
+    EXPECT_LT(solver.solve(), 1e-8);
+    EXPECT_TRUE(solver.saw_dbcell);
+  }
+
+  // PETSc does not hear of a change through an array that the program has kept.
+  Mat own = matrix;
+  if (has_type(matrix, MATMPIAIJ)) check(MatMPIAIJGetSeqAIJ(matrix, &own, nullptr, nullptr));
+  const PetscScalar *values = nullptr;
+  MatInfo info;
+  check(MatGetInfo(own, MAT_LOCAL, &info));
+  check(MatSeqAIJGetArrayRead(own, &values));
+  for (PetscScalar &value : std::span(const_cast<PetscScalar *>(values), static_cast<std::size_t>(info.nz_used)))
+    value *= 2;
+  check(MatSeqAIJRestoreArrayRead(own, &values));
+  EXPECT_LT(solver.solve(), 1e-8);
+}
+
+TEST(CompressOperator, TheViewSaysWhyItIsNotUsed)
+{
+  const Handle<Mat> matrix = regular(), other = copy_of(matrix);
+  check(MatShift(other, 0.5));
+  const std::vector<std::tuple<Handle<Mat>, Mat, std::string>> cases{
+      {poisson({2, 8, 6, models::noise}).matrix, nullptr, "have no copy"},
+      {Simplices(3, 3, 2).assemble({}), nullptr, "too small"},
+      {poisson({2, 20, 1}).matrix, nullptr, "not used"},
+      {converted(matrix, MATDBCELL), nullptr, "is a dbcell already"},
+      {matrix, other, "is not the preconditioning matrix"}};
+  for (const auto &[given, system, cause] : cases) {
+    Watched solver(given, "", system);
+    EXPECT_LT(solver.solve(), 1e-8);
+    EXPECT_EQ(solver.saw_dbcell, has_type(given, MATDBCELL));
+    EXPECT_TRUE(mentions(view_of(solver.pc), {"compressed operator: not used", cause}));
+  }
+}
+
+} // namespace
