@@ -195,17 +195,22 @@ Handle<Mat> matrix_of(Mat interpolation, Triplets triplets)
   for (const auto &[rank, arrived] : deliver(comm, outgoing))
     for (const Value &one : arrived) triplets.push_back(one.row - first, one.column, one.value);
 
-  Ragged<PetscInt> by_row = group_by(triplets.rows, end - first), columns;
+  const Ragged<PetscInt> by_row = group_by(triplets.rows, end - first);
+  Ragged<PetscInt> columns;
   std::vector<PetscScalar> values;
+  Accumulator owned(end - first);
+  std::map<PetscInt, PetscScalar> others;
   for (PetscInt row = 0; row < end - first; columns.close(), ++row) {
-    std::ranges::sort(by_row[row], {}, [&](PetscInt t) { return std::pair(triplets.columns[t], t); });
+    const auto append = [&](PetscInt column, PetscScalar value) {
+      columns.data.push_back(column);
+      values.push_back(value);
+    };
     for (const PetscInt t : by_row[row])
-      if (columns.data.size() > columns.offsets.back() && columns.data.back() == triplets.columns[t])
-        values.back() += triplets.values[t];
-      else {
-        columns.data.push_back(triplets.columns[t]);
-        values.push_back(triplets.values[t]);
-      }
+      if (const PetscInt column = triplets.columns[t] - first; 0 <= column && column < end - first)
+        owned.add({&column, 1}, 0, 1, &triplets.values[t]);
+      else others[first + column] += triplets.values[t];
+    owned.drain([&](PetscInt column, PetscScalar value) { append(first + column, value); });
+    for (const auto &[column, value] : std::exchange(others, {})) append(column, value);
   }
   return make_interpolation(comm, columns, values, end - first, block, block);
 }

@@ -125,6 +125,22 @@ private:
     bounds_[k] = match.bound;
   }
 
+  /// Gives a patch the match of an earlier one with its recipe, and so saves reading it. That proves no bound, which
+  /// only database type auto allows.
+  bool follows_recipe(std::size_t k)
+  {
+    constexpr std::size_t most_recipes = 4096;
+    const auto recipe = settings_.type() == PC_DBPATCH_DATABASE_AUTO ? reader_.recipe(k) : std::nullopt;
+    if (!recipe) return false;
+    if (recipes_.size() == most_recipes) recipes_.clear();
+    const auto [known, is_new] = recipes_.try_emplace(*recipe, k);
+    if (is_new) return false;
+    const std::size_t earlier = known->second;
+    const Order order = database_.orders[earlier];
+    record(k, {centre_of_[earlier], bounds_[earlier], {order.begin(), order.end()}});
+    return true;
+  }
+
   /// Tries the hinted centre, in the patch's recorded order, and then all the others.
   void assign(std::size_t k, PetscInt hint)
   {
@@ -153,7 +169,7 @@ private:
   {
     together(reader_.comm(), [&] {
       for (std::size_t k = 0; k < reader_.count() && !exceeds_size(created_); k += stride) {
-        if (database_.phi[k] < 0 && centre_of_[k] < 0) assign(k, warm_ ? last_[k] : -1);
+        if (database_.phi[k] < 0 && centre_of_[k] < 0 && !follows_recipe(k)) assign(k, warm_ ? last_[k] : -1);
         if (stride == 1) monitor_.progress(k + 1, reader_.count(), centres_.size());
       }
     });
@@ -225,6 +241,7 @@ private:
   bool warm_ = false;
   std::vector<PetscInt> last_; ///< In a warm run, each patch's centre of the last setup, or -1.
   PetscInt created_ = 0;       ///< The live centres that were made of this rank's patches.
+  std::unordered_map<std::uint64_t, std::size_t> recipes_; ///< The first patch of each.
   Square patch_;
   Summary summary_;
 };

@@ -10,7 +10,7 @@ namespace dbpatch
 /// scattering is then most of the time.
 constexpr double shared_block_time(std::size_t n)
 {
-  return (1.5 + 0.04 * static_cast<double>(n)) * static_cast<double>(n);
+  return (3 + 0.03 * static_cast<double>(n)) * static_cast<double>(n);
 }
 
 /// One that no other block uses comes from memory, and each of its rows ends in a sum across the lanes.

@@ -1,5 +1,8 @@
 #include "operator/filling.hpp"
 
+#include "base/simd.hpp"
+
+#include <array>
 #include <cmath>
 
 namespace dbpatch
@@ -11,7 +14,7 @@ namespace
 constexpr std::size_t most_oblong = 12;
 constexpr std::size_t largest_block = most_flipped;
 /// The places that are left out may hold anything. Their values stay, since the block is then a copy of those without
-/// such places, unless they are this much larger than the others and would blunt the comparison.
+/// such places, unless their sum is this much larger than that of the others and would blunt the comparison.
 constexpr PetscReal wild_ratio = 1e3;
 
 /// Calls visit(row, column, value) for each place that is not left out.
@@ -28,14 +31,32 @@ std::size_t count_present(std::span<const PetscInt> indices)
   return std::ranges::count_if(indices, [](PetscInt i) { return i >= 0; });
 }
 
+/// The sums of the moduli at all places, and at those that are not left out. The weight of a column is 0 or 1.
+DBPATCH_VECTORIZED std::array<PetscReal, 2> sum_by_presence(const GivenBlock &given, const PetscReal *weights)
+{
+  std::array<PetscReal, 2> sums{};
+  for (std::size_t i = 0; i < given.rows.size(); ++i) {
+    const PetscScalar *row = given.values + i * given.columns.size();
+    PetscReal all = 0, present = 0;
+#pragma omp simd reduction(+ : all, present)
+    for (std::size_t j = 0; j < given.columns.size(); ++j) {
+      all += std::abs(row[j]);
+      present += weights[j] * std::abs(row[j]);
+    }
+    sums[0] += all;
+    sums[1] += given.rows[i] < 0 ? 0 : present;
+  }
+  return sums;
+}
+
 bool has_wild_gaps(const GivenBlock &given)
 {
   if (count_present(given.rows) + count_present(given.columns) == given.rows.size() + given.columns.size())
     return false;
-  PetscReal bound = 0;
-  for_values(given, [&](PetscInt, PetscInt, PetscScalar value) { bound = std::max(bound, std::abs(value)); });
-  return !std::ranges::all_of(std::span(given.values, given.rows.size() * given.columns.size()),
-                              [&](PetscScalar value) { return std::abs(value) / wild_ratio <= bound; });
+  std::vector<PetscReal> weights(given.columns.size());
+  std::ranges::transform(given.columns, weights.begin(), [](PetscInt j) { return j < 0 ? 0 : 1; });
+  const auto [all, present] = sum_by_presence(given, weights.data());
+  return !std::isfinite(all) || !(all / wild_ratio <= present);
 }
 
 /// Collective.

@@ -1,6 +1,9 @@
 #include "patches/block_gather.hpp"
 
+#include "base/hash.hpp"
 #include "base/simd.hpp"
+
+#include <bit>
 
 namespace dbpatch
 {
@@ -15,70 +18,136 @@ DBPATCH_VECTORIZED void add_in_place(PetscScalar factor, std::span<const PetscSc
   for (std::size_t j = 0; j < weights.size(); ++j) to[j] += factor * from[j] * weights[j];
 }
 
+/// Adds the leading 40 bits of a value to a hash. Round numbers lie in the middle of the range that they stand for.
+std::uint64_t mix_rounded(std::uint64_t hash, PetscScalar value)
+{
+  const auto rounded = [](PetscReal part) { return (std::bit_cast<std::uint64_t>(part) + (1U << 11U)) >> 12U; };
+  return mix(hash + 3 * rounded(PetscImaginaryPart(value)), rounded(PetscRealPart(value)));
+}
+
 } // namespace
 
 BlockGather::BlockGather(const Holders &holders, const Halo &halo)
-    : holders_(holders), halo_(halo), places_(halo.size() + 1), last_(holders.sum.blocks.size(), -1)
+    : holders_(holders), halo_(halo), places_(halo.size() + 1), slots_(holders.sum.blocks.size(), -1)
 {
   for (const PetscInt ghost : holders.sum.halo.ghosts) ghosts_.push_back(halo.local(ghost));
 }
 
-void BlockGather::add_block(std::size_t k, std::span<const PetscInt> unknowns, std::span<const PetscReal> factors,
-                            Square &patch)
+auto BlockGather::meet(std::span<const PetscInt> unknowns)
 {
-  const BlockSum &sum = holders_.sum;
-  const auto columns = sum.blocks.columns[k];
-  const Element &element = sum.blocks.element(k);
-  sources_.clear();
-  targets_.clear();
+  has_ghosts_ = false;
+  for (std::size_t i = 0; i < unknowns.size(); ++i) {
+    if (unknowns[i] < 0) continue;
+    places_[unknowns[i]] = static_cast<Place>(i + 1);
+    has_ghosts_ = has_ghosts_ || unknowns[i] >= halo_.owned;
+    if (unknowns[i] >= halo_.owned) continue;
+    for (const auto [k, place] : holders_.of(unknowns[i])) {
+      if (slots_[k] < 0) {
+        if (met_ == overlaps_.size()) overlaps_.emplace_back();
+        overlaps_[met_].block = k;
+        slots_[k] = static_cast<std::int32_t>(met_++);
+      }
+      overlaps_[slots_[k]].in_block.push_back(static_cast<Place>(place));
+      overlaps_[slots_[k]].in_patch.push_back(static_cast<Place>(i));
+    }
+  }
+  return Finally([this, unknowns] {
+    for (const PetscInt unknown : unknowns)
+      if (unknown >= 0) places_[unknown] = 0;
+    for (Overlap &overlap : std::span(overlaps_).first(std::exchange(met_, 0))) {
+      slots_[overlap.block] = -1;
+      overlap.in_block.clear();
+      overlap.in_patch.clear();
+    }
+  });
+}
+
+const BlockGather::Overlap &BlockGather::columns_of(const Overlap &rows)
+{
+  if (is_plain(rows)) return rows;
+  const auto columns = holders_.sum.blocks.columns[rows.block];
+  columns_.in_block.clear();
+  columns_.in_patch.clear();
   for (std::size_t j = 0; j < columns.size(); ++j)
     if (const Place place = columns[j] < 0 ? 0 : place_of(columns[j]); place > 0) {
-      sources_.push_back(static_cast<Place>(j));
-      targets_.push_back(place - 1);
+      columns_.in_block.push_back(static_cast<Place>(j));
+      columns_.in_patch.push_back(place - 1);
+      right_[place - 1] = holders_.sum.right[columns[j]] * factors_[place - 1];
     }
-  const std::size_t count = sources_.size();
-  const bool is_large = 2 * count > columns.size(), in_place = is_large && sources_ == targets_;
-  weights_.assign(in_place ? sources_.back() + 1 : count, 0);
-  for (std::size_t t = 0; t < count; ++t)
-    weights_[in_place ? sources_[t] : t] = sum.right[columns[sources_[t]]] * factors[targets_[t]];
+  return columns_;
+}
 
-  for (std::int32_t at = std::exchange(last_[k], -1); at >= 0; at = meetings_[at].next) {
-    const Meeting &meeting = meetings_[at];
-    const PetscScalar factor = factors[meeting.row] * sum.left[unknowns[meeting.row]] * sum.blocks.factors[k];
-    PetscScalar *to = patch.row(meeting.row);
-    if (in_place) add_in_place(factor, weights_, element.row(meeting.place, row_), to);
+void BlockGather::add_block(const Overlap &rows, Square &patch)
+{
+  const Element &element = holders_.sum.blocks.element(rows.block);
+  const PetscScalar block_factor = holders_.sum.blocks.factors[rows.block];
+  const Overlap &columns = columns_of(rows);
+  const std::size_t count = columns.in_block.size();
+  const Place *sources = columns.in_block.data(), *targets = columns.in_patch.data();
+  const bool is_large = 2 * count > element.n, in_place = is_large && columns.in_block == columns.in_patch;
+  if (in_place) {
+    weights_.assign(sources[count - 1] + 1, 0);
+    for (const Place j : columns.in_block) weights_[j] = right_[j];
+  }
+  for (std::size_t r = 0; r < rows.in_block.size(); ++r) {
+    const Place place = rows.in_block[r];
+    const PetscScalar factor = left_[rows.in_patch[r]] * block_factor;
+    PetscScalar *to = patch.row(rows.in_patch[r]);
+    if (in_place) add_in_place(factor, weights_, element.row(place, row_), to);
     else if (is_large || !element.storage.triangle) {
-      const PetscScalar *from = element.row(meeting.place, row_);
-      for (std::size_t t = 0; t < count; ++t) to[targets_[t]] += factor * from[sources_[t]] * weights_[t];
+      const PetscScalar *from = element.row(place, row_);
+      for (std::size_t t = 0; t < count; ++t) to[targets[t]] += factor * from[sources[t]] * right_[targets[t]];
     } else
       for (std::size_t t = 0; t < count; ++t)
-        to[targets_[t]] += factor * element(meeting.place, sources_[t]) * weights_[t];
+        to[targets[t]] += factor * element(place, sources[t]) * right_[targets[t]];
   }
 }
 
 void BlockGather::read(std::span<const PetscInt> unknowns, std::span<const PetscReal> factors, Square &patch)
 {
-  const Finally clear([&] {
-    for (const PetscInt unknown : unknowns)
-      if (unknown >= 0) places_[unknown] = 0;
-  });
+  const BlockSum &sum = holders_.sum;
+  const auto meeting = meet(unknowns);
   std::ranges::fill(patch.values, 0);
-  met_.clear();
-  meetings_.clear();
-  for (std::size_t i = 0; i < unknowns.size(); ++i)
-    if (unknowns[i] >= 0) places_[unknowns[i]] = static_cast<Place>(i + 1);
+  factors_ = factors;
+  left_.resize(unknowns.size());
+  right_.resize(unknowns.size());
   for (std::size_t i = 0; i < unknowns.size(); ++i) {
-    if (!holders_.sum.owns(unknowns[i])) continue;
-    for (const auto [k, place] : holders_.of(unknowns[i])) {
-      if (last_[k] < 0) met_.push_back(k);
-      meetings_.push_back({static_cast<Place>(i), static_cast<Place>(place), last_[k]});
-      last_[k] = static_cast<std::int32_t>(meetings_.size() - 1);
-    }
-    holders_.sum.remainder.for_row(unknowns[i], [&](PetscInt column, PetscScalar value) {
+    if (!sum.owns(unknowns[i])) continue;
+    left_[i] = sum.left[unknowns[i]] * factors[i];
+    right_[i] = sum.right[unknowns[i]] * factors[i];
+    sum.remainder.for_row(unknowns[i], [&](PetscInt column, PetscScalar value) {
       if (const Place j = place_of(column); j > 0) patch(i, j - 1) += factors[i] * value * factors[j - 1];
     });
   }
-  for (const std::size_t k : met_) add_block(k, unknowns, factors, patch);
+  for (const Overlap &rows : std::span(overlaps_).first(met_)) add_block(rows, patch);
+}
+
+std::optional<std::uint64_t> BlockGather::recipe(std::span<const PetscInt> unknowns, std::span<const PetscReal> factors)
+{
+  const BlockSum &sum = holders_.sum;
+  const auto meeting = meet(unknowns);
+  const auto overlaps = std::span(overlaps_).first(met_);
+  if (overlaps.empty() || !std::ranges::all_of(overlaps, [&](const Overlap &rows) { return is_plain(rows); }))
+    return std::nullopt;
+  // A factor common to all the blocks cancels against the scaling.
+  const PetscReal unit = std::abs(sum.blocks.factors[overlaps.front().block]), root = std::sqrt(unit);
+  if (!std::isnormal(unit)) return std::nullopt;
+  std::uint64_t hash = unknowns.size();
+  for (const Overlap &rows : overlaps) {
+    hash = mix_rounded(mix(hash, sum.blocks.element_of[rows.block]), sum.blocks.factors[rows.block] / unit);
+    for (std::size_t r = 0; r < rows.in_block.size(); ++r)
+      hash += mix(rows.in_block[r] * std::uint64_t{1U << 16U}, rows.in_patch[r]);
+  }
+  for (std::size_t i = 0; i < unknowns.size(); ++i) {
+    if (unknowns[i] < 0) continue;
+    const PetscReal factor = root * factors[i];
+    hash += mix_rounded(mix_rounded(i, factor * sum.left[unknowns[i]]), factor * sum.right[unknowns[i]]);
+    sum.remainder.for_row(unknowns[i], [&](PetscInt column, PetscScalar value) {
+      if (const Place j = place_of(column); j > 0)
+        hash += mix_rounded(mix(i << 16U, j), factors[i] * value * factors[j - 1]);
+    });
+  }
+  return hash;
 }
 
 } // namespace dbpatch

@@ -17,30 +17,42 @@ public:
   /// of ghosts, and where an unknown is negative.
   void read(std::span<const PetscInt> unknowns, std::span<const PetscReal> factors, Square &patch);
 
+  /// A hash of the terms that read() would sum, in O(n). Patches with the same one are equal to about 1e-12. There is
+  /// none for a patch with a ghost, or with a block whose rows are not its columns.
+  std::optional<std::uint64_t> recipe(std::span<const PetscInt> unknowns, std::span<const PetscReal> factors);
+
 private:
-  /// A row of the patch that a block holds.
-  struct Meeting {
-    Place row, place;
-    std::int32_t next; ///< The block's meeting before this one, or -1.
+  /// Some places of a block, and those of the patch that have the same unknowns.
+  struct Overlap {
+    std::size_t block;
+    std::vector<Place> in_block, in_patch;
   };
 
+  /// Finds the overlaps of the patch's rows, which hold for as long as the result lives.
+  [[nodiscard]] auto meet(std::span<const PetscInt> unknowns);
   /// 1 + the place in the patch of a column of the dbcell, or 0.
   Place place_of(PetscInt column) const
   {
     return places_[column < halo_.owned ? column : ghosts_[column - halo_.owned]];
   }
-  void add_block(std::size_t k, std::span<const PetscInt> unknowns, std::span<const PetscReal> factors, Square &patch);
+  /// Whether the columns that a block shares with the patch are its rows.
+  bool is_plain(const Overlap &rows) const { return !has_ghosts_ && holders_.sum.blocks.own_rows[rows.block].empty(); }
+  const Overlap &columns_of(const Overlap &rows);
+  void add_block(const Overlap &rows, Square &patch);
 
   const Holders &holders_;
   const Halo &halo_;
   std::vector<PetscInt> ghosts_; ///< The halo's index of each ghost of the dbcell.
 
-  // Work arrays.
-  std::vector<Place> places_;      ///< Of each local unknown: 1 + its place in the patch, or 0.
-  std::vector<std::int32_t> last_; ///< The last meeting of each block, or -1.
-  std::vector<std::size_t> met_;   ///< The blocks that have one.
-  std::vector<Meeting> meetings_;
-  std::vector<Place> sources_, targets_; ///< Of the columns that a block and the patch share.
+  // Work arrays, for the patch at hand.
+  std::vector<Place> places_;       ///< Of each local unknown: 1 + its place in the patch, or 0.
+  std::vector<std::int32_t> slots_; ///< Of each block: its position in overlaps_, or -1.
+  std::vector<Overlap> overlaps_;   ///< The first met_ are in use.
+  std::size_t met_ = 0;
+  bool has_ghosts_ = false;
+  Overlap columns_;
+  std::span<const PetscReal> factors_;
+  std::vector<PetscScalar> left_, right_; ///< The factors, times the dbcell's scaling.
   std::vector<PetscScalar> weights_, row_;
 };
 

@@ -35,7 +35,7 @@ DBPATCH_VECTORIZED bool has_finite_sum(SquareView a)
 Gather::Gather(const MatrixView &view, const Halo &halo)
     : ghost_rows(view.rows, halo, GhostRows::Content::values), view_(view), halo_(halo), places_(halo.size() + 1)
 {
-  if (view.holders) blocks_.emplace(*view.holders, halo);
+  if (view.holders) blocks.emplace(*view.holders, halo);
 }
 
 Gather::Positions Gather::positions_of(PetscInt row, std::span<const PetscInt> unknowns)
@@ -76,7 +76,7 @@ bool Gather::read(std::span<const PetscInt> unknowns, std::span<const PetscReal>
 {
   const LocalMatrix matrix{view_.rows, ghost_rows, halo_};
   const std::size_t n = unknowns.size();
-  if (blocks_) blocks_->read(unknowns, factors, block);
+  if (blocks) blocks->read(unknowns, factors, block);
   blank_.resize(n);
   lists_.assign(n + 1, -1);
   used_ = 0;
@@ -91,11 +91,11 @@ bool Gather::read(std::span<const PetscInt> unknowns, std::span<const PetscReal>
 
   constexpr std::size_t rows_ahead = 4; // The rows of a block lie anywhere, so the processor cannot foresee them.
   for (std::size_t next = 0; next < n + rows_ahead; ++next) {
-    if (const PetscInt row = next < n ? unknowns[next] : -1; 0 <= row && row < halo_.owned && !blocks_)
+    if (const PetscInt row = next < n ? unknowns[next] : -1; 0 <= row && row < halo_.owned && !blocks)
       view_.rows.diagonal.prefetch(row, view_.twins[row] == row);
     if (next < rows_ahead) continue;
     const std::size_t i = next - rows_ahead;
-    if (blocks_ && unknowns[i] < halo_.owned) continue;
+    if (blocks && unknowns[i] < halo_.owned) continue;
     if (const PetscInt row = unknowns[i]; row < 0) std::fill_n(block.row(i), n, 0);
     else if (matrix.length(row) > long_row * n)
       for (std::size_t j = 0; j < n; ++j)

@@ -23,6 +23,7 @@ public:
   bool read(std::span<const PetscInt> unknowns, std::span<const PetscReal> factors, Square &block);
 
   GhostRows ghost_rows;
+  std::optional<BlockGather> blocks; ///< If the view has a dbcell.
 
 private:
   /// Where a row and its twins hold the block's columns. A column that they lack has the row's length.
@@ -37,7 +38,6 @@ private:
 
   const MatrixView &view_;
   const Halo &halo_;
-  std::optional<BlockGather> blocks_;
 
   // Work arrays.
   std::vector<Place> places_;            ///< Of each local unknown: 1 + its place in the block, or 0.

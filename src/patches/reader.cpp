@@ -11,7 +11,7 @@ namespace dbpatch
 PatchReader::PatchReader(const Layout &patch_layout, std::shared_ptr<const MatrixView> view, ComputeMatrix compute,
                          Options options)
     : layout(patch_layout), scaling(layout.halo.size(), 1), taken_out(scaling.size()), view_(std::move(view)),
-      compute_(std::move(compute))
+      compute_(std::move(compute)), is_scaled_(options.scale)
 {
   const Logged logged(Event::read);
   if (!compute_) gather_.emplace(*view_, layout.halo);
@@ -24,23 +24,33 @@ PatchReader::PatchReader(const Layout &patch_layout, std::shared_ptr<const Matri
   if (options.scale) find_scaling();
 }
 
-void PatchReader::read(std::size_t k, Order order, Square &patch) const
+void PatchReader::list_places(std::size_t k, Order order) const
 {
   const auto listed = layout.patches[k];
   const std::size_t n = order.empty() ? listed.size() : order.size();
-  const auto unknown_at = [&](std::size_t i) -> PetscInt {
-    const Source source(order, i, listed.size());
-    return source.is_vacant ? -1 : listed[source.position];
-  };
   unknowns_.resize(n);
   factors_.resize(n);
-  patch.resize(n);
   for (std::size_t i = 0; i < n; ++i) {
-    const PetscInt unknown = unknown_at(i);
-    unknowns_[i] = unknown < 0 || taken_out[unknown] ? -1 : unknown;
-    factors_[i] = unknowns_[i] < 0 ? 0 : Source(order, i, listed.size()).sign() * scaling[unknown];
+    const Source source(order, i, listed.size());
+    const PetscInt unknown = listed[source.position];
+    unknowns_[i] = source.is_vacant || taken_out[unknown] ? -1 : unknown;
+    factors_[i] = unknowns_[i] < 0 ? 0 : source.sign() * scaling[unknown];
   }
+}
 
+std::optional<std::uint64_t> PatchReader::recipe(std::size_t k) const
+{
+  // Without scaling, the diagonal of an unknown that is taken out would have to be in it too.
+  if (!gather_ || !gather_->blocks || !is_scaled_) return std::nullopt;
+  list_places(k, {});
+  return gather_->blocks->recipe(unknowns_, factors_);
+}
+
+void PatchReader::read(std::size_t k, Order order, Square &patch) const
+{
+  list_places(k, order);
+  const std::size_t n = unknowns_.size();
+  patch.resize(n);
   if (compute_) read_from_callback(k, order, patch);
   if (compute_ || !gather_->read(unknowns_, factors_, patch))
     for (std::size_t i = 0; i < n; ++i)
@@ -51,8 +61,9 @@ void PatchReader::read(std::size_t k, Order order, Square &patch) const
   for (std::size_t i = 0; i < n; ++i) {
     if (unknowns_[i] >= 0) continue;
     // The diagonal that stays keeps an unscaled patch in proportion. It is 1 in a scaled one.
-    const PetscInt unknown = unknown_at(i);
-    patch(i, i) = unknown < 0 ? 1 : scaling[unknown] * std::abs(diagonal[unknown]) * scaling[unknown];
+    const Source source(order, i, size(k));
+    const PetscInt unknown = layout.patches[k][source.position];
+    patch(i, i) = source.is_vacant ? 1 : scaling[unknown] * std::abs(diagonal[unknown]) * scaling[unknown];
   }
 }
 

@@ -35,6 +35,8 @@ public:
   /// Patch k of D A D in the given order, with a row of the identity at each vacant place. Refuses values that are not
   /// finite.
   void read(std::size_t k, Order order, Square &patch) const;
+  /// A hash that two patches share only if they are equal to about 1e-12. Only a dbcell gives one without reading them.
+  std::optional<std::uint64_t> recipe(std::size_t k) const;
   /// Names a patch and one of its rows, for an error message.
   std::string describe(std::size_t k, Order order, std::size_t place) const;
   /// These two are for a reader without a callback.
@@ -48,6 +50,8 @@ public:
   std::vector<PetscScalar> diagonal; ///< From a callback, only if needed. A multiplier taken out has its pivot.
 
 private:
+  /// Sets unknowns_ and factors_.
+  void list_places(std::size_t k, Order order) const;
   void read_from_callback(std::size_t k, Order order, Square &patch) const;
   /// Collective. Calls visit(unknowns, matrix) for each patch that wanted(unknowns) selects.
   template <class Wanted, class Visit>
@@ -59,6 +63,7 @@ private:
 
   std::shared_ptr<const MatrixView> view_;
   ComputeMatrix compute_;
+  bool is_scaled_;
   mutable std::optional<Gather> gather_;
 
   // Work arrays, for the places of the patch being read.

@@ -20,6 +20,8 @@ from pcdbpatch._fields import fields_of, fixed_unknowns
 
 WORLD = MPI.COMM_WORLD
 CG = "-ksp_type cg -ksp_pc_side left -ksp_norm_type unpreconditioned "  # Options for make_solver().
+# A program that inherited all of ours would take itself for a rank of this MPI job.
+PLAIN_ENVIRONMENT = {name: os.environ[name] for name in ("PATH", "OPENBLAS_NUM_THREADS") if name in os.environ}
 QUICK_COMPILE = {"cffi_extra_compile_args": ["-O0"]}
 
 
@@ -27,6 +29,7 @@ class Problem(NamedTuple):
     matrix: Any
     space: Any
     bcs: list[Any]
+    form: Any = None
 
 
 def box(shape: str, cells: int) -> Any:
@@ -72,9 +75,8 @@ def gmsh_part(size: float) -> Any:
     if WORLD.rank == 0:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "part.mesh")
-            # Gmsh would take itself for a rank of this MPI job.
             subprocess.run(["gmsh", "-3", "-clmax", str(size), "-o", path, Path(__file__).with_name("part.geo")],
-                           check=True, capture_output=True, env={"PATH": os.environ["PATH"], "HOME": folder})
+                           check=True, capture_output=True, env={**PLAIN_ENVIRONMENT, "HOME": folder})
             words = path.read_text().split()
 
         def table(heading: str, width: int) -> Any:
@@ -109,7 +111,20 @@ def assemble(space: Any, integrand: Any, wall: Any) -> Problem:
                     jit_params=QUICK_COMPILE if small else {})
     matrix = fem.petsc.assemble_matrix(form, bcs)
     matrix.assemble()
-    return Problem(matrix, space, bcs)
+    return Problem(matrix, space, bcs, form)
+
+
+def as_dbcell(problem: Problem) -> Problem:
+    """DOLFINx assembles into any matrix that has the sizes and the numbering of its own."""
+    aij, matrix = problem.matrix, PETSc.Mat().create(WORLD)
+    matrix.setSizes(aij.getSizes(), aij.getBlockSize())
+    matrix.setType("dbcell")
+    matrix.setUp()
+    matrix.setLGMap(*aij.getLGMap())
+    fem.petsc.assemble_matrix(matrix, problem.form, problem.bcs)
+    matrix.assemble()
+    matrix.setNearNullSpace(aij.getNearNullSpace())
+    return problem._replace(matrix=matrix)
 
 
 def _coefficient(domain: Any, swell: float) -> Any:
