@@ -99,7 +99,7 @@ void Scaling::multiply(std::span<const PetscScalar> others)
 
 void SparseRows::close(PetscInt row)
 {
-  if (std::cmp_greater(columns.size(), PETSC_MAX_INT))
+  if (columns.size() > std::numeric_limits<PetscInt>::max())
     fail(PETSC_ERR_SUP, "One rank has more single values than a PetscInt can count. Use more ranks");
   starts[row + 1] = static_cast<PetscInt>(columns.size());
 }

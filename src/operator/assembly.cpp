@@ -109,7 +109,7 @@ std::vector<bool> worth_keeping(const Holders &holders)
 /// The positions of the values in each of this rank's rows.
 Ragged<PetscInt> by_row(const BlockSum &sum, const std::vector<Filling::Value> &values)
 {
-  if (std::cmp_greater(values.size(), PETSC_MAX_INT))
+  if (values.size() > std::numeric_limits<PetscInt>::max())
     fail(PETSC_ERR_SUP, "One rank was given more single values than a PetscInt can count. Use more ranks");
   std::vector<PetscInt> rows(values.size());
   std::ranges::transform(values, rows.begin(), [&](const Filling::Value &value) { return value.row - sum.first_row; });

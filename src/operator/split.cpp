@@ -19,7 +19,7 @@ namespace
 constexpr std::size_t sampled_share = 16, least_sampled_cells = 48, most_sampled_cells = 512;
 
 /// The time to split off a cell of n unknowns, in the unit of cost.hpp.
-constexpr double splitting_time(std::size_t n) { return 600 + 2.5 * static_cast<double>(n * n); }
+constexpr double splitting_time(std::size_t n) { return 4500 + 4 * static_cast<double>(n * n); }
 
 DBPATCH_VECTORIZED void multiply_rows(Square &block, const PetscReal *factors, const std::size_t *row_of)
 {

@@ -3,7 +3,7 @@
 // With E_k(i, j) = a_ij / (the number of cells that hold both i and j), the matrix is exactly the sum of the blocks
 // E_k, and of the values that lie in no cell. These are not the element matrices from which it was assembled, since
 // each mixes in its neighbours. They repeat on a regular mesh wherever the coefficient is the same in a cell and around
-// it. Splitting reads each cell's values once, which takes two or three MatMults at a high degree.
+// it. Splitting reads each cell's values once, which takes about 4 MatMults at degree 5 and 30 at degree 2.
 #pragma once
 
 #include "matrix/view.hpp"

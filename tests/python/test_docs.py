@@ -10,16 +10,17 @@ HEADER = (ROOT / "include/pcdbpatch.h").read_text()
 
 
 def options_in(text):
-    return set(re.findall(r"(?<![\w-])-pc_db(?:patch|coarse)_\w+", text))
+    return set(re.findall(r"(?<![\w-])-(?:pc_db(?:patch|coarse)|mat_dbcell)_\w+", text))
 
 
 def functions_in(text):
-    return set(re.findall(r"\b(?:PCDB(?:Patch|Coarse)[A-Z]\w+(?=\()|PCCreate_DB\w+|PetscDLLibraryRegister_\w+)", text))
+    return set(re.findall(r"\b(?:(?:PCDBPatch|PCDBCoarse|MatDBCell)[A-Z]\w+(?=\()|(?:PC|Mat)Create_DB\w+"
+                          r"|PetscDLLibraryRegister_\w+)", text))
 
 
 @pytest.fixture(scope="module")
 def listed():
-    return help_of(BUILD / "tutorials/01_poisson")
+    return help_of(BUILD / "tutorials/12_dbcell")
 
 
 def test_the_reference_has_the_options_of_help_and_the_header(listed):
@@ -43,7 +44,7 @@ def test_the_reference_has_the_choices_and_defaults_of_help(listed):
 
 
 def test_the_reference_has_the_functions_of_the_header():
-    pairs = re.sub(r"(PCDB\w+)\{Set,Get\}(\w+)", r"\1Set\2( \1Get\2(", REFERENCE)
+    pairs = re.sub(r"((?:PC|Mat)DB\w+)\{Set,Get\}(\w+)", r"\1Set\2( \1Get\2(", REFERENCE)
     assert functions_in(pairs) == functions_in(HEADER) - {"PCDBPatchComputeMatrixFn"}
 
 

@@ -36,6 +36,17 @@ def test_the_combo_solves_poisson_and_elasticity(solve, name, options, most, ran
     assert "P0 from the mesh" in output
 
 
+@pytest.mark.parametrize("name, options, ranks", [
+    ("ex13", "-dm_plex_box_faces 16,16 -potential_petscspace_degree 4 -snes_type newtonls -snes_rtol 1e-12", 1),
+    ("ex13", "-dm_plex_dim 3 -dm_plex_box_faces 4,4,4 -potential_petscspace_degree 3", 3),
+    ("ex17", "-dm_plex_box_faces 12,12 -displacement_petscspace_degree 3 -sol_type elas_quad", 2),
+    ("ex17", "-dm_plex_dim 3 -dm_plex_box_faces 4,4,4 -displacement_petscspace_degree 2 -sol_type elas_quad", 1)])
+def test_a_dbcell_takes_the_iterations_of_aij(solve, name, options, ranks):
+    ours, aij = (solve(name, f"{COMBO}{options} -dm_mat_type {kind}", ranks) for kind in ("dbcell", "aij"))
+    assert iterations(ours) == iterations(aij)
+    assert figure(ours, "element matrices") == ranks and figure(ours, "values in the sparse remainder") == 0
+
+
 @pytest.mark.parametrize("ranks", [1, 2])
 @pytest.mark.parametrize("options", [
     "-dm_plex_box_faces 8,128 -dm_plex_box_upper 1,16 -sol_type elas_quad",

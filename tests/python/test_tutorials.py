@@ -89,6 +89,25 @@ def test_the_benchmark_races_on_meshes(part, tmp_path):
         assert len(table_rows(run(ROOT / f"benchmarks/{script}.py", section, "-quick"))) == rows
 
 
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_dbcell(ranks):
+    ours, aij = (run(PROGRAMS / "12_dbcell", "-cells 5 -degree 4 -contrast 3", extra, ranks=ranks)
+                 for extra in ("-ksp_view", "-mat_type aij"))
+    assert figure(ours, "element matrices") == ranks and figure(ours, "error") < 1e-5
+    assert figure(ours, "iterations") == figure(aij, "iterations")
+
+
+def test_a_large_dbcell_finds_its_interpolation_in_runs_at_no_cost_in_iterations():
+    small, large = (run(PROGRAMS / "12_dbcell", f"-cells {cells}") for cells in (10, 14))
+    assert figure(large, "iterations") <= figure(small, "iterations") + 1 and figure(large, "error") < 1e-5
+
+
+@pytest.mark.parametrize("section, rows", [("dbcell", 4), ("dbcell-meshes", 12), ("compress-operator", 11)])
+def test_the_benchmark_races_a_dbcell(section, rows):
+    pytest.importorskip("dolfinx")
+    assert len(table_rows(run(ROOT / "benchmarks/operators.py", section, "-quick"))) == rows
+
+
 def test_experiment_one_is_within_two_iterations_of_the_paper():
     rows = table_rows(run(PROGRAMS / "05_paper_tables", "-last_degree 2"))
     cells = [re.fullmatch(r"(\d+) / \d+ \((\d+)\)", cell) for row in rows for cell in row[1:7]]
