@@ -118,6 +118,7 @@ void add_remainder(const BlockSum &sum, const WeightRows &p, Triplets &triplets)
 BlockProduct::BlockProduct(const MatrixView &view, std::size_t count)
     : sum(view.holders->sum), columns(count), product_(dbcell_of(view.dbcell).product())
 {
+  product_.drop_vectors(); // A setup is near the peak of its memory.
 }
 
 Triplets galerkin_by_blocks(const MatrixView &view, Mat interpolation, std::size_t longest)

@@ -226,7 +226,8 @@ private:
 };
 
 /// Collective.
-void run_steps(const MatrixView &view, const Classes &classes, const Freedoms &freedoms, PetscInt steps, Weights &weights)
+void run_steps(const MatrixView &view, const Classes &classes, const Freedoms &freedoms, PetscInt steps,
+               Weights &weights)
 {
   Minimizer minimizer(view, classes, freedoms, weights);
   Field gradient = minimizer.first_gradient(), direction(gradient.size()), work(gradient.size());
@@ -252,8 +253,8 @@ void minimize_energy(const MatrixView &view, const Classes &classes, const Freed
                      Weights &weights)
 {
   if (steps == 0 || !on_any_rank(view.halo.comm, !freedoms.classes.empty())) return;
-  // The fields are nothing beside a sparse matrix, but more than all of a dbcell. So its blocks are cut into runs, which
-  // take their turns. A few steps reach only a few cells, and so lose little at the seams.
+  // The fields are nothing beside a sparse matrix, but more than all of a dbcell. So its blocks are cut into runs,
+  // which take their turns. A few steps reach only a few cells, and so lose little at the seams.
   constexpr std::size_t values_in_a_run = 1'500'000;
   constexpr PetscInt most_local_steps = 12;
   const bool cuts = view.rows.blocks && steps <= most_local_steps;

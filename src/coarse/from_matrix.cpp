@@ -155,7 +155,8 @@ CoarseSpace assemble(const Classes &classes, Weights weights)
   const Entities &entities = classes.entities;
   std::vector<PetscInt> site = entities.of;
   for (PetscInt i = 0; i < entities.halo.size(); ++i) site[i] = classes.is_vertex[i] ? site[i] : -1;
-  const CoarseNumbering numbering(entities.halo, std::exchange(site, {}), entities.size(), classes.component, classes.components);
+  const CoarseNumbering numbering(entities.halo, std::exchange(site, {}), entities.size(), classes.component,
+                                  classes.components);
   Ragged<PetscInt> &columns = weights.columns;
   std::size_t kept = 0;
   for (std::size_t i = 0, k = 0; std::cmp_less(i, entities.halo.owned); columns.offsets[++i] = kept)
@@ -212,6 +213,8 @@ CoarseSpace space_from_matrix(Mat matrix, const MatrixView &view, Topology &topo
   const bool picks = constants.basis == Basis::hierarchical;
   for (PetscReal &sum : picks ? sums : std::span<PetscReal>()) sum = std::abs(sum - 1) < 0.5 ? sum : 0;
 
+  // The weights are the peak of the memory where there is no sparse matrix.
+  if (view.rows.blocks) topology.drop_values();
   classes.finish(view.holders.get());
   Weights weights = pattern(classes);
   // At degree 2 nearly every unknown is a midpoint, which leaves little to minimize.

@@ -176,12 +176,15 @@ void Product::backward(Columns<const PetscScalar> x, Columns<PetscScalar> y, std
   ghosts_.end_sum(y);
 }
 
+void Product::make_room(std::size_t vectors)
+{
+  for (std::vector<PetscScalar> *work : {&in_, &out_}) *work = std::vector<PetscScalar>(vectors * (spare_ + 1));
+}
+
 void Product::multiply(Columns<const PetscScalar> x, Columns<PetscScalar> y, std::size_t count, bool transpose,
                        bool adds)
 {
-  const auto make_room = [&](std::size_t vectors) {
-    for (std::vector<PetscScalar> *work : {&in_, &out_}) *work = std::vector<PetscScalar>(vectors * (spare_ + 1));
-  };
+  if (in_.empty()) make_room(1);
   if (count > 1) together(sum_.halo.comm, [&] { make_room(std::min(count, most_vectors)); });
   for (std::size_t c = 0; c < count; c += most_vectors)
     (this->*(transpose ? &Product::backward : &Product::forward))({x[c], x.stride}, {y[c], y.stride},

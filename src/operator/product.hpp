@@ -25,6 +25,9 @@ public:
   /// zero.
   void multiply_element(std::size_t k, std::size_t width, const PetscScalar *in, PetscScalar *out);
 
+  /// Frees the work vectors of multiply() until its next call.
+  void drop_vectors() { make_room(0); }
+
   const char *kernel_name() const { return kernel_.name; }
   std::size_t bytes() const;
 
@@ -33,6 +36,7 @@ private:
   /// A batch of that width, and the order of its places.
   std::pair<Batch, Order> batch_of(std::uint32_t element, std::size_t width);
   void add_batch(std::span<const std::size_t> members, std::size_t width);
+  void make_room(std::size_t vectors);
   void run_blocks(std::size_t count, bool transpose);
   void forward(Columns<const PetscScalar> x, Columns<PetscScalar> y, std::size_t count, bool adds);
   void backward(Columns<const PetscScalar> x, Columns<PetscScalar> y, std::size_t count, bool adds);

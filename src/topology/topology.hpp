@@ -32,12 +32,17 @@ public:
     return facets_.emplace(*cells, all, view ? components(matrix, *view).of : declared_components(matrix, all).second);
   }
 
-  /// Frees what depends on the values, and the entities, which are as large as the rest of the
-  /// smoother and which a later setup seldom reads.
-  void trim()
+  /// Frees what depends on the values.
+  void drop_values()
   {
     components_.reset();
     balance_.reset();
+  }
+  /// Frees that, and the entities, which are as large as the rest of the
+  /// smoother and which a later setup seldom reads.
+  void trim()
+  {
+    drop_values();
     entities_.reset();
   }
   /// After trim(), and without the cells.

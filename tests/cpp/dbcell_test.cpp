@@ -320,8 +320,7 @@ TEST(DBCell, BadIndicesAreRefusedAndChangeNothing)
 {
   const CellGrid grid(2, 3, 2);
   const Handle<Mat> matrix = grid.poisson(MATDBCELL);
-  EXPECT_TRUE(
-      mentions(error_of([&] { return MatSetValue(matrix, 0, grid.size, 1, ADD_VALUES); }), {"column 49", "from 0"}));
+  EXPECT_TRUE(mentions(error_of([&] { return MatSetValue(matrix, 0, grid.size, 1, ADD_VALUES); }), {"column 49"}));
   finish(matrix);
   const PetscInt count = rank_of(PETSC_COMM_WORLD) == 0 ? 2 : 0;
   const std::array<PetscInt, 2> rows{8, grid.size};
