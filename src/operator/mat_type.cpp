@@ -204,7 +204,10 @@ PetscErrorCode get_row(Mat mat, PetscInt row, PetscInt *length, PetscInt **colum
 
 PetscErrorCode zero_entries(Mat mat)
 {
-  return with(mat, [&](DBCell &self) { self.zero_entries(); });
+  return with(mat, [&](DBCell &self) {
+    check(set_up_layout(mat));
+    self.zero_entries();
+  });
 }
 
 template <bool with_columns>
@@ -345,6 +348,7 @@ PetscErrorCode load(Mat mat, PetscViewer viewer)
 PetscErrorCode get_info(Mat mat, MatInfoType type, MatInfo *info)
 {
   return with(mat, [&](DBCell &self) {
+    check(set_up_layout(mat));
     std::array<double, 2> sums{static_cast<double>(self.sum().remainder.values.size()),
                                static_cast<double>(self.bytes())};
     for (const auto &element : self.sum().blocks.elements) sums[0] += static_cast<double>(element->value_count());
