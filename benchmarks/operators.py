@@ -36,7 +36,8 @@ def compare_boxes() -> None:
         ours, aij = run_tutorial(options + "dbcell"), run_tutorial(options + "aij")
         times = (f"{1e3 * ours[name]:.{int(name == 'product')}f} ({aij[name] / max(ours[name], 1e-6):.1f}x)"
                  for name in ("assembly", "product", "solve"))
-        rows.append([f"Q{degree} on {cells}^3" + (", rough" if contrast > 1 else ""), f"{ours['unknowns']:,.0f}", *times,
+        title = f"Q{degree} on {cells}^3" + (", rough" if contrast > 1 else "")
+        rows.append([title, f"{ours['unknowns']:,.0f}", *times,
                      *(f"{ours[name]:.0f} / {aij[name]:.0f}" for name in ("iterations", "peak"))])
     print_table("A dbcell on boxes: ms (speed against AIJ), and dbcell / AIJ", rows)
 

@@ -52,7 +52,8 @@ Handle<Mat> take_as_interpolation(MPI_Comm comm, Ragged<PetscInt> columns, std::
   Handle<PetscContainer> container;
   check(PetscContainerCreate(comm, container.out()));
   check(delete_with_container<Arrays>(container));
-  auto *arrays = new Arrays{{columns.offsets.begin(), columns.offsets.end()}, std::move(columns.data), std::move(values)};
+  auto *arrays =
+      new Arrays{{columns.offsets.begin(), columns.offsets.end()}, std::move(columns.data), std::move(values)};
   check(PetscContainerSetPointer(container, arrays));
   columns = {};
   Handle<Mat> matrix;

@@ -14,8 +14,8 @@ constexpr PetscReal least_weight = 1e-10;
 /// block is the block size of the columns.
 Handle<Mat> make_interpolation(MPI_Comm comm, const Ragged<PetscInt> &columns, const std::vector<PetscScalar> &values,
                                PetscInt width, PetscInt block, PetscInt row_block = 1);
-/// Collective. The same for short rows with distinct columns. On one rank the matrix takes the arrays over, since a copy
-/// would be the peak of a setup's memory.
+/// Collective. The same for short rows with distinct columns. On one rank the matrix takes the arrays over, since a
+/// copy would be the peak of a setup's memory.
 Handle<Mat> take_as_interpolation(MPI_Comm comm, Ragged<PetscInt> columns, std::vector<PetscScalar> values,
                                   PetscInt width, PetscInt block);
 

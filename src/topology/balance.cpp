@@ -63,8 +63,8 @@ struct Outcome : std::array<std::vector<Remainder>, 2> {
 } // namespace
 
 Balance::Balance(const MatrixView &view, const Entities &entities)
-    : sizes(entities.halo.size() + 1), in_field(entities.halo.size()), is_vertex(entities.size()), view_(view), entities_(entities),
-      names_(view.rows, entities.halo, GhostRows::Content::nothing)
+    : sizes(entities.halo.size() + 1), in_field(entities.halo.size()), is_vertex(entities.size()), view_(view),
+      entities_(entities), names_(view.rows, entities.halo, GhostRows::Content::nothing)
 {
   const Halo &halo = entities.halo;
   for (PetscInt i = 0; i < halo.owned; ++i) {
