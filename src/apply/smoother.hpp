@@ -25,6 +25,24 @@ struct Columns {
   std::size_t stride = 0;
 };
 
+/// Calls work(columns of x, columns of y, their number) for two dense matrices. It must write all of y.
+template <class Work>
+void with_columns(Mat x, Mat y, Work &&work)
+{
+  PetscInt count = 0, x_stride = 0, y_stride = 0;
+  const PetscScalar *from = nullptr;
+  PetscScalar *to = nullptr;
+  check(MatGetSize(x, nullptr, &count));
+  check(MatDenseGetLDA(x, &x_stride));
+  check(MatDenseGetLDA(y, &y_stride));
+  check(MatDenseGetArrayRead(x, &from));
+  const Finally restore_x([&] { return MatDenseRestoreArrayRead(x, &from); });
+  check(MatDenseGetArrayWrite(y, &to));
+  const Finally restore_y([&] { return MatDenseRestoreArrayWrite(y, &to); });
+  work(Columns<const PetscScalar>{from, static_cast<std::size_t>(x_stride)},
+       Columns<PetscScalar>{to, static_cast<std::size_t>(y_stride)}, count);
+}
+
 /// The layout and the database must outlive a smoother.
 class Smoother
 {

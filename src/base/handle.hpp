@@ -99,6 +99,13 @@ inline Handle<Vec> diagonal_of(Mat matrix)
   return diagonal;
 }
 
+/// Collective.
+inline void finish_assembly(Mat matrix)
+{
+  check(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
+  check(MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY));
+}
+
 /// Calls a function at the end of the scope, to pair a Get with its Restore on every path.
 template <class Function>
 class Finally

@@ -219,7 +219,7 @@ CoarseSpace space_from_matrix(Mat matrix, const MatrixView &view, Topology &topo
   Weights weights = pattern(classes);
   // At degree 2 nearly every unknown is a midpoint, which leaves little to minimize.
   const Freedoms freedoms = start_weights(classes, functions, sums, steps < 0, weights);
-  sums = std::vector<PetscReal>();
+  sums = std::vector<PetscReal>(); // Unlike clear(), this frees the memory.
   constants.component = std::vector<PetscInt>();
   if (!picks) minimize_energy(view, classes, freedoms, steps < 0 ? default_steps : steps, weights);
   CoarseSpace space = assemble(classes, std::move(weights));

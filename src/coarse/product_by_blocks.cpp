@@ -14,7 +14,6 @@ public:
       : view_(view), rows_(rows), halo_(rows.classes.entities.halo),
         product_(view, std::max(halo_.size(), rows.classes.components) + 1), gather_(*view.holders, halo_)
   {
-    for (const PetscInt ghost : product_.sum.halo.ghosts) ghosts_.push_back(halo_.local(ghost));
   }
 
   void multiply(const FieldView<PetscReal> &p, Field &out, const Done &done) override { run(p, out, done); }
@@ -40,7 +39,7 @@ private:
   template <class Value, class Visit>
   void for_weights(const FieldView<Value> &p, PetscInt column, Visit &&visit) const
   {
-    const PetscInt j = column < halo_.owned ? column : ghosts_[column - halo_.owned];
+    const PetscInt j = gather_.unknown_of(column);
     if (j == halo_.size() || rows_.classes.component[j] < 0) return;
     rows_.for_row(p, j, [&](PetscInt vertex, PetscReal value) {
       if (vertex < halo_.size()) visit(key_of(j, vertex), value);
@@ -91,7 +90,6 @@ private:
   const MatrixView &view_;
   ProductRows rows_;
   const Halo &halo_;
-  std::vector<PetscInt> ghosts_; ///< The halo's index of each ghost of the dbcell.
   BlockProduct product_;
   BlockGather gather_;
   Square square_;

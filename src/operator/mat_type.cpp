@@ -1,6 +1,7 @@
 // The table through which PETSc calls a dbcell matrix. This is the only file that sees inside a Mat.
 #include "operator/mat_type.hpp"
 
+#include "operator/convert.hpp"
 #include "operator/dbcell.hpp"
 #include "operator/split.hpp"
 #include "operator/summary.hpp"
@@ -85,8 +86,7 @@ PetscErrorCode set_compressed_rows(Mat mat, const PetscInt starts[], const Petsc
       for (PetscInt i = 0, row = mat->rmap->rstart; i < mat->rmap->n && values; ++i, ++row)
         check(set_values(mat, 1, &row, starts[i + 1] - starts[i], columns + starts[i], values + starts[i], ADD_VALUES));
     });
-    check(MatAssemblyBegin(mat, MAT_FINAL_ASSEMBLY));
-    check(MatAssemblyEnd(mat, MAT_FINAL_ASSEMBLY));
+    finish_assembly(mat);
   });
 }
 
@@ -129,23 +129,10 @@ PetscErrorCode multiply_and_add(Mat mat, Vec x, Vec y, Vec z)
 PetscErrorCode multiply_columns(Mat result)
 {
   return with(result->product->A, [&](DBCell &self) {
-    Mat given = result->product->B;
-    PetscInt given_stride = 0, result_stride = 0;
-    check(MatDenseGetLDA(given, &given_stride));
-    check(MatDenseGetLDA(result, &result_stride));
-    {
-      const PetscScalar *from = nullptr;
-      PetscScalar *to = nullptr;
-      check(MatDenseGetArrayRead(given, &from));
-      const Finally restore_given([&] { return MatDenseRestoreArrayRead(given, &from); });
-      check(MatDenseGetArrayWrite(result, &to));
-      const Finally restore_result([&] { return MatDenseRestoreArrayWrite(result, &to); });
-      self.product().multiply({from, static_cast<std::size_t>(given_stride)},
-                              {to, static_cast<std::size_t>(result_stride)}, given->cmap->N,
-                              result->product->type == MATPRODUCT_AtB, false);
-    }
-    check(MatAssemblyBegin(result, MAT_FINAL_ASSEMBLY));
-    check(MatAssemblyEnd(result, MAT_FINAL_ASSEMBLY));
+    with_columns(result->product->B, result, [&](auto x, auto y, std::size_t count) {
+      self.product().multiply(x, y, count, result->product->type == MATPRODUCT_AtB, false);
+    });
+    finish_assembly(result);
   });
 }
 
@@ -238,8 +225,7 @@ PetscErrorCode set_diagonal(Mat mat, Vec values, InsertMode mode)
   return with(mat, [&](DBCell &self) {
     check(set_up_layout(mat));
     self.set_diagonal(VecValues<const PetscScalar>(values), mode);
-    check(MatAssemblyBegin(mat, MAT_FINAL_ASSEMBLY));
-    check(MatAssemblyEnd(mat, MAT_FINAL_ASSEMBLY));
+    finish_assembly(mat);
   });
 }
 

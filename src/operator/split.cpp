@@ -2,6 +2,7 @@
 
 #include "base/hash.hpp"
 #include "base/simd.hpp"
+#include "operator/convert.hpp"
 #include "operator/cost.hpp"
 #include "operator/dbcell.hpp"
 #include "patches/find.hpp"
@@ -182,26 +183,6 @@ Forecast forecast(Splitter &splitter, const Layout &cells, DBCell &target)
   return {sums[0], sums[1] / std::max(sums[2], 1.0)};
 }
 
-void finish(Mat dbcell)
-{
-  check(MatAssemblyBegin(dbcell, MAT_FINAL_ASSEMBLY));
-  check(MatAssemblyEnd(dbcell, MAT_FINAL_ASSEMBLY));
-}
-
-/// Collective. Without values, and with the block sizes.
-Handle<Mat> matrix_like(Mat matrix, MatType type)
-{
-  PetscInt rows = 0, columns = 0, row_block = 1, column_block = 1;
-  check(MatGetLocalSize(matrix, &rows, &columns));
-  check(MatGetBlockSizes(matrix, &row_block, &column_block));
-  Handle<Mat> like;
-  check(MatCreate(comm_of(matrix), like.out()));
-  check(MatSetSizes(like, rows, columns, PETSC_DETERMINE, PETSC_DETERMINE));
-  check(MatSetBlockSizes(like, row_block, column_block));
-  check(MatSetType(like, type));
-  return like;
-}
-
 /// Collective. Returns false if the pattern shows no cells.
 bool split_by_pattern(Mat aij, DBCell &target)
 {
@@ -223,20 +204,6 @@ bool split_by_pattern(Mat aij, DBCell &target)
 
 } // namespace
 
-Handle<Mat> dbcell_like(Mat matrix)
-{
-  Handle<Mat> like = matrix_like(matrix, MATDBCELL);
-  check(MatSetUp(like));
-  const char *prefix = nullptr;
-  PetscOptions options = nullptr;
-  PetscReal tolerance = rounding_tolerance;
-  check(MatGetOptionsPrefix(matrix, &prefix));
-  check(PetscObjectGetOptions(object(matrix), &options));
-  check(PetscOptionsGetReal(options, prefix, "-mat_dbcell_tol", &tolerance, nullptr));
-  dbcell_of(like).set_tolerance(tolerance);
-  return like;
-}
-
 void fill_by_cells(Mat matrix, Mat dbcell)
 {
   const Handle<Mat> aij = as_aij(matrix);
@@ -253,7 +220,7 @@ void fill_by_cells(Mat matrix, Mat dbcell)
           target.filling.add_value(rows.first + row, columns[k], values[k]);
       }
     });
-  finish(dbcell);
+  finish_assembly(dbcell);
 }
 
 Compressed compress_matrix(Mat matrix, const MatrixView &view, Topology &topology, double products)
@@ -279,34 +246,8 @@ Compressed compress_matrix(Mat matrix, const MatrixView &view, Topology &topolog
   if (blocks.product + total(target.filling.added.size()) > budget || total(target.filling.loose_values) > 0.2 * budget)
     return {{}, "too many values lie in no cell"};
   together(comm_of(matrix), [&] { splitter.add_blocks(target); });
-  finish(dbcell);
+  finish_assembly(dbcell);
   return {std::move(dbcell), ""};
-}
-
-Handle<Mat> aij_of(Mat dbcell)
-{
-  Handle<Mat> aij = matrix_like(dbcell, MATAIJ);
-  const OwnedRows rows(dbcell);
-  std::vector<PetscInt> near(rows.count), far(rows.count), columns;
-  for (PetscInt row = 0; row < rows.count; ++row) {
-    const PetscInt twin = rows.blocks->twins[row];
-    far[row] = twin < row             ? far[twin]
-               : rows.outside.empty() ? 0
-                                      : static_cast<PetscInt>(rows.off_diagonal.columns(row).size());
-    near[row] = rows.length(row) - far[row];
-  }
-  check(MatSeqAIJSetPreallocation(aij, 0, near.data()));
-  check(MatMPIAIJSetPreallocation(aij, 0, near.data(), 0, far.data()));
-  together(comm_of(dbcell), [&] {
-    std::vector<PetscScalar> values;
-    for (PetscInt i = 0, row = rows.first; i < rows.count; ++i, ++row) {
-      rows.global_columns(i, columns);
-      rows.global_values(i, values);
-      check(MatSetValues(aij, 1, &row, rows.length(i), columns.data(), values.data(), INSERT_VALUES));
-    }
-  });
-  finish(aij);
-  return aij;
 }
 
 } // namespace dbpatch

@@ -12,10 +12,6 @@
 namespace dbpatch
 {
 
-/// Collective. An empty dbcell with the layout of a matrix. Its tolerance is that of the options under the matrix's
-/// prefix.
-Handle<Mat> dbcell_like(Mat matrix);
-
 /// Collective. Fills an empty dbcell of the same layout, by the cells of the pattern if there are any.
 void fill_by_cells(Mat matrix, Mat dbcell);
 
@@ -27,8 +23,5 @@ struct Compressed {
 
 /// Collective. Splits the matrix, unless a sample of the cells shows that so many products would not repay it.
 Compressed compress_matrix(Mat matrix, const MatrixView &view, Topology &cells, double products);
-
-/// Collective. A copy that keeps the zeros of the blocks.
-Handle<Mat> aij_of(Mat dbcell);
 
 } // namespace dbpatch

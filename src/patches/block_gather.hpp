@@ -21,6 +21,9 @@ public:
   /// none for a patch with a ghost, or with a block whose rows are not its columns.
   std::optional<std::uint64_t> recipe(std::span<const PetscInt> unknowns, std::span<const PetscReal> factors);
 
+  /// The halo's index of a column of the dbcell.
+  PetscInt unknown_of(PetscInt column) const { return column < halo_.owned ? column : ghosts_[column - halo_.owned]; }
+
 private:
   /// Some places of a block, and those of the patch that have the same unknowns.
   struct Overlap {
@@ -31,10 +34,7 @@ private:
   /// Finds the overlaps of the patch's rows, which hold for as long as the result lives.
   [[nodiscard]] auto meet(std::span<const PetscInt> unknowns);
   /// 1 + the place in the patch of a column of the dbcell, or 0.
-  Place place_of(PetscInt column) const
-  {
-    return places_[column < halo_.owned ? column : ghosts_[column - halo_.owned]];
-  }
+  Place place_of(PetscInt column) const { return places_[unknown_of(column)]; }
   /// Whether the columns that a block shares with the patch are its rows.
   bool is_plain(const Overlap &rows) const { return !has_ghosts_ && holders_.sum.blocks.own_rows[rows.block].empty(); }
   const Overlap &columns_of(const Overlap &rows);

@@ -208,6 +208,7 @@ private:
   }
   /// That of the residuals between the steps. It is read at every apply.
   Mat residual_matrix() const { return uses_amat() ? system_matrix() : matrix(); }
+  /// The stand-in, if there is one for that matrix.
   Mat fastest(Mat given) const
   {
     Mat stand_in = smoother_of(smoother).stand_in.equal_to(given);

@@ -102,17 +102,7 @@ void DBPatch::apply(Vec x, Vec y, bool transpose)
 void DBPatch::apply_block(Mat x, Mat y)
 {
   const Logged logged(Event::apply);
-  PetscInt count = 0, x_stride = 0, y_stride = 0;
-  const PetscScalar *from = nullptr;
-  PetscScalar *to = nullptr;
-  check(MatGetSize(x, nullptr, &count));
-  check(MatDenseGetLDA(x, &x_stride));
-  check(MatDenseGetLDA(y, &y_stride));
-  check(MatDenseGetArrayRead(x, &from));
-  const Finally restore_x([&] { return MatDenseRestoreArrayRead(x, &from); });
-  check(MatDenseGetArrayWrite(y, &to));
-  const Finally restore_y([&] { return MatDenseRestoreArrayWrite(y, &to); });
-  smoother->apply({from, static_cast<std::size_t>(x_stride)}, {to, static_cast<std::size_t>(y_stride)}, count, false);
+  with_columns(x, y, [&](auto from, auto to, std::size_t count) { smoother->apply(from, to, count, false); });
 }
 
 PetscInt DBPatch::patch_count() const

@@ -121,7 +121,7 @@ def as_dbcell(problem: Problem) -> Problem:
     matrix.setType("dbcell")
     matrix.setUp()
     matrix.setLGMap(*aij.getLGMap())
-    fem.petsc.assemble_matrix(matrix, problem.form, problem.bcs)
+    fem.petsc.assemble_matrix(matrix, problem.form, problem.bcs)  # type: ignore[arg-type]
     matrix.assemble()
     matrix.setNearNullSpace(aij.getNearNullSpace())
     return problem._replace(matrix=matrix)

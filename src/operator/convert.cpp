@@ -1,0 +1,66 @@
+#include "operator/convert.hpp"
+
+#include "operator/dbcell.hpp"
+
+namespace dbpatch
+{
+namespace
+{
+
+/// Collective. Without values, and with the block sizes.
+Handle<Mat> matrix_like(Mat matrix, MatType type)
+{
+  PetscInt rows = 0, columns = 0, row_block = 1, column_block = 1;
+  check(MatGetLocalSize(matrix, &rows, &columns));
+  check(MatGetBlockSizes(matrix, &row_block, &column_block));
+  Handle<Mat> like;
+  check(MatCreate(comm_of(matrix), like.out()));
+  check(MatSetSizes(like, rows, columns, PETSC_DETERMINE, PETSC_DETERMINE));
+  check(MatSetBlockSizes(like, row_block, column_block));
+  check(MatSetType(like, type));
+  return like;
+}
+
+} // namespace
+
+Handle<Mat> dbcell_like(Mat matrix)
+{
+  Handle<Mat> like = matrix_like(matrix, MATDBCELL);
+  check(MatSetUp(like));
+  const char *prefix = nullptr;
+  PetscOptions options = nullptr;
+  PetscReal tolerance = rounding_tolerance;
+  check(MatGetOptionsPrefix(matrix, &prefix));
+  check(PetscObjectGetOptions(object(matrix), &options));
+  check(PetscOptionsGetReal(options, prefix, "-mat_dbcell_tol", &tolerance, nullptr));
+  dbcell_of(like).set_tolerance(tolerance);
+  return like;
+}
+
+Handle<Mat> aij_of(Mat dbcell)
+{
+  Handle<Mat> aij = matrix_like(dbcell, MATAIJ);
+  const OwnedRows rows(dbcell);
+  std::vector<PetscInt> near(rows.count), far(rows.count), columns;
+  for (PetscInt row = 0; row < rows.count; ++row) {
+    const PetscInt twin = rows.blocks->twins[row];
+    far[row] = twin < row             ? far[twin]
+               : rows.outside.empty() ? 0
+                                      : static_cast<PetscInt>(rows.off_diagonal.columns(row).size());
+    near[row] = rows.length(row) - far[row];
+  }
+  check(MatSeqAIJSetPreallocation(aij, 0, near.data()));
+  check(MatMPIAIJSetPreallocation(aij, 0, near.data(), 0, far.data()));
+  together(comm_of(dbcell), [&] {
+    std::vector<PetscScalar> values;
+    for (PetscInt i = 0, row = rows.first; i < rows.count; ++i, ++row) {
+      rows.global_columns(i, columns);
+      rows.global_values(i, values);
+      check(MatSetValues(aij, 1, &row, rows.length(i), columns.data(), values.data(), INSERT_VALUES));
+    }
+  });
+  finish_assembly(aij);
+  return aij;
+}
+
+} // namespace dbpatch
