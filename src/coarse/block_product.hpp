@@ -55,10 +55,11 @@ public:
     for (bool fits = false; !fits; width_ = columns.keys.size()) {
       // A block mostly has as many columns as the last one, and is read again if not.
       in_.assign((unknowns.size() + 1) * width_ + 1, 0);
-      for (std::size_t j = 0; j < unknowns.size(); ++j) {
-        const PetscScalar factor = unknowns[j] < 0 ? 0.0 : sum.right[unknowns[j]];
+      for (std::size_t place = 0; const PetscInt j : unknowns) {
+        PetscScalar *row = &in_[width_ * place++];
+        const PetscScalar factor = j < 0 ? 0.0 : sum.right[j];
         if (factor == 0.0) continue;
-        for_weights(unknowns[j], [&, row = &in_[j * width_]](PetscInt column, PetscScalar weight) {
+        for_weights(j, [&](PetscInt column, PetscScalar weight) {
           if (const std::size_t lane = columns.add(column); lane < width_) row[lane] += factor * weight;
         });
       }

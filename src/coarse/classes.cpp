@@ -161,9 +161,7 @@ bool Classes::uncover_vertices(const std::vector<PetscReal> &sums)
 void Classes::finish(const Holders *holders)
 {
   diagonal_ = std::vector<PetscReal>();
-  const auto place = [&](PetscInt i) {
-    return std::pair(holders->of(i).empty() ? 0 : holders->of(i).front().place, i);
-  };
+  const auto place = [&](PetscInt i) { return std::pair(holders->first_of(i).place, i); };
   for (std::size_t c = 0; c < size() && holders; ++c) std::ranges::sort(rows[c], {}, place);
 }
 

@@ -266,8 +266,8 @@ void minimize_energy(const MatrixView &view, const Classes &classes, const Freed
   for (std::size_t run = 0; run < runs; ++run) {
     Freedoms part;
     for (std::size_t f = 0; f < freedoms.classes.size(); ++f) {
-      const auto holders = view.holders->of(classes.rows[freedoms.classes[f]].front());
-      if ((holders.empty() ? 0 : holders.front().block * runs / view.holders->sum.blocks.size()) != run) continue;
+      const std::size_t block = view.holders->first_of(classes.rows[freedoms.classes[f]].front()).block;
+      if (block * runs / std::max<std::size_t>(view.holders->sum.blocks.size(), 1) != run) continue;
       part.classes.push_back(freedoms.classes[f]);
       part.fixed.push_back(freedoms.fixed[f]);
     }

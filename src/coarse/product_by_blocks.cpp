@@ -68,11 +68,11 @@ private:
       const auto rows = sum.blocks.rows(k);
       if (std::ranges::none_of(rows, is_wanted)) continue;
       product_.multiply(k, [&](PetscInt j, auto &&visit) { for_weights(p, j, visit); });
-      for (std::size_t place = 0; place < rows.size(); ++place) {
-        const auto value_of = [&, row = product_.row(place)](PetscInt key) {
+      for (std::size_t place = 0; const PetscInt i : rows) {
+        const auto value_of = [&, row = product_.row(place++)](PetscInt key) {
           return product_.columns[key] < 0 ? PetscScalar(0) : row[product_.columns[key]];
         };
-        if (is_wanted(rows[place])) add_row(rows[place], sum.left[rows[place]] * sum.blocks.factors[k], value_of, out);
+        if (is_wanted(i)) add_row(i, sum.left[i] * sum.blocks.factors[k], value_of, out);
       }
     }
     for (PetscInt i = 0; i < halo_.owned; ++i)

@@ -29,6 +29,12 @@ Holders::Holders(const BlockSum &block_sum) : sum(block_sum), starts_(sum.row_co
   for_places([&](PetscInt row, std::uint32_t code) { codes_[starts_[row + 1]++] = code; });
 }
 
+bool Holders::have_same_blocks(PetscInt a, PetscInt b) const
+{
+  const auto block = [&](std::uint32_t code) { return code >> place_bits_; };
+  return std::ranges::equal(of(a).next, of(a).last, of(b).next, of(b).last, {}, block, block);
+}
+
 void RowSum::add(Holders::Holder holder)
 {
   const BlockList &blocks = sum_.blocks;
@@ -68,25 +74,22 @@ BlockRows::BlockRows(const BlockSum &block_sum)
 void BlockRows::find_twins()
 {
   const BlockSum &sum = holders.sum;
-  const auto same_blocks = [&](PetscInt a, PetscInt b) {
-    return std::ranges::equal(holders.of(a), holders.of(b), {}, &Holders::Holder::block, &Holders::Holder::block);
-  };
   std::unordered_map<std::uint64_t, PetscInt> known;
   for (PetscInt row = 0, last = -1; row < sum.row_count; ++row) {
     // The remainder may add the diagonal, which a block then has too.
     bool adds_columns = false;
     sum.remainder.for_row(row, [&](PetscInt j, PetscScalar) {
-      adds_columns = adds_columns || std::ranges::none_of(holders.of(row), [&](Holders::Holder holder) {
-                       return sum.blocks.columns[holder.block][holder.place] == j;
-                     });
+      bool is_listed = false;
+      for (const auto [block, place] : holders.of(row)) is_listed = is_listed || sum.blocks.columns[block][place] == j;
+      adds_columns = adds_columns || !is_listed;
     });
     twins[row] = row;
     if (adds_columns) continue;
-    if (last < 0 || !same_blocks(row, last)) {
+    if (last < 0 || !holders.have_same_blocks(row, last)) {
       std::uint64_t hash = 0;
       for (const Holders::Holder holder : holders.of(row)) hash = mix(hash, holder.block);
       last = known.try_emplace(hash, row).first->second;
-      if (!same_blocks(row, last)) last = row;
+      if (!holders.have_same_blocks(row, last)) last = row;
     }
     twins[row] = last;
   }

@@ -4,8 +4,6 @@
 
 #include "matrix/block_sum.hpp"
 
-#include <ranges>
-
 namespace dbpatch
 {
 
@@ -16,18 +14,26 @@ public:
   struct Holder {
     std::size_t block, place;
   };
+  /// For a range-based loop. It is its own iterator.
+  struct Range {
+    Range begin() const { return *this; }
+    const std::uint32_t *end() const { return last; }
+    bool operator!=(const std::uint32_t *other) const { return next != other; }
+    void operator++() { ++next; }
+    Holder operator*() const { return {*next >> place_bits, *next & ((1U << place_bits) - 1)}; }
+
+    const std::uint32_t *next, *last;
+    unsigned place_bits;
+  };
 
   /// The sum must outlive this.
   explicit Holders(const BlockSum &block_sum);
 
   /// In the order of the blocks.
-  auto of(PetscInt row) const
-  {
-    return std::span(codes_).subspan(starts_[row], starts_[row + 1] - starts_[row]) |
-           std::views::transform([bits = place_bits_](std::uint32_t code) {
-             return Holder{code >> bits, code & ((1U << bits) - 1)};
-           });
-  }
+  Range of(PetscInt row) const { return {codes_.data() + starts_[row], codes_.data() + starts_[row + 1], place_bits_}; }
+  /// Zeros for a row that is in no block.
+  Holder first_of(PetscInt row) const { return starts_[row] == starts_[row + 1] ? Holder{0, 0} : *of(row); }
+  bool have_same_blocks(PetscInt a, PetscInt b) const;
 
   const BlockSum &sum;
 
