@@ -18,7 +18,8 @@ endif()
 add_compile_options(-Wall -Wextra -Wno-missing-field-initializers)
 
 include(GNUInstallDirs)
-include(cmake/dependencies.cmake)
+include(cmake/petsc.cmake)
+include(cmake/optional.cmake)
 
 # The tests link to the objects, to reach what the library does not export.
 file(GLOB sources CONFIGURE_DEPENDS src/*/*.cpp)

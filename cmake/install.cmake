@@ -7,7 +7,7 @@ set(users_includes ${PETSC_INCLUDE_DIRS} ${MPI_C_INCLUDE_DIRS})
 set(users_libraries ${PETSC_LINK_LIBRARIES} ${MPI_C_LIBRARIES})
 target_include_directories(pcdbpatch SYSTEM INTERFACE "$<INSTALL_INTERFACE:${users_includes}>")
 target_link_libraries(pcdbpatch INTERFACE "$<INSTALL_INTERFACE:${users_libraries}>")
-target_compile_definitions(pcdbpatch INTERFACE OMPI_SKIP_MPICXX=1 MPICH_SKIP_MPICXX=1)
+target_compile_definitions(pcdbpatch INTERFACE ${petsc_definitions})
 
 set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/pcdbpatch)
 install(TARGETS pcdbpatch EXPORT pcdbpatch)
@@ -17,7 +17,8 @@ write_basic_package_version_file(pcdbpatchConfigVersion.cmake COMPATIBILITY Same
 install(FILES ${PROJECT_BINARY_DIR}/pcdbpatchConfigVersion.cmake DESTINATION ${package_dir})
 
 list(TRANSFORM users_includes PREPEND "-I")
-list(JOIN users_includes " " PC_CFLAGS)
+list(TRANSFORM petsc_definitions PREPEND "-D" OUTPUT_VARIABLE users_definitions)
+string(JOIN " " PC_CFLAGS ${users_includes} ${users_definitions})
 list(JOIN users_libraries " " PC_LIBS)
 file(RELATIVE_PATH PC_INCLUDEDIR ${CMAKE_INSTALL_FULL_LIBDIR} ${CMAKE_INSTALL_FULL_INCLUDEDIR})
 configure_file(cmake/pcdbpatch.pc.in pcdbpatch.pc @ONLY)

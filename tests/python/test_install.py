@@ -1,18 +1,19 @@
 """Each way to install, used from outside the checkout. The builds skip optimization, to save time."""
+import os
 import re
 import shutil
 import sys
 from pathlib import Path
 
 import pytest
-from running import BUILD, ROOT, figure, run
+from running import BUILD, LIBRARY, ROOT, figure, petsc_flags, run
 
 C_PROGRAM = ROOT / "tutorials/02_register.c"
 ELSEWHERE = {"PYTHONPATH": "", "CMAKE_BUILD_TYPE": "None", "PIP_NO_INDEX": "1", "PIP_NO_CACHE_DIR": "1"}
 
 
-def assert_solves(*program, **options):
-    output = run(*program, env=ELSEWHERE, **options)
+def assert_solves(*program, env=ELSEWHERE, **options):
+    output = run(*program, env=env, **options)
     assert figure(output, "iterations") < 20 and figure(output, "error") < 1e-6
 
 
@@ -25,6 +26,22 @@ def assert_installed(prefix, folder):
     flags = run("pkg-config --cflags --libs pcdbpatch", env={"PKG_CONFIG_PATH": str(library.parent / "pkgconfig")})
     run("mpicc -std=c99 -Wall -Werror", shutil.copy(C_PROGRAM, folder), flags, "-o program", cwd=folder)
     assert_solves(folder / "program", ranks=2)
+
+
+@pytest.fixture(scope="module")
+def bare_petsc(tmp_path_factory):
+    """Our PETSc as pip leaves it on a machine without mpicxx: in another place, with no PETSc.pc and without C++."""
+    ours, root = Path(petsc_flags("--variable=prefix")), tmp_path_factory.mktemp("site") / "petsc"
+    if not (ours / "include/petscversion.h").exists():
+        pytest.skip("Missing: a PETSc that was installed in a prefix")
+    shutil.copytree(ours / "include", root / "include")
+    (root / "lib/petsc/conf").mkdir(parents=True)
+    for library in ours.glob("lib/libpetsc*"):
+        shutil.copy(library, root / "lib")
+    for name in "include/petscconf.h", "lib/petsc/conf/petscvariables":
+        text = re.sub(r"(?m)^(#define \w*_CXX|CXX).*$", "", (ours / name).read_text())
+        (root / name).write_text(text.replace(str(ours), "${PETSC_DIR}"))
+    return root
 
 
 def test_cmake_install(tmp_path):
@@ -45,10 +62,31 @@ def test_makefile_install(tmp_path):
     assert_solves(tmp_path / "build-make/tutorials/01_poisson", "-dim 2 -cells 8")
 
 
+def test_the_makefile_compiles_for_a_petsc_without_cxx(tmp_path, bare_petsc):
+    run("make -f", ROOT / "makefile.petsc", f"PETSC_DIR={bare_petsc} PETSC_ARCH= CXXFLAGS=-O0",
+        "build-make/src/base.unit.o", cwd=tmp_path)
+    assert "require_same_petsc" in run("nm", tmp_path / "build-make/src/base.unit.o")
+
+
+def test_the_makefile_gives_the_linker_of_macos_its_own_flags(tmp_path):
+    commands = run("make -n -f", ROOT / "makefile.petsc", "SL_LINKER_SUFFIX=dylib install", cwd=tmp_path)
+    assert "-dynamiclib -install_name @rpath/libpcdbpatch.0.dylib" in commands
+    assert not re.search(r"soname|version-script|libpcdbpatch\.so", commands)
+
+
+def test_a_petsc_without_mpi_is_named(tmp_path, bare_petsc):
+    serial = shutil.copytree(bare_petsc, tmp_path / "petsc")
+    with open(serial / "include/petscconf.h", "a") as header:
+        header.write("#define PETSC_HAVE_MPIUNI 1\n")
+    output = run("cmake -S", ROOT, "-B", tmp_path / "build", f"-DPETSC_DIR={serial}", fails=True)
+    assert "was built without MPI" in " ".join(output.split())
+
+
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_pip_install(tmp_path, source):
+def test_pip_install(tmp_path, source, request):
+    """The install from git has a petsc4py that loads another PETSc than the one that it has recorded."""
     pytest.importorskip("petsc4py")
-    copy, python = tmp_path / "copy", tmp_path / "venv/bin/python"
+    copy, python, env = tmp_path / "copy", tmp_path / "venv/bin/python", dict(ELSEWHERE)
     shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".git", "build*", "*.egg-info", ".*_cache"))
     run(Path(sys.executable), "-m venv --system-site-packages --without-pip", tmp_path / "venv")
     if source == "wheel":
@@ -57,8 +95,15 @@ def test_pip_install(tmp_path, source):
     else:
         for command in "init", "add -A", "-c user.name=test -c user.email=test@localhost commit -m copy":
             run("git", command, cwd=copy)
-        target = f"git+file://{copy}"
-    run(python, "-m pip install --no-build-isolation", target, env=ELSEWHERE)
+        target, petsc = f"git+file://{copy}", request.getfixturevalue("bare_petsc")
+        env["LD_LIBRARY_PATH"] = str(petsc / "lib")
+    run(python, "-m pip install --no-build-isolation", target, env=env)
     shutil.rmtree(copy)
-    assert list((tmp_path / "venv").glob("lib/*/site-packages/pcdbpatch/py.typed"))
-    assert_solves(python, shutil.copy(ROOT / "tutorials/03_petsc4py.py", tmp_path), "-cells 6", cwd=tmp_path)
+    package, = (tmp_path / "venv").glob("lib/*/site-packages/pcdbpatch")
+    assert (package / "py.typed").exists()
+    needs = run("readelf -d", package / "libpcdbpatch.so")
+    if source == "git":
+        assert str(petsc) in needs and "slepc" not in needs
+    elif "PETSC_DIR" not in os.environ:
+        assert ("slepc" in needs) == ("slepc" in run("readelf -d", LIBRARY))
+    assert_solves(python, shutil.copy(ROOT / "tutorials/03_petsc4py.py", tmp_path), "-cells 6", cwd=tmp_path, env=env)
