@@ -3,7 +3,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from running import BUILD, LIBRARY, python
+from running import BUILD, LIBRARY, petsc_flags, python, run
 
 pytest.importorskip("petsc4py")
 USE = """
@@ -54,3 +54,22 @@ def test_dll_append_refuses_a_library_for_another_petsc(complex_petsc):
                     "print('code', petsc.PetscInitializeNoArguments() or petsc.PCInitializePackage())",
                     env={"PETSC_OPTIONS": f"-dll_append {LIBRARY}"})
     assert "real scalars, but the program runs" in output and "code 76" in output
+
+
+def test_a_blas_with_wider_integers_is_refused():
+    wide = list(Path("/usr/lib").glob("*/blas64/libblas64.so.3"))
+    if not wide:
+        pytest.skip("Missing: a BLAS with 64-bit integers (libblas64-3)")
+    output = python("import pcdbpatch" + USE, env={"LD_PRELOAD": str(wide[0])}, fails=True)
+    assert "a BLAS with 32-bit integers, but the program runs one with 64-bit integers" in output
+
+
+def test_a_petsc_in_single_precision_is_refused(tmp_path):
+    """Debian has none, so the one function that tells the precision answers as it would there."""
+    (tmp_path / "single.c").write_text(
+        "#include <petscsys.h>\n"
+        "PetscErrorCode PetscDataTypeFromString(const char *name, PetscDataType *type, PetscBool *found)\n"
+        "{ *type = PETSC_FLOAT; *found = PETSC_TRUE; return 0; }\n")
+    run("mpicc -shared -fPIC single.c -o single.so", petsc_flags("--cflags"), cwd=tmp_path)
+    output = python("import pcdbpatch" + USE, env={"LD_PRELOAD": str(tmp_path / "single.so")}, fails=True)
+    assert "single-precision real scalars. Build pcdbpatch again" in output
