@@ -1,12 +1,13 @@
-"""The interpolation P0 from the coarse space of a DOLFINx function space."""
+"""The interpolation from the coarse space of a DOLFINx function space."""
 from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, NamedTuple, Sequence
 
 import numpy as np
 
-from ._fields import (LEAST_WEIGHT, Field, Kind, Triplets, basix_element, cell_nodes, element_interpolation,
-                      global_nodes, homes, linear_space, lowest_order_space, make_space, nonzeros)
+from ._dolfinx import basix_element, cell_nodes, element_interpolation, interpolation_matrix, make_space
+from ._fields import (LEAST_VALUE, Field, Kind, Triplets, global_nodes, homes, is_simplex, linear_space,
+                      lowest_order_space, nonzeros)
 from ._library import Array, as_indices, petsc
 
 if TYPE_CHECKING:
@@ -14,10 +15,10 @@ if TYPE_CHECKING:
 
 
 class Part(NamedTuple):
-    """Some columns of P0, in a numbering of their own."""
-    weights: Triplets
+    """Some columns of the interpolation, in a numbering of their own."""
+    triplets: Triplets
     width: int  # This rank's columns.
-    decides: Array  # For each weight: its column is a Dirichlet unknown if its row is one.
+    decides: Array  # For each value: its column is a Dirichlet unknown if its row is one.
 
 
 def _cellwise(fields: Sequence[Field], coarse: Any) -> Part:
@@ -27,13 +28,13 @@ def _cellwise(fields: Sequence[Field], coarse: Any) -> Part:
     for field in fields:
         table = element_interpolation(coarse, field.space)
         cell, place = homes(field.space)
-        node, source = np.nonzero((abs(table) > LEAST_WEIGHT)[place])
+        node, source = np.nonzero((abs(table) > LEAST_VALUE)[place])
         for rows in field.rows.T:
             pieces.append((rows[node], total * nodes[cell[node], source] + slot, table[place[node], source]))
             slot += 1
-    weights = Triplets(*map(np.concatenate, zip(*pieces)))
-    at_vertices = (abs(weights.values - 1) < LEAST_WEIGHT) & (fields[0].kind == Kind.LAGRANGE)
-    return Part(weights, total * coarse.dofmap.index_map.size_local, at_vertices)
+    triplets = Triplets(*map(np.concatenate, zip(*pieces)))
+    at_vertices = (abs(triplets.values - 1) < LEAST_VALUE) & (fields[0].kind == Kind.LAGRANGE)
+    return Part(triplets, total * coarse.dofmap.index_map.size_local, at_vertices)
 
 
 def _continuous_space(field: Field) -> Any:
@@ -48,7 +49,7 @@ def _within_discontinuous(field: Field, lowest: bool) -> Part:
     """From the continuous space, or from constants if lowest is true or there is none."""
     mesh, coarse = field.space.mesh, None if lowest else _continuous_space(field)
     if coarse is None:
-        coarse = make_space(mesh, "DG" if mesh.ufl_cell().is_simplex() else "DQ", 0)
+        coarse = make_space(mesh, "DG" if is_simplex(mesh) else "DQ", 0)
     return _cellwise([field], coarse)
 
 
@@ -57,18 +58,16 @@ def has_nodes_on_faces(field: Field) -> bool:
     if (continuous := _continuous_space(field)) is None:
         return False
     table = element_interpolation(continuous, field.space)
-    return bool(np.count_nonzero(abs(table) > LEAST_WEIGHT) == len(table))
+    return bool(np.count_nonzero(abs(table) > LEAST_VALUE) == len(table))
 
 
 def _lowest_order(field: Field) -> Part:
-    from dolfinx.cpp.fem.petsc import interpolation_matrix
-
     if field.rows.shape[1] > 1:
         raise ValueError("The space repeats an element of H(curl) or H(div) in a vector. Give it as a mixed space")
     coarse = lowest_order_space(field.space.mesh, field.kind)
-    weights = nonzeros(interpolation_matrix(coarse._cpp_object, field.space._cpp_object))
-    return Part(weights._replace(rows=field.rows[weights.rows, 0]), coarse.dofmap.index_map.size_local,
-                np.ones(len(weights.rows), bool))
+    triplets = nonzeros(interpolation_matrix(coarse, field.space))
+    return Part(triplets._replace(rows=field.rows[triplets.rows, 0]), coarse.dofmap.index_map.size_local,
+                np.ones(len(triplets.rows), bool))
 
 
 def _side_by_side(parts: Sequence[Part], comm: Any) -> Part:
@@ -78,17 +77,17 @@ def _side_by_side(parts: Sequence[Part], comm: Any) -> Part:
     widths = np.array(comm.allgather([part.width for part in parts]))
     starts, ends = (np.cumsum(widths) - widths.ravel()).reshape(widths.shape), np.cumsum(widths, axis=0)
     moved = []
-    for k, (weights, _, decides) in enumerate(parts):
-        owner = np.searchsorted(ends[:, k], weights.columns, "right")
+    for k, (triplets, _, decides) in enumerate(parts):
+        owner = np.searchsorted(ends[:, k], triplets.columns, "right")
         shifts = starts[:, k] - (ends - widths)[:, k]
-        moved.append((weights.rows, weights.columns + shifts[owner], weights.values, decides))
+        moved.append((triplets.rows, triplets.columns + shifts[owner], triplets.values, decides))
     rows, columns, values, decides = map(np.concatenate, zip(*moved))
     return Part(Triplets(rows, columns, values), int(widths[comm.rank].sum()), decides)
 
 
-def _column_counts(weights: Triplets, height: int, width: int, comm: Any) -> Any:
-    """A vector with the number of weights in each column."""
-    pattern = weights._replace(values=np.ones(len(weights.rows))).assemble(height, width, comm)
+def _column_counts(triplets: Triplets, height: int, width: int, comm: Any) -> Any:
+    """A vector with the number of values in each column."""
+    pattern = triplets._replace(values=np.ones(len(triplets.rows))).assemble(height, width, comm)
     counts, ones = pattern.createVecs()
     ones.set(1)
     pattern.multTranspose(ones, counts)
@@ -107,19 +106,19 @@ def interpolation(space: Any, fields: Sequence[Field], fixed: Array, keep_fixed:
     fluxes = [field for field in fields if field.kind in (Kind.CURL, Kind.DIV)]
     parts += [_lowest_order(field) for field in fluxes]
     parts += [_within_discontinuous(field, bool(fluxes)) for field in fields if field.kind == Kind.DISCONTINUOUS]
-    weights, width, decides = _side_by_side(parts, comm)
+    triplets, width, decides = _side_by_side(parts, comm)
     height = block * space.dofmap.index_map.size_local
 
-    on_fixed_row = fixed[weights.rows]
-    deciding = _column_counts(weights.where(decides & on_fixed_row), height, width, comm)
+    on_fixed_row = fixed[triplets.rows]
+    deciding = _column_counts(triplets.where(decides & on_fixed_row), height, width, comm)
     if keep_fixed:
-        wanted = petsc().IS().createGeneral(as_indices(weights.columns, "columns"), petsc().COMM_SELF)
-        at_weights = petsc().Vec().createSeq(len(weights.columns), comm=petsc().COMM_SELF)
-        petsc().Scatter().create(deciding, wanted, at_weights, None).scatter(deciding, at_weights)
-        return weights.where(on_fixed_row == (at_weights.array.real > 0)).assemble(height, width, comm)
+        wanted = petsc().IS().createGeneral(as_indices(triplets.columns, "columns"), petsc().COMM_SELF)
+        at_values = petsc().Vec().createSeq(len(triplets.columns), comm=petsc().COMM_SELF)
+        petsc().Scatter().create(deciding, wanted, at_values, None).scatter(deciding, at_values)
+        return triplets.where(on_fixed_row == (at_values.array.real > 0)).assemble(height, width, comm)
 
-    weights = weights.where(~on_fixed_row)
-    is_free = (deciding.array.real == 0) & (_column_counts(weights, height, width, comm).array.real > 0)
+    triplets = triplets.where(~on_fixed_row)
+    is_free = (deciding.array.real == 0) & (_column_counts(triplets, height, width, comm).array.real > 0)
     components = sum(field.rows.shape[1] for field in fields) if len(lagrange) == len(fields) else 1
     whole_nodes = is_free.reshape(-1, components)
     in_blocks = all(comm.allgather(bool(np.all(whole_nodes == whole_nodes[:, :1]))))
@@ -127,4 +126,4 @@ def interpolation(space: Any, fields: Sequence[Field], fixed: Array, keep_fixed:
     kept_columns = petsc().IS().createGeneral(numbers, comm)
     kept_columns.setBlockSize(components if in_blocks else 1)
     all_rows = petsc().IS().createStride(height, block * space.dofmap.index_map.local_range[0], 1, comm)
-    return weights.assemble(height, width, comm).createSubMatrix(all_rows, kept_columns)
+    return triplets.assemble(height, width, comm).createSubMatrix(all_rows, kept_columns)

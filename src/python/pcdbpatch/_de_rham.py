@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, Optional
 
 import numpy as np
 
-from ._fields import (Field, Kind, Triplets, cell_nodes, global_nodes, homes, linear_space, lowest_order_space,
-                      reference_entities)
+from ._dolfinx import cell_nodes, reference_entities
+from ._fields import Field, Kind, Triplets, global_nodes, homes, linear_space, lowest_order_space
 from ._library import Array
 
 if TYPE_CHECKING:

@@ -2,14 +2,14 @@
 from __future__ import annotations
 
 import enum
-import importlib
 from typing import Any, NamedTuple, Sequence
 
 import numpy as np
 
+from ._dolfinx import basix_element, cell_nodes, family_name, make_space, reference_entities
 from ._library import Array, as_indices, petsc
 
-LEAST_WEIGHT = 1e-10  # A smaller one is a zero of the element, with rounding.
+LEAST_VALUE = 1e-10  # A smaller value of an interpolation is a zero of the element, with rounding.
 
 
 class Kind(enum.Enum):
@@ -25,11 +25,6 @@ class Field(NamedTuple):
     space: Any
     kind: Kind
     rows: Array  # For each owned node and each component, the local unknown of the whole space.
-
-
-def cell_nodes(space: Any) -> Array:
-    """The local nodes of each local cell, ghosts included."""
-    return np.asarray(space.dofmap.list.array).reshape(-1, space.dofmap.dof_layout.num_dofs)
 
 
 def homes(space: Any) -> tuple[Array, Array]:
@@ -52,9 +47,8 @@ def fixed_unknowns(space: Any, bcs: Sequence[Any]) -> Array:
     return fixed
 
 
-def make_space(mesh: Any, family: str, degree: int) -> Any:
-    from dolfinx import fem
-    return fem.FunctionSpace(mesh, (family, degree))
+def is_simplex(mesh: Any) -> bool:
+    return len(reference_entities(mesh)[0]) == int(mesh.topology.dim) + 1
 
 
 def linear_space(mesh: Any) -> Any:
@@ -63,40 +57,21 @@ def linear_space(mesh: Any) -> Any:
 
 def lowest_order_space(mesh: Any, kind: Kind) -> Any:
     """That of H(curl) or H(div), with one unknown on each edge or facet."""
-    families = ("N1curl", "RT") if mesh.ufl_cell().is_simplex() else \
+    families = ("N1curl", "RT") if is_simplex(mesh) else \
         ("RTCE", "RTCF") if mesh.topology.dim == 2 else ("NCE", "NCF")
     return make_space(mesh, families[kind == Kind.DIV], 1)
 
 
-def reference_entities(mesh: Any) -> list[list[list[int]]]:
-    """For each dimension, the vertices of each entity of the reference cell."""
-    basix = importlib.import_module("basix")
-    return list(basix.topology(getattr(basix.CellType, mesh.ufl_cell().cellname())))
-
-
-def element_interpolation(source: Any, target: Any) -> Array:
-    """On the reference cell, with a row for each node of the target space. It knows of no blocks."""
-    basix = importlib.import_module("basix")
-    return np.asarray(basix.compute_interpolation_operator(basix_element(source), basix_element(target)))
-
-
-def basix_element(space: Any) -> Any:
-    return space.element.basix_element
-
-
 def _kind_of(space: Any) -> Kind:
-    try:
-        element = basix_element(space)
-        family, mapping = element.family.name, element.map_type.name
-    except RuntimeError:
-        element, family, mapping = None, "", ""
+    element = basix_element(space)
+    family, mapping = ("", "") if element is None else (element.family.name, element.map_type.name)
     if mapping == "identity" and element.discontinuous:
         return Kind.DISCONTINUOUS
     if family == "P":
         return Kind.LAGRANGE
     if mapping in ("covariantPiola", "contravariantPiola") and not element.discontinuous:
         return Kind.CURL if mapping == "covariantPiola" else Kind.DIV
-    raise ValueError(f"The space has elements of the family {space.ufl_element().family()}. Give a Lagrange space, a "
+    raise ValueError(f"The space has elements of the family {family_name(space)}. Give a Lagrange space, a "
                      "discontinuous one, one of H(curl) or H(div), or a mix of these. For any other, call "
                      "set_patches() and set_interpolation()")
 
@@ -140,4 +115,4 @@ def nonzeros(matrix: Any) -> Triplets:
     starts, columns, values = matrix.getValuesCSR()
     matrix.destroy()
     everything = Triplets(np.repeat(np.arange(len(starts) - 1), np.diff(starts)), columns, values)
-    return everything.where(abs(values) > LEAST_WEIGHT)
+    return everything.where(abs(values) > LEAST_VALUE)

@@ -8,8 +8,8 @@ import numpy as np
 
 from ._coarse_spaces import has_nodes_on_faces, interpolation
 from ._de_rham import auxiliary_spaces
-from ._fields import (Field, Kind, cell_nodes, fields_of, fixed_unknowns, global_nodes, homes, linear_space,
-                      lowest_order_space, reference_entities)
+from ._dolfinx import cell_nodes, reference_entities
+from ._fields import Field, Kind, fields_of, fixed_unknowns, global_nodes, homes, linear_space, lowest_order_space
 from ._library import Array, call, call_for_values, handle, library, petsc
 from .inputs import set_interpolation, set_patches
 

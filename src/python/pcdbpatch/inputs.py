@@ -76,12 +76,12 @@ def set_compute_matrix(pc: PC, compute: Optional[Callable[[int, Array], Any]]) -
 
 
 def set_interpolation(pc: PC, interpolation: Optional[Mat]) -> None:
-    """Gives P0, from the coarse space to the unknowns. None removes it."""
+    """Gives the interpolation P, from the coarse space to the unknowns. None removes it."""
     _require_type(pc)
     call("PCDBCoarseSetInterpolation", pc, None if interpolation is None else handle(interpolation, "Mat"))
 
 
 def set_coarse_operator(pc: PC, operator: Optional[Mat]) -> None:
-    """Gives the coarse operator, instead of P0^T A P0. None removes it."""
+    """Gives the coarse operator, instead of P^T A P. None removes it."""
     _require_type(pc)
     call("PCDBCoarseSetOperator", pc, None if operator is None else handle(operator, "Mat"))
