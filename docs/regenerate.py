@@ -1,4 +1,4 @@
-"""Rewrites the generated tables and the figures of docs/paper.md or docs/performance.md. ./dev docs runs it."""
+"""Rewrites the generated tables and pictures of the method, of the paper's results, or of the performance page."""
 import argparse
 import platform
 import re
@@ -9,6 +9,7 @@ from typing import Any
 
 import matplotlib
 import matplotlib.pyplot as plt
+import method_picture
 import numpy as np
 
 from pcdbpatch import plot
@@ -50,7 +51,8 @@ def draw_maps(tables: list[Any]) -> None:
         axes[0].set_title(f"Experiment {number}: coefficient")
         for ax, column, title in zip(axes[1:], ("greedy", "kmeans", "defaults"), ("greedy", "k-means", "our defaults")):
             plot.cluster_map(np.column_stack([table["x"], table["y"]]), table[column].astype(int), ax)
-            ax.set(title=f"{title}: {len(np.unique(table[column]))} entries", xticks=[], yticks=[])
+            count = len(np.unique(table[column]))
+            ax.set(title=f"{title}: {count} {'entry' if count == 1 else 'entries'}", xticks=[], yticks=[])
     save(figure, "maps.png")
 
 
@@ -77,13 +79,17 @@ def compression_table(folder: Path) -> str:
     return "\n### Inverses saved on the last Jacobian\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
+def method(_: list[str]) -> None:
+    save(method_picture.draw(), "method.png")
+
+
 def paper(names: list[str]) -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         if "tables" in names:
             for number in 1, 2:
                 output = run(TUTORIALS / "05_paper_tables", "-experiment", number, "-maps", folder / f"{number}.csv")
-                fill("paper.md", f"experiment{number}", output)
+                fill("paper_tables.md", f"experiment{number}", output)
             draw_maps([read_csv(folder / f"{number}.csv") for number in (1, 2)])
         if "burgers" in names:
             fill("paper.md", "burgers", run(TUTORIALS / "06_burgers", "-output", folder) + compression_table(folder))
@@ -114,15 +120,17 @@ def speed(names: list[str]) -> None:
 
 
 def main() -> None:
+    pages = {"method": (method, ["picture"]), "paper": (paper, ["tables", "burgers"]),
+             "speed": (speed, list(regions("performance.md")))}
     parser = argparse.ArgumentParser(prog="./dev docs", description=__doc__)
-    parser.add_argument("page", choices=["paper", "speed"])
+    parser.add_argument("page", choices=list(pages))
     parser.add_argument("parts", nargs="*", help="tables or burgers, or sections of the benchmark; by default all")
     arguments = parser.parse_args()
-    known = ["tables", "burgers"] if arguments.page == "paper" else list(regions("performance.md"))
+    rewrite, known = pages[arguments.page]
     if not set(arguments.parts) <= set(known):
         parser.error(f"the parts are {', '.join(known)}")
     matplotlib.use("agg")
-    (paper if arguments.page == "paper" else speed)(arguments.parts or known)
+    rewrite(arguments.parts or known)
 
 
 if __name__ == "__main__":
