@@ -1,6 +1,7 @@
 #include "analysis/quality.hpp"
 
 #include "database/population.hpp"
+#include "dense/metric.hpp"
 #include "dense/signature.hpp"
 
 #include <algorithm>

@@ -88,14 +88,14 @@ private:
     const Schedule &schedule = *schedule_;
     for (; done < last; ++done) {
       const Schedule::Stage &from = schedule.stages[done], &to = schedule.stages[done + 1];
-      for (std::size_t b = from.opens; b < to.opens; ++b) open(pass, schedule.opens[b]);
+      for (std::size_t g = from.opens; g < to.opens; ++g) open(pass, schedule.opens[g]);
       const auto batches = std::span(schedule.batches.list).subspan(from.batches, to.batches - from.batches);
       const Index *indices = schedule.batches.indices.data() + from.indices;
       if (pass.count == 1) kernel.run(batches, indices, in_.data(), out_.data(), pass.transpose, scratch_);
       else
         for (const Batch &batch : batches)
           run_columns(pass, batch, std::exchange(indices, indices + batch.index_count()));
-      for (std::size_t b = from.closes; b < to.closes; ++b) close(pass, schedule.closes[b]);
+      for (std::size_t g = from.closes; g < to.closes; ++g) close(pass, schedule.closes[g]);
     }
   }
 
@@ -115,28 +115,28 @@ private:
     kernel.run({&batch, 1}, tile_.data(), in_.data(), out_.data(), pass.transpose, scratch_);
   }
 
-  void open(const Pass &pass, const Schedule::Block block)
+  void open(const Pass &pass, const Schedule::Segment segment)
   {
-    const PetscReal *factors = factors_.before(pass.transpose) + block.first;
+    const PetscReal *factors = factors_.before(pass.transpose) + segment.first;
     for (std::size_t c = 0; c < pass.count; ++c) {
-      const PetscScalar *x = pass.x[c] + block.first;
-      PetscScalar *scaled = in()[c] + block.position, *sum = out()[c] + block.position;
+      const PetscScalar *x = pass.x[c] + segment.first;
+      PetscScalar *scaled = in()[c] + segment.position, *sum = out()[c] + segment.position;
 #pragma omp simd
-      for (std::size_t i = 0; i < block.count; ++i) {
+      for (std::size_t i = 0; i < segment.count; ++i) {
         scaled[i] = factors[i] * x[i];
         sum[i] = 0;
       }
     }
   }
 
-  void close(const Pass &pass, const Schedule::Block block)
+  void close(const Pass &pass, const Schedule::Segment segment)
   {
-    const PetscReal *factors = factors_.after(pass.transpose) + block.first, omega = damping;
+    const PetscReal *factors = factors_.after(pass.transpose) + segment.first, omega = damping;
     for (std::size_t c = 0; c < pass.count; ++c) {
-      const PetscScalar *sum = out()[c] + block.position;
-      PetscScalar *y = pass.y[c] + block.first;
+      const PetscScalar *sum = out()[c] + segment.position;
+      PetscScalar *y = pass.y[c] + segment.first;
 #pragma omp simd
-      for (std::size_t i = 0; i < block.count; ++i) y[i] = omega * factors[i] * sum[i];
+      for (std::size_t i = 0; i < segment.count; ++i) y[i] = omega * factors[i] * sum[i];
     }
   }
 

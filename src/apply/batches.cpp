@@ -20,11 +20,11 @@ public:
         kernel_(kernel), queues_(database.inverses.size()), earlier_(database.phi.size())
   {
     batches.indices.reserve(layout_.patches.data.size() + layout_.patches.data.size() / 16);
-    std::vector<std::size_t> members(queues_.size());
-    for (const PetscInt j : database.phi) ++members[j];
-    for (std::size_t j = 0; j < members.size(); ++j) {
+    std::vector<std::size_t> uses(queues_.size());
+    for (const PetscInt j : database.phi) ++uses[j];
+    for (std::size_t j = 0; j < uses.size(); ++j) {
       const Entry &entry = database.inverses[j];
-      if (!kernel.tuned || entry.n < least_folded_size || members[j] < least_folded_patches) continue;
+      if (!kernel.tuned || entry.n < least_folded_size || uses[j] < least_folded_patches) continue;
       Square inverse(entry.n);
       entry.copy_to(inverse.values.data());
       const std::array accuracies{1e-11, 2e-7, 1e-3}; // For each precision.
@@ -60,12 +60,12 @@ private:
 
   void emit(Queue &queue)
   {
-    members_.resize(std::exchange(queue.waiting, 0));
+    waiting_.resize(std::exchange(queue.waiting, 0));
     PetscInt k = queue.last;
-    for (std::size_t p = members_.size(); p-- > 0; k = earlier_[k]) members_[p] = k;
-    const std::size_t width = kernel_.width_for(members_.size());
-    for (std::size_t p = 0; p < members_.size(); p += width)
-      add(std::span(members_).subspan(p, std::min(width, members_.size())), width);
+    for (std::size_t p = waiting_.size(); p-- > 0; k = earlier_[k]) waiting_[p] = k;
+    const std::size_t width = kernel_.width_for(waiting_.size());
+    for (std::size_t p = 0; p < waiting_.size(); p += width)
+      add(std::span(waiting_).subspan(p, std::min(width, waiting_.size())), width);
   }
 
   std::span<const PetscReal> cuts_of(PetscInt k) const
@@ -111,7 +111,7 @@ private:
   const Database &database_;
   const Kernel &kernel_;
   std::vector<Queue> queues_;
-  std::vector<PetscInt> earlier_, members_;
+  std::vector<PetscInt> earlier_, waiting_;
 };
 
 } // namespace

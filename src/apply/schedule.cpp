@@ -7,7 +7,7 @@ namespace dbpatch
 namespace
 {
 
-constexpr Index block_size = 512;
+constexpr Index segment_size = 512;
 constexpr std::size_t stage_indices = 8192;
 
 Ragged<PetscInt> phases_of(const Layout &layout)
@@ -34,7 +34,7 @@ Schedule::Schedule(const PatchReader &reader, const Database &database, const Ke
   std::vector<std::size_t> ends;
   batches = make_batches(reader, database, kernel, phases_of(reader.layout), ends);
   cut_stages(ends);
-  place_blocks(reader.layout.halo);
+  place_segments(reader.layout.halo);
 }
 
 void Schedule::cut_stages(const std::vector<std::size_t> &batch_ends)
@@ -48,49 +48,49 @@ void Schedule::cut_stages(const std::vector<std::size_t> &batch_ends)
     }
     phase_ends[phase] = stages.size() - 1;
   }
-  // An unknown may be in the patches of other ranks alone, and its block is still closed.
+  // An unknown may be in the patches of other ranks alone, and its segment is still closed.
   stages.push_back(stage);
   ++phase_ends.back();
   stages.shrink_to_fit();
 }
 
-void Schedule::place_blocks(const Halo &halo)
+void Schedule::place_segments(const Halo &halo)
 {
   const auto owned = static_cast<Index>(halo.owned);
-  const Index count = (owned + block_size - 1) / block_size;
+  const Index count = (owned + segment_size - 1) / segment_size;
   std::vector<Index> first_stage(count, static_cast<Index>(stages.size() - 1)), last_stage = first_stage;
   const auto indices_of = [&](std::size_t s) {
     return std::span(batches.indices).subspan(stages[s - 1].indices, stages[s].indices - stages[s - 1].indices);
   };
   for (Index s = 1; s < stages.size(); ++s)
     for (const Index index : indices_of(s))
-      if (const Index i = index & ~flip_bit, b = i / block_size; i < owned) {
-        first_stage[b] = std::min(first_stage[b], s);
-        last_stage[b] = s;
+      if (const Index i = index & ~flip_bit, g = i / segment_size; i < owned) {
+        first_stage[g] = std::min(first_stage[g], s);
+        last_stage[g] = s;
       }
 
   const Ragged<Index> opened = group_by(first_stage, stages.size()), closed = group_by(last_stage, stages.size());
   std::vector<Index> position(count), free;
-  const auto block = [&](Index b) {
-    return Block{b * block_size, std::min(block_size, owned - b * block_size), position[b]};
+  const auto segment = [&](Index g) {
+    return Segment{g * segment_size, std::min(segment_size, owned - g * segment_size), position[g]};
   };
   opens.reserve(count);
   closes.reserve(count);
   for (std::size_t s = 1; s < stages.size(); ++s) {
-    for (const Index b : opened[s]) {
-      if (free.empty()) free.push_back(static_cast<Index>(std::exchange(size, size + block(b).count)));
-      position[b] = free.back();
+    for (const Index g : opened[s]) {
+      if (free.empty()) free.push_back(static_cast<Index>(std::exchange(size, size + segment(g).count)));
+      position[g] = free.back();
       free.pop_back();
-      opens.push_back(block(b));
+      opens.push_back(segment(g));
     }
-    for (const Index b : closed[s])
-      if (closes.emplace_back(block(b)).count == block_size) free.push_back(position[b]);
+    for (const Index g : closed[s])
+      if (closes.emplace_back(segment(g)).count == segment_size) free.push_back(position[g]);
     stages[s].opens = opens.size();
     stages[s].closes = closes.size();
   }
   for (Index &index : batches.indices) {
     const Index i = index & ~flip_bit;
-    index = (index & flip_bit) | (i < owned ? position[i / block_size] + i % block_size : i - owned);
+    index = (index & flip_bit) | (i < owned ? position[i / segment_size] + i % segment_size : i - owned);
   }
 }
 

@@ -1,7 +1,7 @@
 // The order of work in an additive apply.
 //
 // Scaling x, zeroing the sum and scaling it into y would be three more passes through memory, and at small patch sizes
-// cost as much as the solves. So the vectors are cut into blocks. A block is opened into a slot of the work vectors
+// cost as much as the solves. So the vectors are cut into segments. A segment is opened into a slot of the work vectors
 // just before its first batch and closed just after its last, and the few slots are used again and stay in cache.
 #pragma once
 
@@ -14,10 +14,11 @@ namespace dbpatch
 
 struct Schedule {
   /// The owned unknowns from first on are at position onwards in the work vectors, which start with the ghosts.
-  struct Block {
+  struct Segment {
     Index first, count, position;
   };
-  /// Some blocks to open, batches to run and blocks to close. These are ends, and the stage before gives the starts.
+  /// Some segments to open, batches to run and segments to close. These are ends, and the stage before gives the
+  /// starts.
   struct Stage {
     std::size_t opens = 0, batches = 0, indices = 0, closes = 0;
   };
@@ -27,7 +28,7 @@ struct Schedule {
   std::size_t bytes() const { return batches.bytes() + bytes_of(opens, closes, stages); }
 
   Batches batches; ///< Their indices are positions in the work vectors.
-  std::vector<Block> opens, closes;
+  std::vector<Segment> opens, closes;
   std::vector<Stage> stages{Stage{}}; ///< The first is empty.
   /// The last stage of each phase: interior patches while ghosts arrive, patches with ghosts, and the other interior
   /// patches while the sums leave.
@@ -37,7 +38,7 @@ struct Schedule {
 
 private:
   void cut_stages(const std::vector<std::size_t> &batch_ends);
-  void place_blocks(const Halo &halo);
+  void place_segments(const Halo &halo);
 };
 
 } // namespace dbpatch

@@ -12,15 +12,15 @@ namespace dbpatch
 namespace
 {
 
-void take_out_constrained(const PatchReader &reader, Smoother &smoother)
+void list_taken_out(const PatchReader &reader, Smoother &smoother)
 {
   const auto count = static_cast<std::size_t>(
       std::count(reader.taken_out.begin(), reader.taken_out.begin() + reader.layout.halo.owned, 1));
-  smoother.constrained.resize(count);
+  smoother.taken_out.resize(count);
   smoother.reciprocals.resize(count);
   for (std::size_t i = 0, next = 0; next < count; ++i) {
     if (!reader.taken_out[i]) continue;
-    smoother.constrained[next] = static_cast<PetscInt>(i);
+    smoother.taken_out[next] = static_cast<PetscInt>(i);
     smoother.reciprocals[next++] = 1.0 / reader.diagonal[i];
   }
 }
@@ -29,9 +29,9 @@ void take_out_constrained(const PatchReader &reader, Smoother &smoother)
 
 bool Smoother::rescale(const PatchReader &reader)
 {
-  const std::vector<PetscInt> before = constrained;
-  take_out_constrained(reader, *this);
-  if (on_any_rank(reader.comm(), constrained != before)) return false;
+  const std::vector<PetscInt> before = taken_out;
+  list_taken_out(reader, *this);
+  if (on_any_rank(reader.comm(), taken_out != before)) return false;
   set_factors(reader);
   return true;
 }
@@ -63,8 +63,8 @@ void Smoother::apply(Columns<const PetscScalar> x, Columns<PetscScalar> y, std::
 {
   solve_patches(x, y, count, transpose);
   for (std::size_t c = 0; c < count; ++c)
-    for (std::size_t t = 0; t < constrained.size(); ++t)
-      y[c][constrained[t]] = damping * reciprocals[t] * x[c][constrained[t]];
+    for (std::size_t t = 0; t < taken_out.size(); ++t)
+      y[c][taken_out[t]] = damping * reciprocals[t] * x[c][taken_out[t]];
 }
 
 void Smoother::apply(Vec x, Vec y, bool transpose)
@@ -93,7 +93,7 @@ std::unique_ptr<Smoother> make_smoother(const PatchReader &reader, const Databas
   std::unique_ptr<Smoother> smoother = settings.sweep == PC_DBPATCH_SWEEP_ADDITIVE
                                            ? make_additive(reader, database, kernel, settings.weights)
                                            : make_multiplicative(reader, database, kernel, settings);
-  take_out_constrained(reader, *smoother);
+  list_taken_out(reader, *smoother);
   return smoother;
 }
 

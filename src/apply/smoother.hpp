@@ -63,11 +63,11 @@ public:
   void level_weights(const PatchReader &reader, std::vector<bool> marks);
   /// The owned ones among them.
   std::size_t level_count(const Halo &halo) const;
-  std::size_t bytes() const { return patch_bytes() + bytes_of(constrained, reciprocals) + levelled_.capacity() / 8; }
+  std::size_t bytes() const { return patch_bytes() + bytes_of(taken_out, reciprocals) + levelled_.capacity() / 8; }
 
   PetscReal damping = 1;
   Kernel kernel{};
-  std::vector<PetscInt> constrained;    ///< The owned unknowns that are taken out of the patches.
+  std::vector<PetscInt> taken_out;      ///< The owned unknowns that are taken out of the patches.
   std::vector<PetscScalar> reciprocals; ///< Of their diagonal.
 
 protected:

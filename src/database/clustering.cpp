@@ -1,6 +1,7 @@
 #include "database/clustering.hpp"
 
 #include "database/clusters.hpp"
+#include "database/election.hpp"
 #include "database/greedy.hpp"
 #include "database/monitor.hpp"
 
@@ -111,10 +112,10 @@ private:
     require_memory(4 * values * sizeof(PetscScalar), settings_.max_memory);
   }
 
-  const Member &member(const Sample &sample) const { return population_.members[sample.member]; }
+  const Member &member(const Placement &placement) const { return population_.members[placement.member]; }
 
   /// The search in a crowded group may miss a member's last cluster, so the member starts from there.
-  Sample at_home(std::size_t m) const
+  Placement at_home(std::size_t m) const
   {
     return {m, clusters_.is_crowded(population_.members[m].group) ? homes_[m] : -1};
   }
@@ -163,7 +164,7 @@ private:
   void measure_batch()
   {
     PetscReal sum = 0;
-    for (const Sample &sample : batch_) sum += sample.distance;
+    for (const Placement &placement : batch_) sum += placement.distance;
     const std::size_t count = std::max<std::size_t>(all_reduce(comm_, batch_.size(), MPI_SUM), 1);
     outlier_ = 1.5 * std::max(all_reduce(comm_, sum, MPI_SUM) / static_cast<PetscReal>(count), negligible);
   }
@@ -174,18 +175,18 @@ private:
     PetscInt moved = 0;
     together(comm_, [&] {
       clusters_.index_centres();
-      for (Sample &sample : batch_) {
-        const PetscInt before = sample.cluster;
-        sample = clusters_.nearest(sample, outlier_);
-        homes_[sample.member] = sample.cluster;
-        moved += first || sample.cluster != before;
+      for (Placement &placement : batch_) {
+        const PetscInt before = placement.cluster;
+        placement = clusters_.nearest(placement, outlier_);
+        homes_[placement.member] = placement.cluster;
+        moved += first || placement.cluster != before;
       }
     });
     measure_batch();
     return all_reduce(comm_, moved, MPI_SUM);
   }
 
-  /// Collective. Gives each cluster without a centre a member, drawn by its weight and its squared distance from the
+  /// Collective. Gives each cluster without a centre a member, drawn by its count and its squared distance from the
   /// other centres. The cluster stays empty if every member is a copy of one.
   void fill_empty(bool crowded_too)
   {
@@ -198,8 +199,8 @@ private:
       const PetscReal least = clusters_.copy_distance(group);
       for (Nominee &nominee : nominees)
         for (std::size_t s = 0; s < batch_.size(); ++s)
-          if (const Sample &sample = batch_[s]; member(sample).group == group && sample.distance > least)
-            nominee.consider(draw_score(random_, member(sample).weight, sample.distance), s);
+          if (const Placement &placement = batch_[s]; member(placement).group == group && placement.distance > least)
+            nominee.consider(draw_score(random_, member(placement).count, placement.distance), s);
       take_best(c, elect_members(std::vector(nominees.size(), clusters_.sizes[c]), nominees), sketches);
     }
   }
@@ -209,7 +210,7 @@ private:
   {
     if (matrices.front().n == 0) return;
     std::vector<Cluster> rivals(matrices.size(), clusters_[c]);
-    std::vector<std::vector<Sample>> outcomes(rivals.size(), batch_);
+    std::vector<std::vector<Placement>> outcomes(rivals.size(), batch_);
     std::vector<PetscReal> variances(rivals.size());
     together(comm_, [&] {
       for (std::size_t r = 0; r < rivals.size(); ++r) clusters_.set_centre(rivals[r], std::move(matrices[r]));
@@ -222,10 +223,10 @@ private:
         };
         if (sketches[s].values.empty()) sketches[s].compute(patch());
         for (std::size_t r = 0; r < rivals.size(); ++r) {
-          Sample &sample = outcomes[r][s];
-          if (!(least_distance(settings_.metric, sketches[s], rivals[r].sketch) > sample.distance))
-            clusters_.consider(sample, patch(), static_cast<PetscInt>(c), rivals[r]);
-          variances[r] += member(sample).weight * sample.distance * sample.distance;
+          Placement &placement = outcomes[r][s];
+          if (!(least_distance(settings_.metric, sketches[s], rivals[r].sketch) > placement.distance))
+            clusters_.consider(placement, patch(), static_cast<PetscInt>(c), rivals[r]);
+          variances[r] += member(placement).count * placement.distance * placement.distance;
         }
       }
     });
@@ -247,46 +248,46 @@ private:
     for (std::size_t s = 0; s < batch_.size(); ++s) {
       const Member &one = member(batch_[s]);
       if (const auto &list = empty[one.group]; !list.empty() && batch_[s].distance > clusters_.copy_distance(one.group))
-        nominees[list[s % list.size()]].consider(draw_score(random_, one.weight, batch_[s].distance), s);
+        nominees[list[s % list.size()]].consider(draw_score(random_, one.count, batch_[s].distance), s);
     }
     adopt(elect_members(clusters_.sizes, nominees));
   }
 
-  /// Collective. The matrix and the weight of each cluster's members in the batch. In a mini-batch, k-means also
+  /// Collective. The matrix and the count of each cluster's members in the batch. In a mini-batch, k-means also
   /// counts the members of earlier batches. A cluster that has never had one loses its centre.
   std::vector<Cluster> batch_means()
   {
     std::vector<Cluster> means(clusters_.size());
-    std::vector<PetscReal> weights(means.size());
+    std::vector<PetscReal> counts(means.size());
     together(comm_, [&] {
       for (std::size_t c = 0; c < means.size(); ++c) means[c].matrix = Square(clusters_.sizes[c]);
-      for (const Sample &sample : batch_) {
-        population_.read(sample.member, patch_);
-        const PetscReal weight = member(sample).weight;
-        weights[sample.cluster] += weight;
-        std::vector<PetscScalar> &sum = means[sample.cluster].matrix.values;
-        for (std::size_t i = 0; i < sum.size(); ++i) sum[i] += weight * patch_.values[i];
+      for (const Placement &placement : batch_) {
+        population_.read(placement.member, patch_);
+        const PetscReal count = member(placement).count;
+        counts[placement.cluster] += count;
+        std::vector<PetscScalar> &sum = means[placement.cluster].matrix.values;
+        for (std::size_t i = 0; i < sum.size(); ++i) sum[i] += count * patch_.values[i];
       }
     });
-    all_reduce_in_place(comm_, std::span(weights), MPI_SUM);
+    all_reduce_in_place(comm_, std::span(counts), MPI_SUM);
     for (std::size_t c = 0; c < means.size(); ++c) {
       Cluster &cluster = clusters_[c];
-      const PetscReal earlier = whole_ ? 0 : cluster.weight;
-      cluster.weight = means[c].weight = earlier + weights[c];
-      if (cluster.weight == 0) cluster.matrix = {};
-      if (weights[c] == 0) {
+      const PetscReal earlier = whole_ ? 0 : cluster.count;
+      cluster.count = means[c].count = earlier + counts[c];
+      if (cluster.count == 0) cluster.matrix = {};
+      if (counts[c] == 0) {
         means[c].matrix = {};
         continue;
       }
       std::vector<PetscScalar> &sum = means[c].matrix.values;
       all_reduce_in_place(comm_, std::span(sum), MPIU_SUM);
       for (std::size_t i = 0; i < sum.size(); ++i)
-        sum[i] = (sum[i] + earlier * cluster.matrix.values[i]) / cluster.weight;
+        sum[i] = (sum[i] + earlier * cluster.matrix.values[i]) / cluster.count;
     }
     return means;
   }
 
-  /// Collective. For each mean that is not empty, the member of its cluster that is nearest entry by entry.
+  /// Collective. For each mean that is not empty, the member of its cluster that is nearest value by value.
   std::vector<Square> nearest_members(const std::vector<Cluster> &means)
   {
     std::vector<Nominee> nominees(means.size());
@@ -315,13 +316,13 @@ private:
   void move_to_best_members(const std::vector<Cluster> &means)
   {
     std::vector<PetscReal> least(clusters_.size());
-    for (const Sample &sample : batch_)
-      least[sample.cluster] += member(sample).weight * sample.distance * sample.distance;
+    for (const Placement &placement : batch_)
+      least[placement.cluster] += member(placement).count * placement.distance * placement.distance;
     all_reduce_in_place(comm_, std::span(least), MPI_SUM);
     std::vector<double> turns(batch_.size());
     // A small step is the likeliest to gain, so near members tend to go first. Copies of the centre have no turn.
-    std::ranges::transform(batch_, turns.begin(), [&](const Sample &sample) {
-      return sample.distance > negligible ? draw_uniform(random_) * sample.distance : unbounded;
+    std::ranges::transform(batch_, turns.begin(), [&](const Placement &placement) {
+      return placement.distance > negligible ? draw_uniform(random_) * placement.distance : unbounded;
     });
 
     for (int round = 0; round <= challengers; ++round) {
@@ -345,11 +346,11 @@ private:
     together(comm_, [&] {
       for (std::size_t c = 0; c < rivals.size(); ++c)
         if (matrices[c].n > 0) clusters_.set_centre(rivals[c], std::move(matrices[c]));
-      for (const Sample &sample : batch_) {
-        const PetscInt c = sample.cluster;
+      for (const Placement &placement : batch_) {
+        const PetscInt c = placement.cluster;
         if (rivals[c].matrix.n == 0 || sums[c] >= least[c]) continue;
-        population_.read(sample.member, patch_);
-        sums[c] += member(sample).weight * std::pow(clusters_.distance(patch_, rivals[c]), 2);
+        population_.read(placement.member, patch_);
+        sums[c] += member(placement).count * std::pow(clusters_.distance(patch_, rivals[c]), 2);
       }
     });
     all_reduce_in_place(comm_, std::span(sums), MPI_SUM);
@@ -357,7 +358,7 @@ private:
       if (rivals[c].matrix.n == 0 || !(sums[c] < least[c] * (1 - 1e-9))) continue;
       least[c] = sums[c];
       rivals[c].group = clusters_[c].group;
-      rivals[c].weight = clusters_[c].weight;
+      rivals[c].count = clusters_[c].count;
       clusters_[c] = std::move(rivals[c]);
     }
   }
@@ -368,7 +369,7 @@ private:
   Clusters clusters_;
   std::vector<PetscInt> homes_; ///< The last cluster of each member, or -1.
   std::mt19937_64 random_;
-  std::vector<Sample> batch_;
+  std::vector<Placement> batch_;
   bool whole_ = false;            ///< The batch holds every member.
   PetscReal outlier_ = unbounded; ///< Half as far again as the mean distance in the last batch.
   Square patch_;

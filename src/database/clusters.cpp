@@ -7,7 +7,7 @@ namespace dbpatch
 namespace
 {
 
-constexpr std::size_t probed_clusters = 8;     ///< Those, nearest by their sketches, whose distance is computed.
+constexpr std::size_t tested_clusters = 8;     ///< Those, nearest by their sketches, whose distance is computed.
 constexpr std::size_t realignments = 3;        ///< The clusters to which an outlier is aligned.
 constexpr std::size_t indexed_candidates = 32; ///< In a crowded group. They keep the time linear in the members.
 constexpr int estimate_steps = 4;
@@ -42,10 +42,11 @@ PetscReal Clusters::distance(SquareView patch, const Cluster &cluster, PetscReal
   return metric_.estimate(patch, cluster.inverse, estimate_steps, limit);
 }
 
-void Clusters::consider(Sample &sample, SquareView patch, PetscInt c, const Cluster &centre)
+void Clusters::consider(Placement &placement, SquareView patch, PetscInt c, const Cluster &centre)
 {
-  if (const PetscReal found = distance(patch, centre, sample.distance); found < sample.distance || sample.cluster < 0)
-    sample = {sample.member, c, found};
+  if (const PetscReal found = distance(patch, centre, placement.distance);
+      found < placement.distance || placement.cluster < 0)
+    placement = {placement.member, c, found};
 }
 
 PetscReal Clusters::copy_distance(std::size_t group) const
@@ -62,12 +63,12 @@ void Clusters::index_centres()
 }
 
 template <class Signature>
-void Clusters::rank(const Sample &sample, Signature Cluster::*signature, std::size_t most)
+void Clusters::rank(const Placement &placement, Signature Cluster::*signature, std::size_t most)
 {
   Signature mine;
   mine.compute(patch_);
   ranked_.clear();
-  const std::size_t group = population_.members[sample.member].group;
+  const std::size_t group = population_.members[placement.member].group;
   if (is_crowded(group)) {
     Profile profile;
     profile.compute(patch_);
@@ -82,33 +83,33 @@ void Clusters::rank(const Sample &sample, Signature Cluster::*signature, std::si
   ranked_.resize(most);
 }
 
-Sample Clusters::nearest(Sample sample, PetscReal outlier)
+Placement Clusters::nearest(Placement placement, PetscReal outlier)
 {
-  population_.read(sample.member, patch_);
-  if (sample.cluster >= 0 && !all_[sample.cluster].has_centre()) sample = {sample.member};
-  const PetscInt present = sample.cluster;
-  if (present >= 0) sample.distance = distance(patch_, all_[present]);
-  if (present >= 0 && sample.distance < copy_distance(all_[present].group)) return sample;
-  rank(sample, &Cluster::sketch, probed_clusters);
+  population_.read(placement.member, patch_);
+  if (placement.cluster >= 0 && !all_[placement.cluster].has_centre()) placement = {placement.member};
+  const PetscInt present = placement.cluster;
+  if (present >= 0) placement.distance = distance(patch_, all_[present]);
+  if (present >= 0 && placement.distance < copy_distance(all_[present].group)) return placement;
+  rank(placement, &Cluster::sketch, tested_clusters);
   for (const auto &[least, c] : ranked_)
-    if (c != present && !(least > sample.distance)) consider(sample, patch_, c, all_[c]);
-  if (settings_.align && sample.distance > outlier) realign(sample);
-  return sample;
+    if (c != present && !(least > placement.distance)) consider(placement, patch_, c, all_[c]);
+  if (settings_.align && placement.distance > outlier) realign(placement);
+  return placement;
 }
 
-void Clusters::realign(Sample &sample)
+void Clusters::realign(Placement &placement)
 {
-  const std::size_t k = population_.members[sample.member].patch;
+  const std::size_t k = population_.members[placement.member].patch;
   population_.reader.read(k, {}, patch_);
-  rank(sample, &Cluster::profile, realignments);
+  rank(placement, &Cluster::profile, realignments);
   const Shape shape(patch_);
   for (const auto &[least, c] : ranked_) {
     Cluster &cluster = all_[c];
     if (!cluster.target) cluster.target.emplace(cluster.matrix);
     const std::vector<Place> order = cluster.target->align(shape);
-    reorder(patch_, order, turned_);
-    if (const PetscReal found = distance(turned_, cluster, sample.distance); found < 0.9 * sample.distance) {
-      sample = {sample.member, c, found};
+    reorder(patch_, order, reordered_);
+    if (const PetscReal found = distance(reordered_, cluster, placement.distance); found < 0.9 * placement.distance) {
+      placement = {placement.member, c, found};
       population_.orders.set(k, order);
     }
   }

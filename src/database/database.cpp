@@ -35,22 +35,6 @@ Database uncompressed(const PatchReader &reader, const DatabaseSettings &setting
   return database;
 }
 
-void Orders::set(std::size_t k, Order order)
-{
-  const std::size_t size = (*patches_)[k].size();
-  const bool reordered =
-      !order.empty() && (order.size() != size || order.back() >= size || !std::ranges::is_sorted(order));
-  if (slots_.empty() && !reordered) return;
-  slots_.resize(patches_->size());
-  Slot &slot = slots_[k];
-  slot.length = reordered ? order.size() : 0;
-  if (!reordered) return;
-  if (slot.used == 0 || order.size() > size) {
-    slot = {places_.size(), order.size(), 1};
-    places_.insert(places_.end(), order.begin(), order.end());
-  } else std::ranges::copy(order, &places_[slot.start]);
-}
-
 void Database::finish(MPI_Comm comm, PetscInt names)
 {
   std::vector<bool> used(inverses.size());
@@ -67,14 +51,14 @@ void Database::finish(MPI_Comm comm, PetscInt names)
   orders.shrink_to_fit();
 
   all_reduce_in_place(comm, std::span(number_of_name), MPI_MAX);
-  shared = 0;
-  for (PetscInt &number : number_of_name) shared += std::exchange(number, shared);
+  replicated = 0;
+  for (PetscInt &number : number_of_name) replicated += std::exchange(number, replicated);
   const auto mine = static_cast<PetscInt>(std::ranges::count(kept, -1));
-  PetscInt next = shared + sum_before(comm, mine);
+  PetscInt next = replicated + sum_before(comm, mine);
   for (PetscInt &number : kept) number = number < 0 ? next++ : number_of_name[number];
   numbers = std::move(kept);
   numbers.shrink_to_fit();
-  fresh_count = count = shared + all_reduce(comm, mine, MPI_SUM);
+  fresh_count = count = replicated + all_reduce(comm, mine, MPI_SUM);
 }
 
 void check_consistent(const DatabaseSettings &settings)

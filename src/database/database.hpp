@@ -1,6 +1,7 @@
 // Patches -> entries and phi.
 #pragma once
 
+#include "database/orders.hpp"
 #include "database/settings.hpp"
 #include "database/store.hpp"
 #include "dense/inverse.hpp"
@@ -8,35 +9,6 @@
 
 namespace dbpatch
 {
-
-/// For each patch, the order and signs of its unknowns with which it fits its entry. Takes no memory until one is
-/// reordered.
-class Orders
-{
-public:
-  explicit Orders(const Layout &layout) : patches_(&layout.patches) {}
-
-  Order operator[](std::size_t k) const
-  {
-    return slots_.empty() || slots_[k].length == 0 ? Order() : Order(&places_[slots_[k].start], slots_[k].length);
-  }
-  /// The order must not be one that is held here.
-  void set(std::size_t k, Order order);
-  /// Makes room for an order of every patch.
-  void reserve() { places_.reserve(patches_->data.size()); }
-  void shrink_to_fit() { places_.shrink_to_fit(); }
-  std::size_t bytes() const { return bytes_of(places_, slots_); }
-
-private:
-  struct Slot {
-    std::uint64_t start : 47 = 0, length : 16 = 0;
-    std::uint64_t used : 1 = 0; ///< It has room for an order as long as its patch, even if it holds none now.
-  };
-
-  const Ragged<PetscInt> *patches_;
-  std::vector<Place> places_;
-  std::vector<Slot> slots_; ///< Of each patch.
-};
 
 /// For each patch that is solved in layers, the scaling factors at which a new layer starts, in increasing order.
 using Layers = std::map<PetscInt, std::vector<PetscReal>>;
@@ -59,7 +31,7 @@ struct Database {
   Layers layers;
   std::vector<PetscInt> numbers; ///< Of each inverse, over all ranks.
   PetscInt count = 0;            ///< Entries over all ranks.
-  PetscInt shared = 0;           ///< Only the entries with lower numbers can be on several ranks.
+  PetscInt replicated = 0;       ///< Only the entries with lower numbers can be on several ranks.
   PetscInt fresh_count = 0;      ///< count at the last setup that started from nothing.
   PetscReal tolerance = 0;       ///< Every patch is nearer than this to its entry. 0 if there is no such bound.
   double exchanged = 0;          ///< The bytes that each rank gathered.

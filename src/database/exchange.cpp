@@ -22,20 +22,20 @@ bool Exchange::alike(const Offer &a, const Offer &b) const
          least_distance(settings_.metric, std::min(a.norm, b.norm), std::max(a.norm, b.norm)) < tolerance_;
 }
 
-std::vector<Exchange::Offer> Exchange::make_offers(Centres &centres, const std::vector<PetscInt> &members,
+std::vector<Exchange::Offer> Exchange::make_offers(DraftEntries &entries, const std::vector<PetscInt> &uses,
                                                    double allowance) const
 {
   const int rank = rank_of(comm_);
   std::vector<Offer> offers;
-  for (PetscInt c = 0; c < centres.size(); ++c)
-    if (const Centre &centre = centres[c]; centre.name < 0 && members[c] > 0)
-      offers.push_back({centre.summary.profile.norm, static_cast<std::int32_t>(centre.summary.size()), rank,
-                        static_cast<std::int32_t>(members[c]), static_cast<std::int32_t>(c)});
+  for (PetscInt e = 0; e < entries.size(); ++e)
+    if (const DraftEntry &entry = entries[e]; entry.name < 0 && uses[e] > 0)
+      offers.push_back({entry.signatures.profile.norm, static_cast<std::int32_t>(entry.signatures.size()), rank,
+                        static_cast<std::int32_t>(uses[e]), static_cast<std::int32_t>(e)});
   const auto most = static_cast<std::ptrdiff_t>(std::min(most_offers, allowance / size_of(comm_) / sizeof(Offer)));
   if (std::ssize(offers) > most) {
-    // Ties go by the norm, so that ranks with equal centres offer the same ones.
+    // Ties go by the norm, so that ranks with equal entries offer the same ones.
     std::ranges::nth_element(offers, offers.begin() + most, {},
-                             [](const Offer &offer) { return std::tuple(-offer.members, offer.norm, offer.centre); });
+                             [](const Offer &offer) { return std::tuple(-offer.uses, offer.norm, offer.entry); });
     offers.resize(most);
   }
   return offers;
@@ -56,8 +56,8 @@ std::vector<Exchange::Offer> Exchange::choose(const std::vector<Offer> &offers, 
         wanted.push_back(sorted[i]);
   }
 
-  // The centres of one rank are known to differ. Those of two may not, so where they look alike one rank waits.
-  std::ranges::sort(wanted, {}, [&](std::size_t i) { return std::pair(-offers[i].members, i); });
+  // The entries of one rank are known to differ. Those of two may not, so where they look alike one rank waits.
+  std::ranges::sort(wanted, {}, [&](std::size_t i) { return std::pair(-offers[i].uses, i); });
   std::map<decltype(key(0)), std::size_t> taken;
   for (const std::size_t i : wanted) {
     const auto blocks = [&](auto at) {
@@ -77,11 +77,11 @@ std::vector<Exchange::Offer> Exchange::choose(const std::vector<Offer> &offers, 
   return chosen;
 }
 
-std::optional<std::vector<PetscInt>> Exchange::round(Centres &centres, const std::vector<PetscInt> &members)
+std::optional<std::vector<PetscInt>> Exchange::round(DraftEntries &entries, const std::vector<PetscInt> &uses)
 {
   const Logged logged(Event::exchange);
   const auto left = [&] { return std::min(1e6 * settings_.exchange_memory - bytes_, most_round_bytes); };
-  const std::vector<Offer> offers = all_gather(comm_, make_offers(centres, members, offer_share * left()));
+  const std::vector<Offer> offers = all_gather(comm_, make_offers(entries, uses, offer_share * left()));
   bytes_ += static_cast<double>(offers.size() * sizeof(Offer));
   const std::vector<Offer> chosen = choose(offers, left());
   if (chosen.empty()) return std::nullopt;
@@ -91,8 +91,8 @@ std::optional<std::vector<PetscInt>> Exchange::round(Centres &centres, const std
   together(comm_, [&] {
     for (const Offer &offer : chosen) {
       if (offer.rank != rank) continue;
-      centres.trim();
-      const auto matrix = centres.matrix(offer.centre).values();
+      entries.trim();
+      const auto matrix = entries.matrix(offer.entry).values();
       values.insert(values.end(), matrix.begin(), matrix.end());
     }
   });
@@ -104,7 +104,7 @@ std::optional<std::vector<PetscInt>> Exchange::round(Centres &centres, const std
   for (const Offer &offer : chosen) {
     const SquareView matrix{static_cast<std::size_t>(offer.size), next};
     next += matrix.values().size();
-    centres[offer.rank == rank ? offer.centre : arrived.emplace_back(centres.add_matrix(matrix))].name = names_++;
+    entries[offer.rank == rank ? offer.entry : arrived.emplace_back(entries.add_matrix(matrix))].name = names_++;
   }
   return arrived;
 }

@@ -1,7 +1,7 @@
-// The all-gather of centres between ranks. Short offers go first, and decide which matrices are worth sending.
+// The all-gather of entries between ranks. Short offers go first, and decide which matrices are worth sending.
 #pragma once
 
-#include "database/centres.hpp"
+#include "database/drafts.hpp"
 
 namespace dbpatch
 {
@@ -9,15 +9,15 @@ namespace dbpatch
 class Exchange
 {
 public:
-  /// names is the number of centres that are shared already.
+  /// names is the number of entries that are shared already.
   Exchange(MPI_Comm comm, const DatabaseSettings &settings, PetscReal tolerance, PetscInt names)
       : comm_(comm), settings_(settings), tolerance_(tolerance), names_(names)
   {
   }
 
-  /// Collective. Shares some private centres that other ranks may be able to use. members has the number of patches
-  /// of each centre. Returns the centres that arrived, or nothing on any rank if none was worth sending.
-  std::optional<std::vector<PetscInt>> round(Centres &centres, const std::vector<PetscInt> &members);
+  /// Collective. Shares some private entries that other ranks may be able to use. uses has the number of patches
+  /// of each entry. Returns the entries that arrived, or nothing on any rank if none was worth sending.
+  std::optional<std::vector<PetscInt>> round(DraftEntries &entries, const std::vector<PetscInt> &uses);
 
   PetscInt names() const { return names_; }
   double bytes() const { return bytes_; }
@@ -25,10 +25,10 @@ public:
 private:
   struct Offer {
     PetscReal norm;
-    std::int32_t size, rank, members, centre;
+    std::int32_t size, rank, uses, entry;
   };
 
-  std::vector<Offer> make_offers(Centres &centres, const std::vector<PetscInt> &members, double allowance) const;
+  std::vector<Offer> make_offers(DraftEntries &entries, const std::vector<PetscInt> &uses, double allowance) const;
   /// The same on every rank. Keeps the order of the offers.
   std::vector<Offer> choose(const std::vector<Offer> &offers, double allowance) const;
   bool alike(const Offer &a, const Offer &b) const;

@@ -18,35 +18,23 @@ constexpr std::size_t sample_stride = 31;
 /// Below this tolerance, rounding decides what matches.
 constexpr PetscReal least_tolerance = 1e-10;
 
-/// Reordering by first and then by second.
-std::vector<Place> compose(Order first, Order second)
-{
-  if (second.empty()) return {first.begin(), first.end()};
-  std::vector<Place> order(second.begin(), second.end());
-  const std::size_t n = order.size();
-  for (std::size_t i = 0; i < n; ++i) {
-    const Source outer(second, i, n), inner(first, outer.position, n);
-    order[i] = static_cast<Place>(inner.position + (inner.is_flipped != outer.is_flipped ? n : 0));
-  }
-  return order;
-}
-
 /// One run at one tolerance, for the patches that have no entry yet.
 class Run
 {
 public:
   Run(const PatchReader &reader, const DatabaseSettings &settings, PetscReal tolerance, Database started,
-      PetscInt shared)
+      PetscInt replicated)
       : reader_(reader), settings_(settings), monitor_(reader.comm(), settings), database_(std::move(started)),
-        centres_(reader, settings), matcher_(centres_, settings, tolerance, std::ranges::count(database_.phi, -1)),
-        exchange_(reader.comm(), settings, tolerance, shared), centre_of_(reader.count(), -1), bounds_(reader.count())
+        entries_(reader, settings), matcher_(entries_, settings, tolerance, std::ranges::count(database_.phi, -1)),
+        exchange_(reader.comm(), settings, tolerance, replicated), entry_of_(reader.count(), -1),
+        bounds_(reader.count())
   {
     database_.tolerance = tolerance;
   }
 
   Run(const PatchReader &reader, const DatabaseSettings &settings, PetscReal tolerance,
       std::optional<Database> previous = {})
-      : Run(reader, settings, tolerance, Database(reader.layout, settings), previous ? previous->shared : 0)
+      : Run(reader, settings, tolerance, Database(reader.layout, settings), previous ? previous->replicated : 0)
   {
     warm_ = previous.has_value();
     if (previous) together(reader.comm(), [&] { revive(std::move(*previous)); });
@@ -66,61 +54,61 @@ public:
 private:
   bool exceeds_size(PetscInt entries) const { return 0 < settings_.database_size && settings_.database_size < entries; }
 
-  std::vector<PetscInt> count_members() const
+  std::vector<PetscInt> count_uses() const
   {
-    std::vector<PetscInt> members(centres_.size());
-    for (const PetscInt c : centre_of_)
-      if (c >= 0) ++members[c];
-    return members;
+    std::vector<PetscInt> uses(entries_.size());
+    for (const PetscInt e : entry_of_)
+      if (e >= 0) ++uses[e];
+    return uses;
   }
 
-  /// Collective. Most centres are inverted only now, when it is known how narrowly each may be stored.
+  /// Collective. Most entries are inverted only now, when it is known how narrowly each may be stored.
   void store_entries()
   {
-    const std::vector<PetscInt> members = count_members();
-    std::vector<PetscInt> everywhere(exchange_.names()); // The members of each centre that has a name.
-    for (PetscInt c = 0; c < centres_.size(); ++c)
-      if (centres_[c].name >= 0) everywhere[centres_[c].name] = members[c];
+    const std::vector<PetscInt> uses = count_uses();
+    std::vector<PetscInt> everywhere(exchange_.names()); // The uses of each entry that has a name.
+    for (PetscInt e = 0; e < entries_.size(); ++e)
+      if (entries_[e].name >= 0) everywhere[entries_[e].name] = uses[e];
     all_reduce_in_place(reader_.comm(), std::span(everywhere), MPI_SUM);
-    const auto is_unshared = [&](PetscInt c) {
-      return members[c] == 1 && (centres_[c].name < 0 || everywhere[centres_[c].name] == 1);
+    const auto is_unshared = [&](PetscInt e) {
+      return uses[e] == 1 && (entries_[e].name < 0 || everywhere[entries_[e].name] == 1);
     };
     std::size_t unshared = 0;
-    for (PetscInt c = 0; c < centres_.size(); ++c) unshared += is_unshared(c) ? 1 : 0;
+    for (PetscInt e = 0; e < entries_.size(); ++e) unshared += is_unshared(e) ? 1 : 0;
     const bool many = all_reduce(reader_.comm(), unshared, MPI_SUM) > few_unshared;
     together(reader_.comm(), [&] {
-      std::vector<PetscInt> entry_of(members.size());
-      for (PetscInt c = 0; c < centres_.size(); ++c) {
-        if (members[c] == 0) continue;
-        entry_of[c] = static_cast<PetscInt>(database_.inverses.size());
-        centres_.hand_over(c, database_.inverses, settings_.least_storage(many && is_unshared(c)));
-        database_.numbers.push_back(centres_[c].name);
+      std::vector<PetscInt> position(uses.size());
+      for (PetscInt e = 0; e < entries_.size(); ++e) {
+        if (uses[e] == 0) continue;
+        position[e] = static_cast<PetscInt>(database_.inverses.size());
+        entries_.hand_over(e, database_.inverses, settings_.least_storage(many && is_unshared(e)));
+        database_.numbers.push_back(entries_[e].name);
       }
-      for (std::size_t k = 0; k < centre_of_.size(); ++k)
-        if (centre_of_[k] >= 0) database_.phi[k] = entry_of[centre_of_[k]];
+      for (std::size_t k = 0; k < entry_of_.size(); ++k)
+        if (entry_of_[k] >= 0) database_.phi[k] = position[entry_of_[k]];
     });
   }
 
-  /// Makes centres of the last entries. One that served a single patch is cheaper to replace than to check.
+  /// Makes entries of the last entries. One that served a single patch is cheaper to replace than to check.
   void revive(Database previous)
   {
-    std::vector<PetscInt> members(previous.inverses.size()), centre_of(members.size(), -1);
-    for (const PetscInt j : previous.phi) ++members[j];
-    for (std::size_t j = 0; j < members.size(); ++j) {
-      const bool shared = previous.numbers[j] < previous.shared;
-      if (shared || members[j] > 1) centre_of[j] = centres_.add_inverse(previous.inverses[j]);
-      if (centre_of[j] < 0) continue;
-      if (shared) centres_[centre_of[j]].name = previous.numbers[j];
-      matcher_.insert(centre_of[j]);
+    std::vector<PetscInt> uses(previous.inverses.size()), entry_of(uses.size(), -1);
+    for (const PetscInt j : previous.phi) ++uses[j];
+    for (std::size_t j = 0; j < uses.size(); ++j) {
+      const bool replicated = previous.numbers[j] < previous.replicated;
+      if (replicated || uses[j] > 1) entry_of[j] = entries_.add_inverse(previous.inverses[j]);
+      if (entry_of[j] < 0) continue;
+      if (replicated) entries_[entry_of[j]].name = previous.numbers[j];
+      matcher_.insert(entry_of[j]);
     }
     last_ = std::move(previous.phi);
-    for (PetscInt &j : last_) j = centre_of[j];
+    for (PetscInt &j : last_) j = entry_of[j];
     database_.orders = std::move(previous.orders);
   }
 
   void record(std::size_t k, const Match &match)
   {
-    centre_of_[k] = match.centre;
+    entry_of_[k] = match.entry;
     database_.orders.set(k, match.order);
     bounds_[k] = match.bound;
   }
@@ -137,40 +125,40 @@ private:
     if (is_new) return false;
     const std::size_t earlier = known->second;
     const Order order = database_.orders[earlier];
-    record(k, {centre_of_[earlier], bounds_[earlier], {order.begin(), order.end()}});
+    record(k, {entry_of_[earlier], bounds_[earlier], {order.begin(), order.end()}});
     return true;
   }
 
-  /// Tries the hinted centre, in the patch's recorded order, and then all the others.
+  /// Tries the hinted entry, in the patch's recorded order, and then all the others.
   void assign(std::size_t k, PetscInt hint)
   {
     const Order order = hint < 0 ? Order() : database_.orders[k];
     reader_.read(k, order, patch_);
     if (hint >= 0) {
-      centres_.trim();
-      if (const auto match = matcher_.try_centre(hint, patch_)) {
-        centre_of_[k] = hint;
+      entries_.trim();
+      if (const auto match = matcher_.try_entry(hint, patch_)) {
+        entry_of_[k] = hint;
         bounds_[k] = match->bound;
         return;
       }
       if (!order.empty()) reader_.read(k, {}, patch_);
     }
-    std::optional<Match> match = matcher_.find(patch_, summary_);
+    std::optional<Match> match = matcher_.find(patch_, signatures_);
     if (!match) {
-      match = Match{centres_.add_patch(k, std::move(summary_))};
-      matcher_.insert(match->centre);
+      match = Match{entries_.add_patch(k, std::move(signatures_))};
+      matcher_.insert(match->entry);
       ++created_;
     }
     record(k, *match);
   }
 
-  /// Collective. Assigns every stride-th patch and shares the centres. Gives up once the database_size is exceeded.
+  /// Collective. Assigns every stride-th patch and shares the entries. Gives up once the database_size is exceeded.
   bool pass(std::size_t stride)
   {
     together(reader_.comm(), [&] {
       for (std::size_t k = 0; k < reader_.count() && !exceeds_size(created_); k += stride) {
-        if (database_.phi[k] < 0 && centre_of_[k] < 0 && !follows_recipe(k)) assign(k, warm_ ? last_[k] : -1);
-        if (stride == 1) monitor_.progress(k + 1, reader_.count(), centres_.size());
+        if (database_.phi[k] < 0 && entry_of_[k] < 0 && !follows_recipe(k)) assign(k, warm_ ? last_[k] : -1);
+        if (stride == 1) monitor_.progress(k + 1, reader_.count(), entries_.size());
       }
     });
     if (on_any_rank(reader_.comm(), exceeds_size(created_))) return false;
@@ -183,7 +171,7 @@ private:
   {
     const auto most_rounds = 8 + 2 * std::bit_width(static_cast<unsigned>(size_of(reader_.comm())));
     for (unsigned round = 0, fruitless = 0; round < most_rounds && fruitless < 2; ++round) {
-      const auto arrived = exchange_.round(centres_, count_members());
+      const auto arrived = exchange_.round(entries_, count_uses());
       if (!arrived) return;
       PetscInt merged = 0;
       together(reader_.comm(), [&] { merged = merge_into(*arrived); });
@@ -194,31 +182,31 @@ private:
     }
   }
 
-  /// Retires the private centres that are near one of those that arrived, and returns their number.
+  /// Retires the private entries that are near one of those that arrived, and returns their number.
   PetscInt merge_into(const std::vector<PetscInt> &arrived)
   {
-    Matcher newcomers(centres_, settings_, database_.tolerance, 0);
-    for (const PetscInt c : arrived) newcomers.insert(c);
+    Matcher newcomers(entries_, settings_, database_.tolerance, 0);
+    for (const PetscInt e : arrived) newcomers.insert(e);
     std::unordered_map<PetscInt, Match> moves;
-    for (PetscInt c = 0; c < centres_.size(); ++c) {
-      if (centres_[c].name >= 0 || centres_[c].retired || !newcomers.has_candidates(centres_[c].summary)) continue;
-      patch_ = Square(centres_.matrix(c));
-      if (std::optional<Match> match = newcomers.find(patch_, summary_)) {
-        match->bound = through(centres_[c].slack, match->bound);
-        moves.emplace(c, std::move(*match));
-        matcher_.erase(c);
-        created_ -= centres_[c].patch >= 0;
+    for (PetscInt e = 0; e < entries_.size(); ++e) {
+      if (entries_[e].name >= 0 || entries_[e].retired || !newcomers.has_candidates(entries_[e].signatures)) continue;
+      patch_ = Square(entries_.matrix(e));
+      if (std::optional<Match> match = newcomers.find(patch_, signatures_)) {
+        match->bound = through(entries_[e].slack, match->bound);
+        moves.emplace(e, std::move(*match));
+        matcher_.erase(e);
+        created_ -= entries_[e].patch >= 0;
       }
     }
-    for (const PetscInt c : arrived) matcher_.insert(c);
+    for (const PetscInt e : arrived) matcher_.insert(e);
 
-    // Nearness is not transitive: a patch follows its centre unchecked only if the triangle inequality allows it.
+    // Nearness is not transitive: a patch follows its entry unchecked only if the triangle inequality allows it.
     for (std::size_t k = 0; k < reader_.count() && !moves.empty(); ++k) {
-      const auto found = moves.find(centre_of_[k]);
+      const auto found = moves.find(entry_of_[k]);
       if (found == moves.end()) continue;
       const Match &move = found->second;
-      record(k, {move.centre, through(bounds_[k], move.bound), compose(database_.orders[k], move.order)});
-      if (!(bounds_[k] < database_.tolerance)) assign(k, move.centre);
+      record(k, {move.entry, through(bounds_[k], move.bound), compose(database_.orders[k], move.order)});
+      if (!(bounds_[k] < database_.tolerance)) assign(k, move.entry);
     }
     return static_cast<PetscInt>(moves.size());
   }
@@ -233,17 +221,17 @@ private:
   const DatabaseSettings &settings_;
   Monitor monitor_;
   Database database_;
-  Centres centres_;
+  DraftEntries entries_;
   Matcher matcher_;
   Exchange exchange_;
-  std::vector<PetscInt> centre_of_; ///< Of each patch, or -1.
-  std::vector<PetscReal> bounds_;   ///< On the distance from each patch to its centre.
+  std::vector<PetscInt> entry_of_; ///< Of each patch, or -1.
+  std::vector<PetscReal> bounds_;  ///< On the distance from each patch to its entry.
   bool warm_ = false;
-  std::vector<PetscInt> last_; ///< In a warm run, each patch's centre of the last setup, or -1.
-  PetscInt created_ = 0;       ///< The live centres that were made of this rank's patches.
+  std::vector<PetscInt> last_; ///< In a warm run, each patch's entry of the last setup, or -1.
+  PetscInt created_ = 0;       ///< The live entries that were made of this rank's patches.
   std::unordered_map<std::uint64_t, std::size_t> recipes_; ///< The first patch of each.
   Square patch_;
-  Summary summary_;
+  Signatures signatures_;
 };
 
 /// Bisects the logarithm of the tolerance. The count is not quite monotone, so the result is nearly the least.
@@ -309,8 +297,8 @@ Database greedy(const PatchReader &reader, const DatabaseSettings &settings, Pet
 Database complete_greedily(const PatchReader &reader, const DatabaseSettings &settings, PetscReal tolerance,
                            Database started)
 {
-  const auto shared = static_cast<PetscInt>(started.inverses.size());
-  return *Run(reader, settings, tolerance, std::move(started), shared).build();
+  const auto replicated = static_cast<PetscInt>(started.inverses.size());
+  return *Run(reader, settings, tolerance, std::move(started), replicated).build();
 }
 
 } // namespace dbpatch

@@ -9,7 +9,7 @@ namespace
 
 // The limits for one patch, with credit and without.
 constexpr std::size_t most_candidates = 256, fewest_candidates = 8;
-constexpr std::size_t most_probes = 32, fewest_probes = 1;
+constexpr std::size_t most_tests = 32, fewest_tests = 1;
 constexpr std::size_t most_rivals = 4; ///< Probes after the first success, in search of the best match.
 constexpr std::size_t most_alignments = 4;
 constexpr std::size_t most_flip_trials = 16; ///< Over all patches, unless one of them works.
@@ -40,64 +40,64 @@ void move_to_front(std::vector<PetscInt> &list, PetscInt value)
 
 } // namespace
 
-Matcher::Matcher(Centres &centres, const DatabaseSettings &settings, PetscReal tolerance, std::size_t patches)
-    : centres_(centres), settings_(settings), tolerance_(tolerance),
+Matcher::Matcher(DraftEntries &entries, const DatabaseSettings &settings, PetscReal tolerance, std::size_t patches)
+    : entries_(entries), settings_(settings), tolerance_(tolerance),
       credit_(opening_credit + patch_allowance * static_cast<double>(patches)),
       alignment_credit_(64 + 0.01 * static_cast<double>(patches))
 {
 }
 
-void Matcher::insert(PetscInt centre)
+void Matcher::insert(PetscInt entry)
 {
-  const Summary &summary = centres_[centre].summary;
-  index_[summary.size()].insert(summary.profile.norm, centre);
-  move_to_front(recent_, centre);
+  const Signatures &signatures = entries_[entry].signatures;
+  index_[signatures.size()].insert(signatures.profile.norm, entry);
+  move_to_front(recent_, entry);
 }
 
-void Matcher::erase(PetscInt centre)
+void Matcher::erase(PetscInt entry)
 {
-  const Summary &summary = centres_[centre].summary;
-  index_[summary.size()].erase(summary.profile.norm, centre);
-  std::erase(recent_, centre);
-  centres_[centre].retired = true;
+  const Signatures &signatures = entries_[entry].signatures;
+  index_[signatures.size()].erase(signatures.profile.norm, entry);
+  std::erase(recent_, entry);
+  entries_[entry].retired = true;
 }
 
-void Matcher::list_candidates(const Summary &summary)
+void Matcher::list_candidates(const Signatures &signatures)
 {
-  const auto distance = [&](PetscReal norm) { return least_distance(settings_.metric, summary.profile.norm, norm); };
+  const auto distance = [&](PetscReal norm) { return least_distance(settings_.metric, signatures.profile.norm, norm); };
   const std::size_t most = thorough_ ? most_candidates : fewest_candidates;
   candidates_.clear();
-  if (index_[summary.size()].nearest(summary.profile.norm, distance, tolerance_, most, candidates_)) return;
+  if (index_[signatures.size()].nearest(signatures.profile.norm, distance, tolerance_, most, candidates_)) return;
   // There are more, and neighbours in space are the likeliest of them.
-  for (const PetscInt c : recent_)
-    if (centres_[c].summary.size() == summary.size() && std::ranges::find(candidates_, c) == candidates_.end())
-      candidates_.push_back(c);
+  for (const PetscInt e : recent_)
+    if (entries_[e].signatures.size() == signatures.size() && std::ranges::find(candidates_, e) == candidates_.end())
+      candidates_.push_back(e);
 }
 
-bool Matcher::has_candidates(const Summary &summary)
+bool Matcher::has_candidates(const Signatures &signatures)
 {
-  list_candidates(summary);
+  list_candidates(signatures);
   return !candidates_.empty();
 }
 
-bool Matcher::has_near_norm(const Summary &summary)
+bool Matcher::has_near_norm(const Signatures &signatures)
 {
-  const PetscReal norm = summary.profile.norm;
+  const PetscReal norm = signatures.profile.norm;
   const auto gap = [&](PetscReal other) { return std::abs(other - norm); };
   candidates_.clear();
-  index_[summary.size()].nearest(norm, gap, 1e-11 * norm, 1, candidates_);
+  index_[signatures.size()].nearest(norm, gap, 1e-11 * norm, 1, candidates_);
   return !candidates_.empty();
 }
 
 template <class Signature>
-void Matcher::rank_candidates(const Signature &signature, Signature Summary::*member, std::size_t most)
+void Matcher::rank_candidates(const Signature &signature, Signature Signatures::*member, std::size_t most)
 {
   ranked_.clear();
   spent_ += candidate_price * static_cast<double>(candidates_.size());
-  for (const PetscInt c : candidates_)
-    if (const PetscReal least = least_distance(settings_.metric, signature, centres_[c].summary.*member);
+  for (const PetscInt e : candidates_)
+    if (const PetscReal least = least_distance(settings_.metric, signature, entries_[e].signatures.*member);
         least < tolerance_)
-      ranked_.emplace_back(least, c);
+      ranked_.emplace_back(least, e);
   if (ranked_.size() > most) {
     std::ranges::nth_element(ranked_, ranked_.begin() + static_cast<std::ptrdiff_t>(most));
     ranked_.resize(most);
@@ -105,12 +105,12 @@ void Matcher::rank_candidates(const Signature &signature, Signature Summary::*me
   std::ranges::sort(ranked_);
 }
 
-std::optional<Match> Matcher::try_centre(PetscInt centre, SquareView patch)
+std::optional<Match> Matcher::try_entry(PetscInt entry, SquareView patch)
 {
-  if (const PetscReal bound = centres_.quick_bound(centre, patch); bound < tolerance_) return Match{centre, bound};
-  if (!(centres_.estimate(centre, patch, 1, tolerance_) < tolerance_)) return std::nullopt;
-  const auto bound = centres_.certify(centre, patch, tolerance_);
-  return bound ? std::optional(Match{centre, *bound}) : std::nullopt;
+  if (const PetscReal bound = entries_.quick_bound(entry, patch); bound < tolerance_) return Match{entry, bound};
+  if (!(entries_.estimate(entry, patch, 1, tolerance_) < tolerance_)) return std::nullopt;
+  const auto bound = entries_.certify(entry, patch, tolerance_);
+  return bound ? std::optional(Match{entry, *bound}) : std::nullopt;
 }
 
 std::optional<Match> Matcher::as_copy(SquareView patch, const Sketch &sketch)
@@ -118,38 +118,38 @@ std::optional<Match> Matcher::as_copy(SquareView patch, const Sketch &sketch)
   const auto found = precedents_.find(fingerprint(sketch));
   if (found == precedents_.end()) return std::nullopt;
   const Precedent &precedent = found->second;
-  if (precedent.patch.n != patch.n || centres_[precedent.match.centre].retired) return std::nullopt;
+  if (precedent.patch.n != patch.n || entries_[precedent.match.entry].retired) return std::nullopt;
   Match match = precedent.match;
-  match.bound += centres_.gap(match.centre, patch, precedent.patch);
+  match.bound += entries_.gap(match.entry, patch, precedent.patch);
   return match.bound < tolerance_ ? std::optional(std::move(match)) : std::nullopt;
 }
 
 std::optional<Match> Matcher::in_given_order(SquareView patch, const Sketch &sketch)
 {
-  rank_candidates(sketch, &Summary::sketch, thorough_ ? most_probes : fewest_probes);
+  rank_candidates(sketch, &Signatures::sketch, thorough_ ? most_tests : fewest_tests);
   if (settings_.match == PC_DBPATCH_MATCH_FIRST || ranked_.size() == 1) {
     std::ranges::sort(ranked_, {}, &std::pair<PetscReal, PetscInt>::second);
-    for (const auto &[least, c] : ranked_) {
-      if (auto match = try_centre(c, patch)) return match;
+    for (const auto &[least, e] : ranked_) {
+      if (auto match = try_entry(e, patch)) return match;
       ++spent_;
     }
     return std::nullopt;
   }
 
   if (!ranked_.empty() && ranked_[0].first < copy_share * tolerance_)
-    if (const PetscReal bound = centres_.quick_bound(ranked_[0].second, patch); bound < copy_share * tolerance_)
+    if (const PetscReal bound = entries_.quick_bound(ranked_[0].second, patch); bound < copy_share * tolerance_)
       return Match{ranked_[0].second, bound};
   std::vector<std::pair<PetscReal, PetscInt>> near; // Each is nearer than the one before.
   PetscReal best = tolerance_;
   std::size_t rivals = 0;
-  for (const auto &[least, c] : ranked_) {
+  for (const auto &[least, e] : ranked_) {
     if (least >= best || (!near.empty() && rivals++ == most_rivals)) break;
     ++spent_;
-    if (const PetscReal distance = centres_.estimate(c, patch, power_steps, best); distance < best)
-      near.emplace_back(best = distance, c);
+    if (const PetscReal distance = entries_.estimate(e, patch, power_steps, best); distance < best)
+      near.emplace_back(best = distance, e);
   }
   for (; !near.empty(); near.pop_back())
-    if (const auto bound = centres_.certify(near.back().second, patch, tolerance_))
+    if (const auto bound = entries_.certify(near.back().second, patch, tolerance_))
       return Match{near.back().second, *bound};
   return std::nullopt;
 }
@@ -177,11 +177,11 @@ std::optional<Match> Matcher::by_alignment(SquareView patch, const Profile &prof
 {
   alignment_credit_ += 0.01;
   if (alignment_credit_ <= 0) return std::nullopt;
-  rank_candidates(profile, &Summary::profile, most_alignments);
+  rank_candidates(profile, &Signatures::profile, most_alignments);
   if (ranked_.empty()) return std::nullopt;
   std::vector<PetscInt> likeliest;
   likeliest.reserve(ranked_.size());
-  for (const auto &[least, c] : ranked_) likeliest.push_back(c);
+  for (const auto &[least, e] : ranked_) likeliest.push_back(e);
 
   // Most bases have no signs to flip. Until that has worked, it is tried only for a few patches that look like copies.
   const bool may_flip = fewest_flipped <= patch.n && patch.n <= most_flipped;
@@ -198,15 +198,15 @@ std::optional<Match> Matcher::by_alignment(SquareView patch, const Profile &prof
   return std::nullopt;
 }
 
-std::optional<Match> Matcher::align_to(std::span<const PetscInt> centres, SquareView patch, bool any_signs)
+std::optional<Match> Matcher::align_to(std::span<const PetscInt> entries, SquareView patch, bool any_signs)
 {
   const Shape shape(patch, any_signs);
-  for (const PetscInt c : centres) {
-    std::vector<Place> order = centres_.target(c, any_signs).align(shape);
+  for (const PetscInt e : entries) {
+    std::vector<Place> order = entries_.target(e, any_signs).align(shape);
     spent_ += alignment_price;
     alignment_credit_ -= 1;
     if (is_identity(order)) continue;
-    // Centres tend to share an order, so the one found may suit another of them better.
+    // DraftEntries tend to share an order, so the one found may suit another of them better.
     reorder(patch, order, reordered_);
     reordered_sketch_.compute(reordered_);
     if (std::optional<Match> match = in_given_order(reordered_, reordered_sketch_)) {
@@ -233,28 +233,28 @@ void Matcher::remember(SquareView patch, const Sketch &sketch, const Match &matc
     reorderings_.push_back(&at->second);
 }
 
-std::optional<Match> Matcher::find(SquareView patch, Summary &summary)
+std::optional<Match> Matcher::find(SquareView patch, Signatures &signatures)
 {
-  centres_.trim();
-  summary.sketch.compute(patch);
-  if (std::optional<Match> copy = precedents_.empty() ? std::nullopt : as_copy(patch, summary.sketch)) return copy;
+  entries_.trim();
+  signatures.sketch.compute(patch);
+  if (std::optional<Match> copy = precedents_.empty() ? std::nullopt : as_copy(patch, signatures.sketch)) return copy;
 
-  summary.profile.compute(patch);
+  signatures.profile.compute(patch);
   thorough_ = (credit_ += patch_allowance) > 0;
   spent_ = 0;
   // Without credit, a patch looks only for a near copy, which has nearly its norm.
-  if (!thorough_ && !has_near_norm(summary)) return std::nullopt;
-  if (!has_candidates(summary)) return std::nullopt;
-  std::optional<Match> match = in_given_order(patch, summary.sketch);
-  if (!match && settings_.align) match = in_known_order(patch, summary.sketch);
-  if (!match && settings_.align) match = by_alignment(patch, summary.profile);
+  if (!thorough_ && !has_near_norm(signatures)) return std::nullopt;
+  if (!has_candidates(signatures)) return std::nullopt;
+  std::optional<Match> match = in_given_order(patch, signatures.sketch);
+  if (!match && settings_.align) match = in_known_order(patch, signatures.sketch);
+  if (!match && settings_.align) match = by_alignment(patch, signatures.profile);
 
   const auto size = static_cast<double>(patch.n),
              dearness = std::max(size / 32, 1.0); // Of the probes of a large patch.
   credit_ += dearness * ((match ? reward_for_an_unknown * size : 0) - spent_);
   if (match) {
-    move_to_front(recent_, match->centre);
-    remember(patch, summary.sketch, *match);
+    move_to_front(recent_, match->entry);
+    remember(patch, signatures.sketch, *match);
   }
   return match;
 }

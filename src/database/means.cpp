@@ -34,11 +34,11 @@ float near_distance(const std::vector<float> &centre)
 }
 
 template <std::size_t vectors>
-void measure_lanes(std::span<const float> point, const float *weights, const float *table, std::size_t width, float *to)
+void measure_lanes(std::span<const float> point, const float *mask, const float *table, std::size_t width, float *to)
 {
   Lanes sums[vectors] = {};
   for (std::size_t f = 0; f < point.size(); ++f, table += width) {
-    if (weights && weights[f] == 0) continue;
+    if (mask && mask[f] == 0) continue;
     for (std::size_t v = 0; v < vectors; ++v) {
       const Lanes gap = lanes_at(table + v * lane_count) - point[f];
       sums[v] += gap * gap;
@@ -48,17 +48,17 @@ void measure_lanes(std::span<const float> point, const float *weights, const flo
 }
 
 /// The position of the least squared distance to a column of the table.
-DBPATCH_VECTORIZED std::size_t nearest_column(std::span<const float> point, const float *weights, const float *table,
+DBPATCH_VECTORIZED std::size_t nearest_column(std::span<const float> point, const float *mask, const float *table,
                                               std::size_t count, float *distances)
 {
   const std::size_t width = padded(count);
   std::size_t c = 0;
   for (; c + 4 * lane_count <= width; c += 4 * lane_count)
-    measure_lanes<4>(point, weights, table + c, width, distances + c);
+    measure_lanes<4>(point, mask, table + c, width, distances + c);
   switch ((width - c) / lane_count) {
-  case 3: measure_lanes<3>(point, weights, table + c, width, distances + c); break;
-  case 2: measure_lanes<2>(point, weights, table + c, width, distances + c); break;
-  case 1: measure_lanes<1>(point, weights, table + c, width, distances + c); break;
+  case 3: measure_lanes<3>(point, mask, table + c, width, distances + c); break;
+  case 2: measure_lanes<2>(point, mask, table + c, width, distances + c); break;
+  case 1: measure_lanes<1>(point, mask, table + c, width, distances + c); break;
   default: break;
   }
   float least = std::numeric_limits<float>::infinity();
@@ -106,7 +106,7 @@ void Means::choose_features(std::span<const Compact> sample)
   std::ranges::sort(chosen);
   for (const std::size_t at : all_gather(comm_, chosen)) features_.emplace_back(at / padded(n_), at % padded(n_));
   point_.resize(features_.size());
-  weights_.resize(features_.size());
+  mask_.resize(features_.size());
 }
 
 Means::Points Means::seed_centres(const Points &points, std::size_t most, std::uint64_t seed) const
@@ -155,9 +155,9 @@ void Means::set_table(const Points &centres)
     for (std::size_t f = 0; f < features_.size(); ++f) table_[f * padded(centres_) + c] = centres[c][f];
 }
 
-std::size_t Means::nearest_point(const float *point, const float *weights)
+std::size_t Means::nearest_point(const float *point, const float *mask)
 {
-  return nearest_column({point, features_.size()}, weights, table_.data(), centres_, distances_.data());
+  return nearest_column({point, features_.size()}, mask, table_.data(), centres_, distances_.data());
 }
 
 std::vector<std::size_t> Means::iterate(const Points &points, Points &centres)
@@ -216,8 +216,8 @@ std::size_t Means::nearest(const Compact &patch)
   if (size() == 1) return 0;
   for (std::size_t f = 0; f < features_.size(); ++f) point_[f] = patch(features_[f].first, features_[f].second);
   for (std::size_t f = 0; f < features_.size() && patch.has_vacancy; ++f)
-    weights_[f] = patch.mask[features_[f].first] * patch.mask[features_[f].second];
-  return nearest_point(point_.data(), patch.has_vacancy ? weights_.data() : nullptr);
+    mask_[f] = patch.mask[features_[f].first] * patch.mask[features_[f].second];
+  return nearest_point(point_.data(), patch.has_vacancy ? mask_.data() : nullptr);
 }
 
 } // namespace dbpatch

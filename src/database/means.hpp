@@ -34,7 +34,7 @@ private:
   void choose_features(std::span<const Compact> sample);
   Points seed_centres(const Points &points, std::size_t most, std::uint64_t seed) const;
   void set_table(const Points &centres);
-  std::size_t nearest_point(const float *point, const float *weights);
+  std::size_t nearest_point(const float *point, const float *mask);
   /// Moves the centres to the means of their points, and returns the centre of each point.
   std::vector<std::size_t> iterate(const Points &points, Points &centres);
   void invert(std::span<const Compact> sample, const std::vector<std::size_t> &centre_of, std::size_t count);
@@ -45,7 +45,7 @@ private:
   std::vector<float> table_;                      ///< For each feature, its value in every centre.
 
   // Work arrays.
-  std::vector<float> point_, weights_, distances_;
+  std::vector<float> point_, mask_, distances_;
 };
 
 } // namespace dbpatch

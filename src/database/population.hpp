@@ -2,17 +2,17 @@
 #pragma once
 
 #include "database/database.hpp"
-#include "dense/metric.hpp"
-
-#include <random>
 
 namespace dbpatch
 {
 
+/// Marks the rows whose diagonal is all that counts, whether the rest is zero or outweighed by a penalty.
+std::vector<bool> dirichlet_rows(SquareView a);
+
 /// Stands for all of this rank's patches that are identical to one in their given order.
 struct Member {
   std::size_t patch;
-  PetscReal weight = 0; ///< The number of those patches.
+  PetscReal count = 0; ///< The number of those patches.
   std::size_t group = 0;
 };
 
@@ -47,27 +47,5 @@ private:
   /// Collective. Turns the members of each group to fit one another.
   void align_members();
 };
-
-/// One rank's candidate in an election. The lowest score wins.
-struct Nominee {
-  double score = unbounded;
-  std::size_t index = 0;
-
-  void consider(double other_score, std::size_t other_index)
-  {
-    if (other_score < score) *this = {other_score, other_index};
-  }
-};
-
-/// Between 0 and 1, and the same with any standard library.
-double draw_uniform(std::mt19937_64 &random);
-/// A score with which a nominee's chance is in proportion to weight * distance^2, as in k-means++. The distance is
-/// unbounded for all or for none.
-double draw_score(std::mt19937_64 &random, PetscReal weight, PetscReal distance);
-
-/// Collective. Holds one election for each size given, and returns the winners' matrices on every rank. fill writes
-/// the matrix of this rank's winner. An election with no finite score gives an empty matrix.
-std::vector<Square> elect(MPI_Comm comm, const std::vector<std::size_t> &sizes, const std::vector<Nominee> &nominees,
-                          const std::function<void(std::size_t index, Square &matrix)> &fill);
 
 } // namespace dbpatch

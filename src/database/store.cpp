@@ -28,20 +28,20 @@ void require_memory(double bytes, PetscReal max_megabytes)
 std::byte *InverseStore::take(std::size_t bytes)
 {
   bytes = round_up(bytes, sizeof(PetscScalar));
-  for (; block_ < blocks_.size() && used_ + bytes + cache_line > blocks_[block_].size; ++block_) used_ = 0;
-  if (block_ == blocks_.size()) {
-    // Growing by a sixteenth bounds both the number of blocks and the unused space.
+  for (; chunk_ < chunks_.size() && used_ + bytes + cache_line > chunks_[chunk_].size; ++chunk_) used_ = 0;
+  if (chunk_ == chunks_.size()) {
+    // Growing by a sixteenth bounds both the number of chunks and the unused space.
     const std::size_t wanted = std::max<std::size_t>(total_ / 16 / bytes, 1) * bytes + cache_line;
     const std::size_t unit = wanted >= 2 * huge_page ? huge_page : cache_line, size = round_up(wanted, unit);
-    Block block{std::unique_ptr<std::byte, Free>(static_cast<std::byte *>(std::aligned_alloc(unit, size))), size};
-    if (!block.memory) throw std::bad_alloc();
+    Chunk chunk{std::unique_ptr<std::byte, Free>(static_cast<std::byte *>(std::aligned_alloc(unit, size))), size};
+    if (!chunk.memory) throw std::bad_alloc();
 #if defined(MADV_HUGEPAGE)
-    if (unit == huge_page) (void)madvise(block.memory.get(), size, MADV_HUGEPAGE);
+    if (unit == huge_page) (void)madvise(chunk.memory.get(), size, MADV_HUGEPAGE);
 #endif
-    blocks_.push_back(std::move(block));
+    chunks_.push_back(std::move(chunk));
   }
   total_ += bytes;
-  return blocks_[block_].memory.get() + std::exchange(used_, used_ + bytes);
+  return chunks_[chunk_].memory.get() + std::exchange(used_, used_ + bytes);
 }
 
 void InverseStore::add(SquareView inverse, PetscReal condition, Storage least)
@@ -56,8 +56,8 @@ void InverseStore::add(SquareView inverse, PetscReal condition, Storage least)
 
 void InverseStore::keep(const std::vector<bool> &wanted)
 {
-  // Refilling the same blocks in the same order never overtakes the entry being read.
-  block_ = used_ = total_ = 0;
+  // Refilling the same chunks in the same order never overtakes the entry being read.
+  chunk_ = used_ = total_ = 0;
   std::size_t kept = 0;
   for (std::size_t j = 0; j < entries_.size(); ++j) {
     if (!wanted[j]) continue;
@@ -68,13 +68,13 @@ void InverseStore::keep(const std::vector<bool> &wanted)
   }
   entries_.resize(kept);
   entries_.shrink_to_fit();
-  blocks_.resize(kept > 0 ? block_ + 1 : 0);
+  chunks_.resize(kept > 0 ? chunk_ + 1 : 0);
 }
 
 std::size_t InverseStore::bytes() const
 {
-  std::size_t sum = bytes_of(entries_, blocks_);
-  for (const Block &block : blocks_) sum += block.size;
+  std::size_t sum = bytes_of(entries_, chunks_);
+  for (const Chunk &chunk : chunks_) sum += chunk.size;
   return sum;
 }
 

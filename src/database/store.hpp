@@ -1,4 +1,4 @@
-// The inverses of a database, packed in a few large blocks so that an apply streams through them.
+// The inverses of a database, packed in a few large chunks so that an apply streams through them.
 #pragma once
 
 #include "base/ragged.hpp"
@@ -43,18 +43,18 @@ private:
   struct Free {
     void operator()(std::byte *memory) const { std::free(memory); }
   };
-  struct Block {
+  struct Chunk {
     std::unique_ptr<std::byte, Free> memory;
     std::size_t size;
   };
 
-  /// The next free place of that size, in a new block if need be.
+  /// The next free place of that size, in a new chunk if need be.
   std::byte *take(std::size_t bytes);
 
   PetscReal max_megabytes_;
   std::vector<Entry> entries_;
-  std::vector<Block> blocks_;
-  std::size_t block_ = 0, used_ = 0; ///< The block being filled, and its bytes in use.
+  std::vector<Chunk> chunks_;
+  std::size_t chunk_ = 0, used_ = 0; ///< The chunk being filled, and its bytes in use.
   std::size_t total_ = 0;            ///< The bytes of all entries.
 };
 

@@ -115,22 +115,22 @@ AlignmentTarget::AlignmentTarget(SquareView entry, bool any_signs) : any_signs_(
   }
 }
 
-struct AlignmentTarget::Pairing {
+struct AlignmentTarget::Attempt {
   std::vector<Place> order;
   float cost = 0;
 };
 
-AlignmentTarget::Pairing AlignmentTarget::pair_from(const Shape &patch, std::size_t start, float limit) const
+AlignmentTarget::Attempt AlignmentTarget::pair_from(const Shape &patch, std::size_t start, float limit) const
 {
   const std::size_t n = patch.n;
-  Pairing pairing{std::vector<Place>(n)};
+  Attempt attempt{std::vector<Place>(n)};
   std::vector<float> taken(n), gaps(n), signs;
   std::vector<const float *> rows; // Of the paired unknowns.
   // seen(i, k) couples the k-th paired unknown to unknown i. Few unknowns are ever compared, so it is filled on demand.
   const auto seen = std::make_unique_for_overwrite<float[]>(n * n);
   std::vector<std::size_t> filled(n);
   const float *wanted = couplings_.data();
-  for (std::size_t step = 0; step < n && pairing.cost < limit; wanted += step++) {
+  for (std::size_t step = 0; step < n && attempt.cost < limit; wanted += step++) {
     const float least = measure_gaps(patch, features_[step], taken.data(), gaps.data());
     std::size_t best = step == 0 ? start : std::ranges::find(gaps, least) - gaps.begin();
     if (best == n || taken[best] != 0) return {{}, no_limit};
@@ -151,10 +151,10 @@ AlignmentTarget::Pairing AlignmentTarget::pair_from(const Shape &patch, std::siz
     taken[best] = no_limit;
     rows.push_back(&patch.couplings[best * n]);
     signs.push_back(sign);
-    pairing.order[visits_[step]] = static_cast<Place>(best + (sign < 0 ? n : 0));
-    pairing.cost += cost;
+    attempt.order[visits_[step]] = static_cast<Place>(best + (sign < 0 ? n : 0));
+    attempt.cost += cost;
   }
-  return pairing;
+  return attempt;
 }
 
 std::vector<Place> AlignmentTarget::align(const Shape &patch) const
@@ -165,13 +165,13 @@ std::vector<Place> AlignmentTarget::align(const Shape &patch) const
   std::ranges::sort(starts);
   starts.resize(std::min(starts.size(), most_starts));
 
-  Pairing best{std::vector<Place>(patch.n), no_limit};
+  Attempt best{std::vector<Place>(patch.n), no_limit};
   std::iota(best.order.begin(), best.order.end(), 0);
   for (const auto &[size, start] : starts) {
     // A later start must be clearly better, so that it can be given up early.
     const float limit = 0.9F * best.cost;
     if (size >= limit || best.cost < 1e-8F) break;
-    if (Pairing pairing = pair_from(patch, start, limit); pairing.cost < limit) best = std::move(pairing);
+    if (Attempt attempt = pair_from(patch, start, limit); attempt.cost < limit) best = std::move(attempt);
   }
   return best.order;
 }

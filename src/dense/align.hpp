@@ -37,9 +37,9 @@ public:
   std::vector<Place> align(const Shape &patch) const;
 
 private:
-  struct Pairing;
+  struct Attempt;
   /// Completes the pairing that starts with the given unknown, unless its cost reaches limit.
-  Pairing pair_from(const Shape &patch, std::size_t start, float limit) const;
+  Attempt pair_from(const Shape &patch, std::size_t start, float limit) const;
 
   bool any_signs_;
   std::vector<Place> visits_;             ///< The entry's unknowns, in the order in which they are paired.

@@ -2,7 +2,7 @@
 
 #include <petscblaslapack.h>
 
-#include <cmath>
+#include <algorithm>
 
 namespace dbpatch
 {

@@ -5,7 +5,6 @@
 #include <petscblaslapack.h>
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <limits>
 

@@ -1,7 +1,6 @@
 #include "dense/probe.hpp"
 
 #include <algorithm>
-#include <cmath>
 
 namespace dbpatch
 {

@@ -10,12 +10,12 @@ namespace dbpatch
 namespace
 {
 
-/// to += factor * weights * from
-DBPATCH_VECTORIZED void add_in_place(PetscScalar factor, std::span<const PetscScalar> weights, const PetscScalar *from,
-                                     PetscScalar *to)
+/// to += factor * column_factors * from
+DBPATCH_VECTORIZED void add_in_place(PetscScalar factor, std::span<const PetscScalar> column_factors,
+                                     const PetscScalar *from, PetscScalar *to)
 {
 #pragma omp simd
-  for (std::size_t j = 0; j < weights.size(); ++j) to[j] += factor * from[j] * weights[j];
+  for (std::size_t j = 0; j < column_factors.size(); ++j) to[j] += factor * from[j] * column_factors[j];
 }
 
 /// Adds the leading 40 bits of a value to a hash. Round numbers lie in the middle of the range that they stand for.
@@ -28,7 +28,7 @@ std::uint64_t mix_rounded(std::uint64_t hash, PetscScalar value)
 } // namespace
 
 BlockGather::BlockGather(const Holders &holders, const Halo &halo)
-    : holders_(holders), halo_(halo), places_(halo.size() + 1), slots_(holders.sum.blocks.size(), -1)
+    : holders_(holders), halo_(halo), places_(halo.size() + 1), overlap_of_(holders.sum.blocks.size(), -1)
 {
   for (const PetscInt ghost : holders.sum.halo.ghosts) ghosts_.push_back(halo.local(ghost));
 }
@@ -42,20 +42,20 @@ auto BlockGather::meet(std::span<const PetscInt> unknowns)
     has_ghosts_ = has_ghosts_ || unknowns[i] >= halo_.owned;
     if (unknowns[i] >= halo_.owned) continue;
     for (const auto [k, place] : holders_.of(unknowns[i])) {
-      if (slots_[k] < 0) {
+      if (overlap_of_[k] < 0) {
         if (met_ == overlaps_.size()) overlaps_.emplace_back();
         overlaps_[met_].block = k;
-        slots_[k] = static_cast<std::int32_t>(met_++);
+        overlap_of_[k] = static_cast<std::int32_t>(met_++);
       }
-      overlaps_[slots_[k]].in_block.push_back(static_cast<Place>(place));
-      overlaps_[slots_[k]].in_patch.push_back(static_cast<Place>(i));
+      overlaps_[overlap_of_[k]].in_block.push_back(static_cast<Place>(place));
+      overlaps_[overlap_of_[k]].in_patch.push_back(static_cast<Place>(i));
     }
   }
   return Finally([this, unknowns] {
     for (const PetscInt unknown : unknowns)
       if (unknown >= 0) places_[unknown] = 0;
     for (Overlap &overlap : std::span(overlaps_).first(std::exchange(met_, 0))) {
-      slots_[overlap.block] = -1;
+      overlap_of_[overlap.block] = -1;
       overlap.in_block.clear();
       overlap.in_patch.clear();
     }
@@ -86,14 +86,14 @@ void BlockGather::add_block(const Overlap &rows, Square &patch)
   const Place *sources = columns.in_block.data(), *targets = columns.in_patch.data();
   const bool is_large = 2 * count > element.n, in_place = is_large && columns.in_block == columns.in_patch;
   if (in_place) {
-    weights_.assign(sources[count - 1] + 1, 0);
-    for (const Place j : columns.in_block) weights_[j] = right_[j];
+    column_factors_.assign(sources[count - 1] + 1, 0);
+    for (const Place j : columns.in_block) column_factors_[j] = right_[j];
   }
   for (std::size_t r = 0; r < rows.in_block.size(); ++r) {
     const Place place = rows.in_block[r];
     const PetscScalar factor = left_[rows.in_patch[r]] * block_factor;
     PetscScalar *to = patch.row(rows.in_patch[r]);
-    if (in_place) add_in_place(factor, weights_, element.row(place, row_), to);
+    if (in_place) add_in_place(factor, column_factors_, element.row(place, row_), to);
     else if (is_large || !element.storage.triangle) {
       const PetscScalar *from = element.row(place, row_);
       for (std::size_t t = 0; t < count; ++t) to[targets[t]] += factor * from[sources[t]] * right_[targets[t]];

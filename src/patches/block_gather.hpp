@@ -45,15 +45,15 @@ private:
   std::vector<PetscInt> ghosts_; ///< The halo's index of each ghost of the dbcell.
 
   // Work arrays, for the patch at hand.
-  std::vector<Place> places_;       ///< Of each local unknown: 1 + its place in the patch, or 0.
-  std::vector<std::int32_t> slots_; ///< Of each block: its position in overlaps_, or -1.
-  std::vector<Overlap> overlaps_;   ///< The first met_ are in use.
+  std::vector<Place> places_;            ///< Of each local unknown: 1 + its place in the patch, or 0.
+  std::vector<std::int32_t> overlap_of_; ///< Of each block: its position in overlaps_, or -1.
+  std::vector<Overlap> overlaps_;        ///< The first met_ are in use.
   std::size_t met_ = 0;
   bool has_ghosts_ = false;
   Overlap columns_;
   std::span<const PetscReal> factors_;
   std::vector<PetscScalar> left_, right_; ///< The factors, times the dbcell's scaling.
-  std::vector<PetscScalar> weights_, row_;
+  std::vector<PetscScalar> column_factors_, row_;
 };
 
 } // namespace dbpatch

@@ -7,6 +7,7 @@
 #include "patches/rows.hpp"
 #include "topology/block_cells.hpp"
 #include "topology/infer_cells.hpp"
+#include "topology/mesh.hpp"
 #include "topology/stars.hpp"
 
 #include <algorithm>

@@ -1,6 +1,7 @@
 #include "patches/plex.hpp"
 
 #include "matrix/lists.hpp"
+#include "topology/mesh.hpp"
 
 #include <algorithm>
 #include <unordered_set>
@@ -74,10 +75,10 @@ Patches cell_patches(const Mesh &mesh)
 }
 
 /// Which points get a star or Vanka patch, and what it takes from the points around.
-class Recipe
+class PatchRule
 {
 public:
-  Recipe(const Mesh &mesh, PCDBPatchConstructType type, const PatchSettings &settings)
+  PatchRule(const Mesh &mesh, PCDBPatchConstructType type, const PatchSettings &settings)
       : mesh_(mesh), vanka_(type == PC_DBPATCH_CONSTRUCT_VANKA), excluded_(settings.exclude_subspaces)
   {
     if (std::max(settings.construct_dim, settings.construct_codim) > mesh.dim)
@@ -101,7 +102,7 @@ public:
     }
   }
 
-  bool is_centre(PetscInt point) const
+  bool is_central(PetscInt point) const
   {
     if (dim_ == mesh_.dim) return mesh_.is_cell(point);
     if (dim_ >= 0) {
@@ -115,14 +116,14 @@ public:
   }
 
   /// The part of a patch that this rank's piece of the mesh shows.
-  void append_part(PetscInt centre, std::vector<PetscInt> &dofs) const
+  void append_part(PetscInt central, std::vector<PetscInt> &dofs) const
   {
     const auto take = [&](PetscInt point) {
       mesh_.for_dofs(point, [&](PetscInt field, PetscInt, PetscInt index) {
-        if (point == centre || !excluded(field)) dofs.push_back(index);
+        if (point == central || !excluded(field)) dofs.push_back(index);
       });
     };
-    for (const PetscInt point : mesh_.around(centre, PETSC_FALSE))
+    for (const PetscInt point : mesh_.around(central, PETSC_FALSE))
       if (!vanka_) take(point);
       else if (mesh_.is_cell(point)) std::ranges::for_each(mesh_.around(point, PETSC_TRUE), take);
   }
@@ -136,16 +137,16 @@ private:
   PetscInt dim_; ///< Negative: every point that has an unknown of an excluded field.
 };
 
-/// Each rank that sees a centre sends its part of the patch to the centre's owner.
-Patches point_patches(const Mesh &mesh, const Recipe &recipe)
+/// Each rank that sees a central sends its part of the patch to the central's owner.
+Patches point_patches(const Mesh &mesh, const PatchRule &rule)
 {
   std::map<int, Ragged<PetscInt>> outgoing;
   together(comm_of(mesh.dm), [&] {
     for (PetscInt point = 0; point < mesh.end; ++point) {
-      if (!recipe.is_centre(point)) continue;
+      if (!rule.is_central(point)) continue;
       Ragged<PetscInt> &parts = outgoing[static_cast<int>(mesh.owners[point].rank)];
       parts.data.push_back(mesh.owners[point].index);
-      recipe.append_part(point, parts.data);
+      rule.append_part(point, parts.data);
       parts.close();
     }
   });
@@ -166,7 +167,7 @@ Patches plex_patches(DM dm, Mat matrix, PCDBPatchConstructType type, const Patch
 {
   require_matching_dm(dm, matrix);
   const Mesh mesh(dm);
-  if (type != PC_DBPATCH_CONSTRUCT_CELL) return point_patches(mesh, Recipe(mesh, type, settings));
+  if (type != PC_DBPATCH_CONSTRUCT_CELL) return point_patches(mesh, PatchRule(mesh, type, settings));
   return settings.any_order && suits_unordered_cells(mesh) ? unordered_cells(mesh) : cell_patches(mesh);
 }
 

@@ -2,7 +2,6 @@
 #pragma once
 
 #include "patches/find.hpp"
-#include "topology/mesh.hpp"
 
 namespace dbpatch
 {

@@ -157,7 +157,7 @@ void DBPatch::view(PetscViewer viewer)
   }
   const auto total = [&](std::size_t mine) { return all_reduce(comm_of(pc), mine, MPI_SUM); };
   const std::size_t alone = total(layout->patches.size() - layout->found), stored = total(database->inverses.size()),
-                    constrained = total(smoother->constrained.size());
+                    constrained = total(smoother->taken_out.size());
   for (std::size_t *count : {&singles, &halves, &triangles}) *count = total(*count);
   const double held = bytes(), uncompressed = uncompressed_bytes();
 

@@ -2,7 +2,6 @@
 
 #include "pc/options.hpp"
 
-#include <algorithm>
 #include <limits>
 
 namespace dbpatch

@@ -12,7 +12,7 @@ namespace dbpatch
 {
 
 /// The signatures of a matrix.
-struct Summary {
+struct Signatures {
   void compute(SquareView a)
   {
     sketch.compute(a);
@@ -24,15 +24,15 @@ struct Summary {
   Profile profile;
 };
 
-struct Centre {
-  /// What only a centre with candidates needs, and can be computed again.
+struct DraftEntry {
+  /// What only an entry with candidates needs, and can be computed again.
   struct Detail {
     Square matrix;
     std::array<std::optional<AlignmentTarget>, 2> targets; ///< With fixed signs, and with any.
     std::optional<Gram> gram;
   };
 
-  Summary summary;
+  Signatures signatures;
   PetscInt patch = -1; ///< The patch that it is a copy of, if that is on this rank.
   PetscInt name = -1;  ///< What all ranks call it, if it is shared.
   bool retired = false, singular = false;
@@ -43,46 +43,46 @@ struct Centre {
   std::unique_ptr<Detail> detail;
 };
 
-class Centres
+class DraftEntries
 {
 public:
-  Centres(const PatchReader &reader, const DatabaseSettings &settings) : reader_(reader), settings_(settings) {}
+  DraftEntries(const PatchReader &reader, const DatabaseSettings &settings) : reader_(reader), settings_(settings) {}
 
-  /// These return the position of the new centre. A singular inverse gives -1.
-  PetscInt add_patch(std::size_t k, Summary summary);
+  /// These return the position of the new entry. A singular inverse gives -1.
+  PetscInt add_patch(std::size_t k, Signatures signatures);
   PetscInt add_matrix(SquareView matrix);
-  PetscInt add_inverse(const Entry &entry);
+  PetscInt add_inverse(const Entry &stored);
 
   PetscInt size() const { return static_cast<PetscInt>(all_.size()); }
-  Centre &operator[](PetscInt c) { return all_[c]; }
+  DraftEntry &operator[](PetscInt e) { return all_[e]; }
   /// These three stay valid until trim().
-  SquareView matrix(PetscInt c);
-  const AlignmentTarget &target(PetscInt c, bool any_signs);
-  SquareView inverse(PetscInt c);
-  /// Moves the inverse of centre c to the store.
-  void hand_over(PetscInt c, InverseStore &store, Storage least);
+  SquareView matrix(PetscInt e);
+  const AlignmentTarget &target(PetscInt e, bool any_signs);
+  SquareView inverse(PetscInt e);
+  /// Moves the inverse of entry e to the store.
+  void hand_over(PetscInt e, InverseStore &store, Storage least);
   /// Forgets the details that can be computed again, if they have grown large.
   void trim();
 
-  /// A bound on how much further from centre c the matrix a is than b, in O(n^2).
-  PetscReal gap(PetscInt c, SquareView a, SquareView b);
-  /// A bound on the distance to centre c, in O(n^2). It is tight only for near copies.
-  PetscReal quick_bound(PetscInt c, SquareView a) { return all_[c].slack + gap(c, a, matrix(c)); }
-  /// The distance to centre c from below, in O(steps n^2), or any value from limit up.
-  PetscReal estimate(PetscInt c, SquareView a, int steps, PetscReal limit);
-  /// A bound below limit on the distance to centre c, if the distance is below limit.
-  std::optional<PetscReal> certify(PetscInt c, SquareView a, PetscReal limit);
+  /// A bound on how much further from entry e the matrix a is than b, in O(n^2).
+  PetscReal gap(PetscInt e, SquareView a, SquareView b);
+  /// A bound on the distance to entry e, in O(n^2). It is tight only for near copies.
+  PetscReal quick_bound(PetscInt e, SquareView a) { return all_[e].slack + gap(e, a, matrix(e)); }
+  /// The distance to entry e from below, in O(steps n^2), or any value from limit up.
+  PetscReal estimate(PetscInt e, SquareView a, int steps, PetscReal limit);
+  /// A bound below limit on the distance to entry e, if the distance is below limit.
+  std::optional<PetscReal> certify(PetscInt e, SquareView a, PetscReal limit);
 
 private:
   bool spectral() const { return settings_.metric == PC_DBPATCH_METRIC_SPECTRAL; }
   bool narrows() const { return settings_.least_storage(true).precision == Precision::half; }
-  void invert(Centre &centre, SquareView matrix, Square &inverse);
-  void count_inverse(PetscInt c);
+  void invert(DraftEntry &entry, SquareView matrix, Square &inverse);
+  void count_inverse(PetscInt e);
 
   const PatchReader &reader_;
   const DatabaseSettings &settings_;
-  std::deque<Centre> all_;
-  std::vector<PetscInt> detailed_; ///< The centres whose details trim() may look at.
+  std::deque<DraftEntry> all_;
+  std::vector<PetscInt> detailed_; ///< The entries whose details trim() may look at.
   std::size_t detail_bytes_ = 0, inverse_bytes_ = 0;
   Square patch_, inverse_;
   Inverter inverter_;

@@ -1,0 +1,82 @@
+#include "database/election.hpp"
+#include "database/population.hpp"
+#include "dense/align.hpp"
+#include "dense/metric.hpp"
+#include "dense/signature.hpp"
+
+#include <algorithm>
+#include <deque>
+
+namespace dbpatch
+{
+namespace
+{
+
+constexpr int most_references = 24;
+constexpr PetscReal least_gap = 0.03; ///< Between the profiles of two references.
+
+struct Reference {
+  explicit Reference(const Square &patch) : matrix(patch), target(patch) { profile.compute(patch); }
+
+  Square matrix;
+  AlignmentTarget target;
+  Profile profile;
+};
+
+} // namespace
+
+void Population::align_members()
+{
+  // Alignment is sure only between like matrices. So a group has several references, chosen by their profiles as in
+  // k-means++, and each member follows the nearest. A reference follows the nearest of those before it.
+  std::vector<Profile> profiles(members.size());
+  std::vector<PetscReal> gaps(members.size(), unbounded);
+  std::vector<const Reference *> nearest(members.size());
+  std::deque<Reference> references;
+  Square patch, reordered;
+  const auto follow_nearest = [&](std::size_t m) {
+    reader.read(members[m].patch, {}, patch);
+    const std::vector<Place> order = nearest[m]->target.align(Shape(patch));
+    const Square &reference = nearest[m]->matrix;
+    reorder(patch, order, reordered);
+    const bool gains = l1_distance(reordered, reference) < 0.9 * l1_distance(patch, reference);
+    orders.set(members[m].patch, gains || dirichlet_rows(patch) != dirichlet_rows(reference) ? order : Order());
+  };
+  together(reader.comm(), [&] {
+    for (std::size_t m = 0; m < members.size(); ++m) {
+      read(m, patch);
+      profiles[m].compute(patch);
+    }
+  });
+
+  std::vector<std::size_t> sizes(groups.size());
+  std::ranges::transform(groups, sizes.begin(), &Group::size);
+  std::mt19937_64 random(rank_of(reader.comm()));
+  for (int round = 0; round < most_references; ++round) {
+    std::vector<Nominee> nominees(groups.size());
+    for (std::size_t m = 0; m < members.size(); ++m)
+      if (gaps[m] > least_gap) nominees[members[m].group].consider(draw_score(random, members[m].count, gaps[m]), m);
+    const std::vector<Square> winners = elect(reader.comm(), sizes, nominees, [&](std::size_t m, Square &matrix) {
+      if (nearest[m]) follow_nearest(m);
+      read(m, matrix);
+    });
+    std::vector<const Reference *> added(groups.size());
+    for (std::size_t g = 0; g < groups.size(); ++g)
+      if (winners[g].n > 0) added[g] = &references.emplace_back(winners[g]);
+    for (std::size_t m = 0; m < members.size(); ++m) {
+      const Reference *reference = added[members[m].group];
+      if (!reference) continue;
+      if (const PetscReal gap = least_distance(PC_DBPATCH_METRIC_SPECTRAL, profiles[m], reference->profile);
+          gap < gaps[m] || !nearest[m]) {
+        gaps[m] = gap;
+        nearest[m] = reference;
+      }
+    }
+  }
+  together(reader.comm(), [&] {
+    for (std::size_t m = 0; m < members.size(); ++m) follow_nearest(m);
+    copy_orders();
+  });
+}
+
+} // namespace dbpatch
