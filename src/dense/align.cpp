@@ -16,8 +16,20 @@ namespace
 {
 
 constexpr float no_limit = std::numeric_limits<float>::infinity();
-/// Near copies make the first pair uncertain, so this many are followed to the end.
+/// The first pair has no couplings to confirm it, so up to this many choices of it are tried. Each can cost a whole
+/// pass over the patch, and too few may miss the right order of a patch that is only nearly a copy.
 constexpr std::size_t most_starts = 4;
+/// A later start must cost less than this share of the best so far. A lower share gives up poor starts sooner, but may
+/// keep a slightly worse order.
+constexpr float later_start_share = 0.9F;
+/// A sum of squared mismatches below this is taken for rounding, and no other start is tried.
+constexpr float exact_cost = 1e-8F;
+/// Two unknowns count as look-alikes if the squared gap between their features is well below the reciprocal of this.
+constexpr float look_alike_sharpness = 400;
+/// The unscaled diagonal follows the coefficient, so it counts for less than the features of the scaled row.
+constexpr float unscaled_diagonal_share = 0.25F;
+/// The couplings that are compared between two looks at the limit. More fill the SIMD loop, and fewer stop it sooner.
+constexpr std::size_t mismatch_run = 32;
 
 float gap(const Shape::Features &a, const Shape::Features &b)
 {
@@ -26,7 +38,8 @@ float gap(const Shape::Features &a, const Shape::Features &b)
   return sum;
 }
 
-/// gaps = taken + the gap from each unknown to the wanted features. Returns the least.
+/// Writes the squared gap between the features of each unknown and the wanted ones, and returns the least. taken is
+/// added to the gaps: it is infinite for an unknown that has a partner, and else 0.
 DBPATCH_VECTORIZED float measure_gaps(const Shape &patch, const Shape::Features &wanted, const float *taken,
                                       float *gaps)
 {
@@ -49,7 +62,7 @@ DBPATCH_VECTORIZED float measure_gaps(const Shape &patch, const Shape::Features 
 float add_mismatch(float cost, float sign, const float *a, const float *b, std::size_t count, float limit)
 {
   for (std::size_t end = count; end > 0 && cost < limit;) {
-    const std::size_t begin = end > 32 ? end - 32 : 0;
+    const std::size_t begin = end > mismatch_run ? end - mismatch_run : 0;
 #pragma omp simd reduction(+ : cost)
     for (std::size_t k = begin; k < end; ++k) cost += (sign * a[k] - b[k]) * (sign * a[k] - b[k]);
     end = begin;
@@ -86,7 +99,8 @@ Shape::Shape(SquareView a, bool any_signs) : n(a.n), couplings(a.n * a.n), featu
     }
     const auto size = static_cast<float>(std::sqrt(std::abs(a(i, i)) / largest));
     const float spread = 1 / std::sqrt(static_cast<float>(n));
-    features[i] = {diagonal, size / 4, sum * spread, std::sqrt(squares), squares > 0 ? cubes / squares : 0, 0};
+    features[i] = {diagonal,           unscaled_diagonal_share * size,    sum * spread,
+                   std::sqrt(squares), squares > 0 ? cubes / squares : 0, 0};
   }
   for (std::size_t i = 0; i < n; ++i) features[i].back() = std::sqrt(columns[i]);
   for (std::size_t f = 0; f < Features().size(); ++f)
@@ -99,18 +113,21 @@ AlignmentTarget::AlignmentTarget(SquareView entry, bool any_signs) : any_signs_(
   const std::size_t n = shape.n;
   // Start where a mistake is least likely: at the coupled unknown with the fewest look-alikes. Then always take the
   // one most strongly tied to those before it, so that a tie between two partners is a true symmetry.
+  constexpr float tie_breaker = 1e-20F; // Too small to count once any coupling has been added.
+  constexpr float largest_tie = 1e30F;  // Keeps the sums finite.
   std::vector<float> ties(n);
   for (std::size_t i = 0; i < n; ++i) {
     float alike = 0;
-    for (std::size_t j = 0; j < n; ++j) alike += 1 / (1 + 400 * gap(shape.features[i], shape.features[j]));
-    ties[i] = shape.features[i][3] > 0 ? 1e-20F / alike : 0;
+    for (std::size_t j = 0; j < n; ++j)
+      alike += 1 / (1 + look_alike_sharpness * gap(shape.features[i], shape.features[j]));
+    ties[i] = shape.features[i][3] > 0 ? tie_breaker / alike : 0;
   }
   while (visits_.size() < n) {
     const auto next = static_cast<std::size_t>(std::ranges::max_element(ties) - ties.begin());
     for (const Place earlier : visits_) couplings_.push_back(shape.couplings[earlier * n + next]);
     visits_.push_back(static_cast<Place>(next));
     features_.push_back(shape.features[next]);
-    for (std::size_t j = 0; j < n; ++j) ties[j] += std::min(1e30F, std::abs(shape.couplings[next * n + j]));
+    for (std::size_t j = 0; j < n; ++j) ties[j] += std::min(largest_tie, std::abs(shape.couplings[next * n + j]));
     ties[next] = -no_limit;
   }
 }
@@ -168,9 +185,8 @@ std::vector<Place> AlignmentTarget::align(const Shape &patch) const
   Attempt best{std::vector<Place>(patch.n), no_limit};
   std::iota(best.order.begin(), best.order.end(), 0);
   for (const auto &[size, start] : starts) {
-    // A later start must be clearly better, so that it can be given up early.
-    const float limit = 0.9F * best.cost;
-    if (size >= limit || best.cost < 1e-8F) break;
+    const float limit = later_start_share * best.cost;
+    if (size >= limit || best.cost < exact_cost) break;
     if (Attempt attempt = pair_from(patch, start, limit); attempt.cost < limit) best = std::move(attempt);
   }
   return best.order;

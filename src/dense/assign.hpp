@@ -1,3 +1,4 @@
+// A cheap and nearly optimal solution of the linear assignment problem, which places the unknowns within an entity.
 #pragma once
 
 #include <cstddef>
@@ -11,7 +12,7 @@ namespace dbpatch
 /// free column, and then pairs of rows swap theirs while that gains. It takes O(n^2), where the optimum takes O(n^3).
 inline void assign_cheaply(std::size_t n, const float *costs, std::vector<std::size_t> &columns)
 {
-  constexpr int most_sweeps = 4;
+  constexpr int most_sweeps = 4; // Each costs O(n^2), and may undo some poor choices of the first pass.
   columns.resize(n);
   std::iota(columns.begin(), columns.end(), 0);
   const auto cost = [&](std::size_t row, std::size_t at) { return costs[row * n + columns[at]]; };

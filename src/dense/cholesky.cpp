@@ -11,6 +11,8 @@ namespace
 
 /// Wider panels waste flops on the zeros of a triangle, and narrower ones slow the BLAS down.
 constexpr PetscBLASInt panel = 32;
+/// The most that |a_ij - a_ji|^2 may be of a_ii a_jj. Only one triangle is inverted, so this allows only rounding.
+constexpr PetscReal most_squared_asymmetry = 1e-29;
 
 /// Calls visit(i, j) below the diagonal, in tiles that keep the transposed values in cache.
 template <class Visit>
@@ -28,7 +30,7 @@ bool Cholesky::invert(SquareView a)
 {
   bool symmetric = is_real(a);
   for_lower(a.n, [&](std::size_t i, std::size_t j) {
-    symmetric &= abs_squared(a(i, j) - a(j, i)) <= 1e-29 * PetscRealPart(a(i, i) * a(j, j));
+    symmetric &= abs_squared(a(i, j) - a(j, i)) <= most_squared_asymmetry * PetscRealPart(a(i, i) * a(j, j));
   });
   if (!symmetric) return false;
 

@@ -1,6 +1,7 @@
-// The inverse of a large definite matrix, in n^3 flops at the speed of a matrix product.
+// The inverse of a large symmetric positive definite matrix, in n^3 flops at the speed of a matrix product.
 //
-// That is half the flops of LU. LAPACK's potri does the same, but spends most of its time on matrix-vector products.
+// With A = L L^T, it forms X = L^-1 and then X^T X, both in panels of columns that skip the zeros of the triangles.
+// That is half the flops of LU. LAPACK's potri takes as few, but spends most of its time on matrix-vector products.
 #pragma once
 
 #include "dense/square.hpp"

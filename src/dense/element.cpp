@@ -72,7 +72,7 @@ DBPATCH_VECTORIZED bool is_near_multiple(SquareView block, Order order, PetscSca
 
 Element::Element(SquareView matrix, bool as_triangle)
     : n(static_cast<Place>(matrix.n)), storage{Precision::full, as_triangle},
-      values(value_count() + 64 / sizeof(PetscScalar))
+      values(value_count() + overread_bytes / sizeof(PetscScalar))
 {
   store_values(matrix, storage, values.data());
 }
@@ -128,7 +128,8 @@ std::optional<PetscScalar> Likeness::factor(SquareView block, Order order, Petsc
       order.empty() ? block(pivot_row_, pivot_column_) : block(order[pivot_row_], order[pivot_column_]);
   const PetscScalar ratio = value == 0.0 ? value : value == pivot ? PetscScalar(1) : value / pivot;
   // A factor near the end of the range could overflow in a product whose own values do not.
-  const bool is_safe = ratio == 0.0 || (1e-100 < std::abs(ratio) && std::abs(ratio) < 1e100);
+  constexpr PetscReal least_factor = 1e-100, most_factor = 1e100;
+  const bool is_safe = ratio == 0.0 || (least_factor < std::abs(ratio) && std::abs(ratio) < most_factor);
   return is_safe && is_near_multiple(block, order, ratio, model, sizes_, tolerance) ? std::optional(ratio)
                                                                                     : std::nullopt;
 }

@@ -1,4 +1,7 @@
-// An element matrix, as the Mat type dbcell keeps it, and the test of whether a block is a copy of one.
+// An element matrix, as the Mat type dbcell keeps it, and the test of whether a block is a multiple of one.
+//
+// The test takes the factor from one large value, and then compares the block with the multiple row by row. A multiple
+// of size n costs O(n^2), and most other blocks are ruled out by their first row.
 #pragma once
 
 #include "dense/storage.hpp"
@@ -48,8 +51,7 @@ class Likeness
 public:
   explicit Likeness(Square matrix);
 
-  /// The factor f, if block(order[i], order[j]) is f model(i, j) to within the tolerance. The order has no flips. Most
-  /// other blocks are ruled out by their first row.
+  /// The factor f, if block(order[i], order[j]) is f model(i, j) to within the tolerance. The order has no flips.
   std::optional<PetscScalar> factor(SquareView block, Order order, PetscReal tolerance) const;
 
   Square model;

@@ -13,7 +13,16 @@ namespace dbpatch
 namespace
 {
 
-constexpr int first_attempts = 4, most_attempts = 12; ///< Before the first symmetry is found, and in all.
+/// The search gives up after the first number of attempts if it has found no symmetry, and after the second in any
+/// case. Each attempt costs an alignment, and may find a mirror that pairs more unknowns, or a second one.
+constexpr int first_attempts = 4, most_attempts = 12;
+/// The highest power of a symmetry that is tried as a mirror. No symmetry of a cube or a tetrahedron has a higher
+/// order.
+constexpr int most_exponent = 6;
+/// A mirror must pair this share of the unknowns, or it saves too few flops. One that pairs the second share ends the
+/// search, unless the size of the matrix allows a second fold.
+constexpr double least_paired_share = 0.5, ample_paired_share = 0.8;
+
 using Permutation = std::vector<Place>;
 
 /// The power of a permutation that is its own inverse, or the identity.
@@ -25,12 +34,13 @@ Permutation involution_in(const Permutation &step)
       if (power[power[i]] != i) return false;
     return true;
   };
-  for (int exponent = 1; exponent < 6 && !undoes_itself(); ++exponent)
+  for (int exponent = 1; exponent < most_exponent && !undoes_itself(); ++exponent)
     for (Place &i : power) i = step[i];
   if (!undoes_itself()) std::iota(power.begin(), power.end(), 0);
   return power;
 }
 
+/// The unknowns that are coupled to no other, such as those of Dirichlet rows.
 std::vector<Place> uncoupled(SquareView b)
 {
   std::vector<Place> places;
@@ -47,6 +57,11 @@ std::size_t count_pairs(const Permutation &mirror)
   std::size_t pairs = 0;
   for (std::size_t i = 0; i < mirror.size(); ++i) pairs += mirror[i] > i;
   return pairs;
+}
+
+double paired_share(const Permutation &mirror)
+{
+  return 2 * static_cast<double>(count_pairs(mirror)) / static_cast<double>(mirror.size());
 }
 
 bool is_symmetry(SquareView b, Order mirror, PetscReal accuracy)
@@ -98,10 +113,11 @@ Fold fold_twice(SquareView b, const Permutation &first, const Permutation &secon
     ++r;
   }
   // Q is now the 4x4 Hadamard matrix, and the blocks are those on the diagonal of Q B Q / 16.
+  constexpr PetscReal sixteenth = 0.0625;
   for (std::size_t block = 0; block < 4; ++block)
     for (std::size_t i = 0; i < b.n; ++i)
       for (std::size_t h = 0; h < 4; ++h) {
-        const PetscReal factor = std::popcount(block & (i / m ^ h)) % 2 == 0 ? 0.0625 : -0.0625;
+        const PetscReal factor = std::popcount(block & (i / m ^ h)) % 2 == 0 ? sixteenth : -sixteenth;
         PetscScalar *row = &fold.values[(block * m + i % m) * m];
         for (std::size_t j = 0; j < m; ++j) row[j] += factor * b(fold.order[i], fold.order[h * m + j]);
       }
@@ -117,8 +133,7 @@ std::optional<Fold> find_fold(SquareView b, PetscReal accuracy)
 
 std::optional<Fold> find_fold(SquareView b, const std::function<bool(Order)> &is_mirror)
 {
-  // Most orders of a box are mirrored by their reverse. Aligning a shuffled copy to the matrix gives other symmetries,
-  // because it undoes the shuffle but for one of them.
+  // The first attempt reverses the order, which is a mirror in most numberings of a box.
   Permutation start(b.n), found(b.n);
   std::iota(start.begin(), start.end(), 0);
   std::iota(found.rbegin(), found.rend(), 0);
@@ -140,11 +155,11 @@ std::optional<Fold> find_fold(SquareView b, const std::function<bool(Order)> &is
         found[alone[t]] = alone[partner < alone.size() ? partner : t];
       }
     }
-    if (4 * count_pairs(found) < b.n || !is_mirror(found)) continue;
+    if (paired_share(found) < least_paired_share || !is_mirror(found)) continue;
     for (const Permutation &other : mirrors)
       if (make_fours(other, found)) return fold_twice(b, other, found);
     mirrors.push_back(found);
-    if (b.n % 4 != 0 && 5 * count_pairs(found) >= 2 * b.n) break;
+    if (b.n % 4 != 0 && paired_share(found) >= ample_paired_share) break;
   }
   if (mirrors.empty()) return std::nullopt;
   return fold_by(b, std::ranges::max(mirrors, {}, count_pairs));

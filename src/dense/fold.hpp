@@ -3,6 +3,9 @@
 // If swapping some pairs of unknowns leaves B as it is, then B takes the sums of the pairs to sums and their
 // differences to differences. So B = Q diag(even, odd) Q, where Q turns each pair (a, b) into (a + b, a - b).
 // A second symmetry can halve both blocks again.
+//
+// A symmetry is found by shuffling the matrix and aligning the result to the original, which undoes the shuffle up to
+// some symmetry. So the search costs a few alignments, and at most a dozen.
 #pragma once
 
 #include "dense/square.hpp"

@@ -13,9 +13,16 @@ namespace dbpatch
 namespace
 {
 
+/// The columns of work space that LAPACK gets. With too few it falls back on its slower, unblocked code.
 constexpr std::size_t lapack_block = 64;
 /// Up to this size a matrix stays in the first cache, and LAPACK spends more time on its calls than on the arithmetic.
 constexpr std::size_t most_eliminated = 64;
+/// Elimination prefers a later row as the pivot only if it is this many times larger. That saves most swaps, and allows
+/// a little more growth than partial pivoting does.
+constexpr PetscReal pivot_advantage = 2;
+/// The pseudo-inverse takes a singular value below this share of the largest for zero. A lower share would invert
+/// rounding errors, and a higher one would drop modes that are merely soft.
+constexpr PetscReal least_singular_share = 1e-10;
 
 DBPATCH_VECTORIZED PetscReal infinity_norm(SquareView a)
 {
@@ -41,7 +48,7 @@ DBPATCH_VECTORIZED void scale(const std::vector<PetscReal> &left, SquareView a, 
     for (std::size_t j = 0; j < a.n; ++j) out[i * a.n + j] = left[i] * a(i, j) * right[j];
 }
 
-constexpr std::size_t block = 4;
+constexpr std::size_t block = 4; ///< The doubles in an AVX2 vector.
 
 /// Scales some blocks of the pivot row, which then stay in registers, and subtracts them from every row.
 template <std::size_t blocks>
@@ -75,7 +82,8 @@ DBPATCH_VECTORIZED bool eliminate(std::size_t n, PetscScalar *a, PetscScalar *wo
     PetscScalar *row = work + k * stride;
     std::size_t pivot = k;
     for (std::size_t i = 0; i < n; ++i) column[i] = std::exchange(work[i * stride + k], 0);
-    for (std::size_t i = k + 1; i < n; ++i) pivot = std::abs(column[i]) > 2 * std::abs(column[pivot]) ? i : pivot;
+    for (std::size_t i = k + 1; i < n; ++i)
+      pivot = std::abs(column[i]) > pivot_advantage * std::abs(column[pivot]) ? i : pivot;
     if (column[pivot] == 0.0) return false;
     pivots[k] = static_cast<PetscBLASInt>(pivot);
     if (pivot != k) std::swap_ranges(row, row + stride, work + pivot * stride);
@@ -179,7 +187,7 @@ void pseudo_invert(SquareView a, PetscScalar *inverse)
   Square u(a.n), vt(a.n), product;
   const std::vector<PetscReal> values = singular_values(a, &u, &vt);
   for (std::size_t k = 0; k < a.n; ++k) {
-    const PetscReal factor = values[k] > 1e-10 * values[0] ? 1 / values[k] : 0;
+    const PetscReal factor = values[k] > least_singular_share * values[0] ? 1 / values[k] : 0;
     for (std::size_t j = 0; j < a.n; ++j) u(k, j) *= factor;
   }
   multiply(vt, u, product);

@@ -1,4 +1,8 @@
 // Explicit inverses, with a verdict on singularity that does not depend on how rows and columns are scaled.
+//
+// The rows and then the columns are scaled to a sum of moduli of 1, and the condition number is that of the result. A
+// small matrix is inverted by Gauss-Jordan elimination, a large symmetric definite one by Cholesky's method, and any
+// other by LAPACK's LU. For a matrix of size n, Cholesky's method takes n^3 flops and the others 2 n^3.
 #pragma once
 
 #include "dense/cholesky.hpp"
@@ -10,8 +14,10 @@ struct Inversion {
   PetscReal condition = 0; ///< In the infinity norm, after equilibration.
   std::size_t row = 0;     ///< If singular, a row that depends on the others.
 
-  /// No more than two or three digits of the inverse would be right.
-  bool singular() const { return !(condition * PETSC_MACHINE_EPSILON < 1e-2); }
+  /// The relative error from which an inverse is refused: no more than two or three of its digits would be right.
+  static constexpr PetscReal most_error = 1e-2;
+
+  bool singular() const { return !(condition * PETSC_MACHINE_EPSILON < most_error); }
 };
 
 /// Keeps the work arrays of LAPACK from one matrix to the next.

@@ -13,8 +13,12 @@ namespace dbpatch
 namespace
 {
 
-/// Leaves room for rounding, and lets the triangle inequality carry a bound over to a copy of the entry.
+/// A distance is proved to be below this share of the limit. The rest is room for rounding, and lets the triangle
+/// inequality carry the bound over to a copy of the entry. The price is that a patch right at the limit is turned down.
 constexpr PetscReal margin = 1 - 1e-6;
+/// The power method stops once a product raises its bound by less than this factor. Stopping sooner saves products, and
+/// leaves the bound further below the distance.
+constexpr PetscReal settled_growth = 1.002;
 
 /// Adds factor * A^H A, or its conjugate, to one triangle of sum.
 void add_gram(PetscScalar factor, SquareView a, Square &sum)
@@ -75,7 +79,7 @@ PetscReal SpectralMetric::estimate(SquareView a, SquareView inverse, int steps, 
     for (std::size_t i = 0; i < n; ++i) v[i] -= image[i];
     size = norm({v, n});
     if (!std::isfinite(size)) return unbounded;
-    const bool settled = size <= 1.002 * bound;
+    const bool settled = size <= settled_growth * bound;
     bound = std::max(bound, size);
     if (bound >= limit || settled || size < PETSC_MACHINE_EPSILON) break;
   }

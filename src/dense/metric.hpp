@@ -1,4 +1,9 @@
 // Distances from a patch A to an entry B, from cheap bounds to exact values.
+//
+// The spectral distance is the 2-norm of E = I - A B^-1, and the l1 distance is the sum of |a_ij - b_ij|. For patches
+// of size n, the power method bounds the spectral distance from below in O(n^2), and a norm of A - B bounds it from
+// above in O(n^2). Where neither decides, a Cholesky factor of c^2 I - E^H E proves in O(n^3) that the distance is
+// below c. Only the reports compute the exact value, by an SVD.
 #pragma once
 
 #include "dense/square.hpp"
@@ -17,13 +22,17 @@ PetscReal l1_distance(SquareView a, SquareView b, PetscReal limit = unbounded);
 /// unit * ||A - B||_F. With unit >= ||B^-1||_2 this bounds the spectral distance from above.
 PetscReal frobenius_distance(SquareView a, SquareView b, PetscReal unit);
 
-/// B^H B, scaled. With it, ||(B - A) x|| < c ||B x|| is tested in less than half the work of forming I - A B^-1.
+/// The Gram matrix B^H B of an entry, scaled. The spectral distance is below c if ||(B - A) x|| < c ||B x|| for all x,
+/// that is, if c^2 B^H B - (B - A)^H (B - A) is definite. That test takes less than half the work of the one on E.
 struct Gram {
   /// inverse_norm is a bound on ||B^-1||_2.
   Gram(SquareView b, PetscReal inverse_norm);
 
+  /// The test gives up the share of c^2 that rounding may hide, so allowing more would turn down true matches.
+  static constexpr PetscReal most_rounding = 1e-2;
+
   /// Whether B is conditioned well enough, since the test squares its condition number.
-  bool usable() const { return rounding < 1e-2; }
+  bool usable() const { return rounding < most_rounding; }
 
   PetscReal unit;     ///< The factor of B.
   PetscReal rounding; ///< The share of c^2 that rounding may hide.

@@ -10,7 +10,8 @@ namespace
 
 /// A scaled coupling below this share of the face's strongest is rounding.
 constexpr float least_coupling = 1e-9F;
-/// A nodal basis needs one round of pairing, and Bernstein's a few more at a high degree.
+/// A nodal basis needs one round of pairing, and Bernstein's a few more at a high degree. Each is a pass over the
+/// block.
 constexpr int most_rounds = 5;
 
 } // namespace

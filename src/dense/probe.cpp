@@ -7,6 +7,19 @@ namespace dbpatch
 namespace
 {
 
+/// A probe takes one step for so many unknowns, and at least the second number. Each step costs two products. More are
+/// needed in a larger patch, where a mode that stands apart has a smaller share of the first vector, and shows later.
+constexpr std::size_t unknowns_per_step = 10, fewest_probe_steps = 4;
+/// CG stops once r^T B^-1 r has fallen to this share, since no mode is then left to hide. After only one step the share
+/// is smaller, because the test for symmetry needs a second step.
+constexpr float converged_share = 1e-5F, converged_share_at_once = 1e-9F;
+/// For the first two directions p and q, the most that (p^T A q - q^T A p)^2 may be of the product of their energies.
+/// It must stay above the rounding of single precision, or symmetric patches would be turned down.
+constexpr float most_probe_asymmetry = 1e-8F;
+/// What is added to the random first vector. The constant is the likeliest outlier, as in a cell that is far stiffer
+/// than those around it, so it gets a large share without drowning the other modes.
+constexpr float constant_in_start = 0.5F;
+
 DBPATCH_VECTORIZED void copy_in_order(SquareView a, Order order, PetscReal factor, const float *mask, float *to)
 {
   const std::size_t n = order.size(), stride = padded(n);
@@ -20,7 +33,7 @@ DBPATCH_VECTORIZED void copy_in_order(SquareView a, Order order, PetscReal facto
   }
 }
 
-/// Some lanes of y = A^T x, from first on.
+/// Some lanes of y = A^T x, from first on. Even and odd rows have their own sums, so that neither waits for the other.
 template <std::size_t vectors>
 void add_columns(const Compact &a, std::size_t first, const float *x, const float *mask, float *y)
 {
@@ -68,15 +81,14 @@ DBPATCH_VECTORIZED RitzValues run_lanczos(const Compact &a, const Compact &inver
     lanes_at(r + i) = lanes_at(start + i) * lanes_at(mask + i);
     lanes_at(p + i) = Lanes{};
   }
-  // Each step costs two products. A mode that stands apart has a smaller share in a larger patch, and shows later.
-  const std::size_t steps = std::clamp<std::size_t>(a.n / 10, 4, RitzValues::most_steps);
+  const std::size_t steps = std::clamp(a.n / unknowns_per_step, fewest_probe_steps, RitzValues::most_steps);
   RitzValues ritz;
   float first_size = 0, last_size = 1, last_quotient = 0, last_energy = 0;
   for (; ritz.steps < steps; ++ritz.steps) {
     multiply_masked(inverse, r, mask, z);
     const float size = dot_lanes(n, r, z), beta = size / last_size;
     if (ritz.steps == 0) first_size = size;
-    else if (ritz.steps > 1 ? size < 1e-5F * first_size : size < 1e-9F * first_size) break; // No mode is left to hide.
+    else if (size < (ritz.steps > 1 ? converged_share : converged_share_at_once) * first_size) break;
     std::swap(p, last_p);
     std::swap(q, last_q);
     for (std::size_t i = 0; i < n; i += lane_count) lanes_at(p + i) = lanes_at(z + i) + beta * lanes_at(last_p + i);
@@ -85,7 +97,7 @@ DBPATCH_VECTORIZED RitzValues run_lanczos(const Compact &a, const Compact &inver
     if (!(energy > 0)) return {};
     if (ritz.steps == 1) {
       const float asymmetry = dot_lanes(n, p, last_q) - dot_lanes(n, last_p, q);
-      if (!(asymmetry * asymmetry < 1e-8F * energy * last_energy)) return {};
+      if (!(asymmetry * asymmetry < most_probe_asymmetry * energy * last_energy)) return {};
     }
     ritz.diagonal[ritz.steps] = quotient + beta * last_quotient;
     ritz.couplings[ritz.steps] = beta * last_quotient * last_quotient;
@@ -125,8 +137,8 @@ bool RitzValues::within(float factor) const
 RitzValues Probe::run(const Compact &patch, const Compact &inverse)
 {
   const std::size_t n = padded(patch.n);
-  // The constant is the likeliest outlier, as in a cell that is far stiffer than those around it.
-  while (start_.size() < n) start_.push_back(0.5F + static_cast<float>(PetscRealPart(probe_vector(n)[start_.size()])));
+  while (start_.size() < n)
+    start_.push_back(constant_in_start + static_cast<float>(PetscRealPart(probe_vector(n)[start_.size()])));
   vectors_.resize(6 * n);
   return run_lanczos(patch, inverse, start_.data(), vectors_.data());
 }

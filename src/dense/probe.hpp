@@ -2,7 +2,8 @@
 //
 // A few steps of CG on A, preconditioned by B^-1, give Ritz values of B^-1 A. They lie inside its spectrum, and find an
 // eigenvalue that stands far from the others almost at once. So a patch that fails is surely far from B, and one that
-// passes is very likely near. Single precision is enough for that.
+// passes is very likely near. Single precision is enough for that. A probe takes at most 10 steps, each with one
+// product by A and one by B^-1.
 #pragma once
 
 #include "base/simd.hpp"
@@ -26,15 +27,15 @@ struct Compact {
   bool has_vacancy = false;
 };
 
-/// The Lanczos matrix of a probe.
+/// The tridiagonal Lanczos matrix T of a probe, whose eigenvalues are the Ritz values.
 struct RitzValues {
-  static constexpr std::size_t most_steps = 10;
+  static constexpr std::size_t most_steps = 10; ///< Keeps the cost O(n^2) for patches of any size.
 
   /// Whether the patch seemed symmetric and definite, with all Ritz values between 1 / factor and factor.
   bool within(float factor) const;
 
-  std::size_t steps = 0;                                 ///< 0 if it did not.
-  std::array<float, most_steps> diagonal{}, couplings{}; ///< The couplings to the step before are squared.
+  std::size_t steps = 0; ///< 0 if the patch turned out not to be symmetric and definite.
+  std::array<float, most_steps> diagonal{}, couplings{}; ///< The values of T beside its diagonal are held as squares.
 };
 
 class Probe

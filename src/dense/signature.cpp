@@ -29,10 +29,12 @@ void Sketch::compute(SquareView a)
 
 std::uint64_t fingerprint(const Sketch &sketch)
 {
+  // Of the 52 bits of a significand. Dropping fewer would part more copies, and dropping more would join near ones.
+  constexpr unsigned dropped_bits = 26;
   std::uint64_t hash = sketch.values.size();
   for (const PetscScalar value : sketch.values) {
     const auto bits = std::bit_cast<std::uint64_t>(PetscRealPart(value) + PetscImaginaryPart(value) / 3);
-    hash = (hash ^ ((bits + (1U << 25U)) >> 26U)) * 0x9e3779b97f4a7c15U; // Keeps 26 bits of the significand.
+    hash = (hash ^ ((bits + (1U << (dropped_bits - 1))) >> dropped_bits)) * 0x9e3779b97f4a7c15U;
     hash ^= hash >> 32U;
   }
   return hash;

@@ -1,8 +1,9 @@
-// O(n) summaries that rule most pairs out before their matrices are touched.
+// Signatures: n numbers that describe a matrix of size n, and rule out most pairs before their matrices are touched.
 //
 // For any vector w, ||(A - B) w|| <= d ||B w|| if d is the spectral distance, and ||(A - B) w|| <= d max|w_i| if it is
-// the l1 distance. A sketch uses one fixed w. A profile uses the columns of the identity, and is sorted, so it also
-// bounds the distance between any reorderings of A and B.
+// the l1 distance. So A w and B w give a lower bound on d. A sketch uses one fixed w. A profile uses the columns of the
+// identity, and is sorted, so it also bounds the distance between any reorderings of A and B. A signature takes O(n^2)
+// to compute, and O(n) to compare.
 #pragma once
 
 #include "dense/square.hpp"
@@ -20,7 +21,8 @@ struct Sketch {
   PetscReal norm = 0;
 };
 
-/// Equal for copies of a matrix, but for the rare one that rounding tips over, and otherwise as good as random.
+/// A hash of the rounded sketch. Copies of a matrix have the same one, unless a value happens to round the other way.
+/// For different matrices it is as good as random.
 std::uint64_t fingerprint(const Sketch &sketch);
 
 /// The norms of the columns, in increasing order.

@@ -1,4 +1,4 @@
-// Small square matrices, stored by rows.
+// Small square matrices, stored by rows, with their products, their norms and the reordering of their unknowns.
 #pragma once
 
 #include "base/error.hpp"
@@ -41,7 +41,7 @@ struct Source {
 
 /// For an order without vacant places.
 inline bool has_flips(Order order) { return !order.empty() && std::ranges::max(order) >= order.size(); }
-/// Whether it changes nothing. It has no vacant places.
+/// Whether an order without vacant places changes nothing.
 inline bool is_identity(Order order) { return std::ranges::is_sorted(order) && !has_flips(order); }
 
 struct SquareView {
@@ -97,7 +97,7 @@ PetscReal norm(std::span<const PetscScalar> values, PetscReal unit = 1);
 /// An upper bound on the 2-norm, in O(n^2).
 PetscReal norm_bound(SquareView a);
 
-/// Of a symmetric tridiagonal matrix, in increasing order. Empty if LAPACK fails.
+/// The eigenvalues of a symmetric tridiagonal matrix, in increasing order. Empty if LAPACK fails.
 std::vector<PetscReal> tridiagonal_eigenvalues(std::vector<PetscReal> diagonal, std::vector<PetscReal> beside);
 
 /// Fixed pseudo-random values whose moduli lie between 1/2 and 1. n is at most 2^17.

@@ -11,16 +11,29 @@ namespace dbpatch
 namespace
 {
 
-/// Rounding each value by a share u changes B^-1 A by at most u times the condition number. At these limits that bound
-/// is 1%, and for half precision 1, so that a definite inverse stays definite. Rounding errors mostly cancel, and the
-/// true change is then a few percent.
+/// The condition numbers below which an inverse may be rounded: 1.7e5 for single precision, and 2048 for half. They
+/// trade bytes for accuracy. Rounding each value by a share u changes B^-1 A by at most u times the condition number.
+/// At these limits that bound is 1% in single precision. In half precision it is 1, which still keeps a definite
+/// inverse definite. Rounding errors mostly cancel, and the true change is then a few percent.
 constexpr PetscReal most_single_condition = 0.01 * (1U << 24U), most_half_condition = 1U << 11U;
+/// Single precision needs the sum of every row's moduli to lie well inside its range.
+constexpr PetscReal least_single_row = 1e-25, most_single_row = 1e25;
+/// Values in half precision are stored in a unit that puts the largest between 2^14 and 2^15, near the top of the
+/// range.
+constexpr int largest_half_exponent = 14;
+/// That unit must not underflow. And since values far below the largest become zero, the smallest row must be at least
+/// the given share of the largest for each of its values.
+constexpr PetscReal least_half_row = 1e-280, least_half_row_share = 0x1p-16;
+/// An inverse counts as symmetric if its asymmetry is within so many times its own rounding error, and below the second
+/// bound. Looser bounds would store more inverses as triangles, and would lose a true asymmetry.
+constexpr PetscReal asymmetry_in_roundings = 1e2, most_triangle_asymmetry = 1e-8;
 
 constexpr std::size_t reals_in_scalar = std::is_same_v<PetscScalar, PetscReal> ? 1 : 2;
 /// The exponents of IEEE single and half precision differ by this, at the place where single precision has them.
 constexpr std::uint32_t exponent_shift = 112U << 23U;
 
-/// For a modulus below 2^15. One below 2^-14 becomes zero.
+/// Rounds to IEEE half precision. The modulus must be below 2^15, and one below 2^-14 becomes zero.
+
 std::uint16_t to_half(PetscReal value)
 {
   const auto bits = std::bit_cast<std::uint32_t>(static_cast<float>(value)), size = bits & 0x7fffffffU;
@@ -86,7 +99,7 @@ DBPATCH_VECTORIZED void store_halves(SquareView a, bool triangle, PetscReal *uni
   PetscReal largest = 0;
 #pragma omp simd reduction(max : largest)
   for (std::size_t i = 0; i < a.n * a.n; ++i) largest = std::max(largest, std::abs(a.data[i]));
-  *unit = std::ldexp(1.0, std::ilogb(largest) - 14);
+  *unit = std::ldexp(1.0, std::ilogb(largest) - largest_half_exponent);
   store_rows(a, triangle, reinterpret_cast<std::uint16_t *>(unit + 1),
              [factor = 1 / *unit](PetscReal value) { return to_half(factor * value); });
 }
@@ -105,12 +118,13 @@ Storage narrowest_storage(SquareView inverse, PetscReal condition, Storage least
   if (least == Storage()) return least;
   const RowSums sums = sum_rows(inverse);
   // No row may overflow, or lose more to underflow than to rounding.
-  const bool half = least.precision == Precision::half && condition < most_half_condition && sums.least > 1e-280 &&
-                    sums.least > 0x1p-16 * static_cast<PetscReal>(inverse.n) * sums.largest;
-  const bool single = least.precision != Precision::full && condition < most_single_condition && sums.least > 1e-25 &&
-                      sums.largest < 1e25;
-  // A symmetric matrix has an inverse that is symmetric to its own rounding error.
-  const bool symmetric = sums.asymmetry < std::min(1e-8, 1e2 * PETSC_MACHINE_EPSILON * condition);
+  const bool half = least.precision == Precision::half && condition < most_half_condition &&
+                    sums.least > least_half_row &&
+                    sums.least > least_half_row_share * static_cast<PetscReal>(inverse.n) * sums.largest;
+  const bool single = least.precision != Precision::full && condition < most_single_condition &&
+                      sums.least > least_single_row && sums.largest < most_single_row;
+  const bool symmetric =
+      sums.asymmetry < std::min(most_triangle_asymmetry, asymmetry_in_roundings * PETSC_MACHINE_EPSILON * condition);
   return {half ? Precision::half : single ? Precision::single : Precision::full, least.triangle && symmetric};
 }
 

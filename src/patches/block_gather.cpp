@@ -18,10 +18,15 @@ DBPATCH_VECTORIZED void add_in_place(PetscScalar factor, std::span<const PetscSc
   for (std::size_t j = 0; j < column_factors.size(); ++j) to[j] += factor * from[j] * column_factors[j];
 }
 
-/// Adds the leading 40 bits of a value to a hash. Round numbers lie in the middle of the range that they stand for.
+/// Adds a value to a hash, with its significand rounded to 40 bits. It rounds to the nearest, so that values just above
+/// and just below a round number such as 1 agree.
 std::uint64_t mix_rounded(std::uint64_t hash, PetscScalar value)
 {
-  const auto rounded = [](PetscReal part) { return (std::bit_cast<std::uint64_t>(part) + (1U << 11U)) >> 12U; };
+  // Dropping fewer bits would let rounding part equal patches, and dropping more would loosen the 1e-12 of a recipe.
+  constexpr unsigned dropped_bits = 12;
+  const auto rounded = [](PetscReal part) {
+    return (std::bit_cast<std::uint64_t>(part) + (1U << (dropped_bits - 1))) >> dropped_bits;
+  };
   return mix(hash + 3 * rounded(PetscImaginaryPart(value)), rounded(PetscRealPart(value)));
 }
 
@@ -84,6 +89,7 @@ void BlockGather::add_block(const Overlap &rows, Square &patch)
   const Overlap &columns = columns_of(rows);
   const std::size_t count = columns.in_block.size();
   const Place *sources = columns.in_block.data(), *targets = columns.in_patch.data();
+  // If most of the block is wanted, whole rows of it are read. If it also has the patch's order, they need no indices.
   const bool is_large = 2 * count > element.n, in_place = is_large && columns.in_block == columns.in_patch;
   if (in_place) {
     column_factors_.assign(sources[count - 1] + 1, 0);

@@ -1,5 +1,8 @@
-// Sums a dense patch from the blocks of a dbcell that overlap it. For a cell that is its own block, and the small parts
-// that it shares with its neighbours, so a patch of size n costs little more than its n^2 values.
+// Sums a dense patch from the blocks of a dbcell that overlap it.
+//
+// The patch of a cell is the cell's own block, plus the small parts that it shares with the blocks of its neighbours.
+// So a patch of size n costs little more than its n^2 values. A recipe is a hash of the terms of that sum. It costs
+// O(n), and shows that two patches are equal without reading either.
 #pragma once
 
 #include "matrix/block_rows.hpp"
@@ -35,7 +38,7 @@ private:
   [[nodiscard]] auto meet(std::span<const PetscInt> unknowns);
   /// 1 + the place in the patch of a column of the dbcell, or 0.
   Place place_of(PetscInt column) const { return places_[unknown_of(column)]; }
-  /// Whether the columns that a block shares with the patch are its rows.
+  /// Whether a block shares the same places with the patch as columns that it does as rows.
   bool is_plain(const Overlap &rows) const { return !has_ghosts_ && holders_.sum.blocks.own_rows[rows.block].empty(); }
   const Overlap &columns_of(const Overlap &rows);
   void add_block(const Overlap &rows, Square &patch);

@@ -1,4 +1,8 @@
 // A cell as the topology shows it, and how its facets correspond to those of another.
+//
+// A facet is what a cell shares with a next neighbour. Two cells are matched by a depth-first search for a map between
+// their facets that keeps the size of each, and keeps which of them touch. A cell has at most eight facets, and the
+// search reads no value of the matrix. Loading a cell with n unknowns costs O(n).
 #pragma once
 
 #include "patches/reader.hpp"
@@ -26,10 +30,10 @@ class CellShape
 {
 public:
   struct Unknown {
-    FacetSet facets;
-    std::uint8_t component, cells;
-    bool free;
-    /// The logarithm of its diagonal for each of its cells, which is the same at the boundary as inside.
+    FacetSet facets;               ///< Those that hold it.
+    std::uint8_t component, cells; ///< Its component of the field, and the number of cells that hold it.
+    bool free;                     ///< It is not taken out of the patches.
+    /// The logarithm of its diagonal value over its number of cells. That is the same at the boundary as inside.
     float stiffness;
   };
 
@@ -38,7 +42,7 @@ public:
   /// Becomes patch k, and keeps its memory.
   void load(const PatchReader &reader, const Facets &facets, std::size_t k);
 
-  /// A way to lay this cell on a whole one, such that facets that touch still do.
+  /// A map from the facets of this cell to those of a whole one, under which facets that touch still do.
   std::optional<FacetMap> match(const CellShape &whole) const;
 
   std::vector<Unknown> unknowns; ///< In their given order.
@@ -46,6 +50,7 @@ public:
 
 private:
   void survey_facets();
+  /// Maps the remaining facets. Unless exactly is set, a facet may map to a larger one, or to one that touches more.
   bool extend_match(const CellShape &whole, bool exactly, FacetMap &map) const;
 
   std::array<FacetSet, most_facets> touching_{}; ///< For each facet, those with which it shares an unknown.

@@ -11,7 +11,31 @@ namespace dbpatch
 namespace
 {
 
-constexpr std::size_t most_stars = 12; ///< Over all ranks.
+/// The stars that are sampled over all ranks. More would steady the estimate, and each costs a small solve.
+constexpr std::size_t most_stars = 12;
+/// Two stars count as copies if the sums of their squared values agree to this share, which allows for rounding only.
+constexpr double star_copy_share = 1e-9;
+
+/// The model of the costs. Its unit of time is one value of a MatMult.
+namespace price
+{
+/// Reading and factoring the pieces of a sampled star, for each of their values.
+constexpr double sampled_value = 25;
+/// A rank stops sampling once it has spent this share of a MatMult, beyond what even a small matrix may spend.
+constexpr double sample_share = 0.5, sample_allowance = 1e5;
+/// An iteration without its smoother, for each value and each row of the matrix. It has a MatMult, a coarse solve and
+/// some vector operations.
+constexpr double iteration_value = 1.5, iteration_row = 15;
+/// A setup: for each value of the matrix, for each value of a patch, and for the cube of the size of an inverted patch.
+constexpr double setup_value = 25, setup_patch_value = 5, inversion = 0.06;
+/// An apply, for each value of a patch. A shared inverse stays in cache, and any other comes from memory.
+constexpr double shared_apply = 0.06, own_apply = 0.25;
+/// The distinct patches of a regular mesh, with its boundary. Only these are inverted if the patches repeat.
+constexpr double distinct_patches = 20;
+/// The two factors of the iteration counts in predict(). They are fitted to Poisson's equation and elasticity, at
+/// degrees 2 to 10 on all four shapes of cell.
+constexpr double cell_iterations = 14, star_gain = 0.85;
+} // namespace price
 
 } // namespace
 
@@ -42,15 +66,16 @@ StarSample::StarSample(const MatrixView &view, const Entities &entities)
     *sum = all_reduce(comm, *sum, MPI_SUM);
   overlap_ /= std::max(cells_.count, 1.0);
 
-  // A star at the boundary has few cells, and says little about the rest.
+  // A star at the boundary has few cells, and says little about the rest. So only those with at least the mean number
+  // of cells are sampled.
+  constexpr double rounding = 0.01; // Of that mean.
   double mean = 0;
   for (const PetscInt vertex : vertices) mean += entities.counts[vertex] / static_cast<double>(vertices.size());
   std::erase_if(vertices, [&](PetscInt vertex) {
-    return entities.counts[vertex] < std::max(mean - 0.01, 2.0) || entities.counts[vertex] > StarProblem::most_pieces;
+    return entities.counts[vertex] < std::max(mean - rounding, 2.0) ||
+           entities.counts[vertex] > StarProblem::most_pieces;
   });
-  // A value of a piece costs as much as this many of a MatMult, and a small matrix may always spend the second number.
-  constexpr double price = 25, free_values = 1e5;
-  double budget = 0.5 * static_cast<double>(view.rows.value_count()) + free_values;
+  double budget = price::sample_share * static_cast<double>(view.rows.value_count()) + price::sample_allowance;
   const std::size_t rank = rank_of(comm), ranks = size_of(comm);
   const std::size_t count = std::min(vertices.size(), most_stars * (rank + 1) / ranks - most_stars * rank / ranks);
   for (std::size_t s = 0; s < count && budget > 0; ++s) {
@@ -60,7 +85,7 @@ StarSample::StarSample(const MatrixView &view, const Entities &entities)
       for (const PetscInt i : entities.cells[cell])
         if (is_in_star(entities, entities.of[i], vertices[s])) pieces.data.push_back(entities.halo.global(i));
       pieces.close();
-      budget -= price * std::pow(pieces[pieces.size() - 1].size(), 2);
+      budget -= price::sampled_value * std::pow(pieces[pieces.size() - 1].size(), 2);
     }
   }
 }
@@ -96,11 +121,14 @@ double StarSample::time_ratio(const MatrixView &view) const
   all = all_gather(halo.comm, all);
   if (all.empty() || std::ranges::any_of(all, [](const Measurement &one) { return std::isnan(one.eigenvalue); }))
     return unbounded;
+  // The model takes the harmonic mean of the eigenvalues, and lets the stars share entries if half of them have copies.
   double inverse = 0;
   std::size_t copies = 0;
   for (const Measurement &one : all) {
     inverse += 1 / one.eigenvalue / static_cast<double>(all.size());
-    const auto is_copy = [&](const Measurement &other) { return std::abs(other.invariant / one.invariant - 1) < 1e-9; };
+    const auto is_copy = [&](const Measurement &other) {
+      return std::abs(other.invariant / one.invariant - 1) < star_copy_share;
+    };
     copies += std::ranges::count_if(all, is_copy) > 1 ? 1 : 0;
   }
   return predict(view, 1 / inverse, 2 * copies >= all.size());
@@ -108,18 +136,18 @@ double StarSample::time_ratio(const MatrixView &view) const
 
 double StarSample::predict(const MatrixView &view, double eigenvalue, bool stars_repeat) const
 {
-  // The iterations are fitted to Poisson's equation and elasticity, at degrees 2 to 10 on all four shapes. Stars
-  // overlap once for each vertex of a cell, which costs them iterations.
-  const double with_cells = 14 / std::sqrt(eigenvalue),
-               with_stars = with_cells * std::sqrt(eigenvalue * overlap_) / 0.85;
-  // The unit of time is one value of a MatMult. An iteration also has a coarse solve and some vector operations.
+  // The iterations with stars do not depend on the eigenvalue. But a cell is in the star of each of its vertices, and
+  // that overlap costs iterations.
+  const double with_cells = price::cell_iterations / std::sqrt(eigenvalue),
+               with_stars = with_cells * std::sqrt(eigenvalue * overlap_) / price::star_gain;
   const auto total = [&](auto mine) { return all_reduce(view.halo.comm, static_cast<double>(mine), MPI_SUM); };
-  const double values = total(view.rows.value_count()), step = 1.5 * values + 15 * total(view.rows.count);
+  const double values = total(view.rows.value_count()),
+               step = price::iteration_value * values + price::iteration_row * total(view.rows.count);
   const auto time = [&](const Work &work, double iterations, bool shared) {
-    constexpr double kinds = 20; // Of the patches of a regular mesh, with its boundary.
-    const double inverted = shared ? std::min(1.0, kinds / work.count) : 1;
-    const double setup = 25 * values + 5 * work.squares + 0.06 * inverted * work.cubes;
-    return setup + iterations * (step + (shared ? 0.06 : 0.25) * work.squares);
+    const double inverted = shared ? std::min(1.0, price::distinct_patches / work.count) : 1;
+    const double setup = price::setup_value * values + price::setup_patch_value * work.squares +
+                         price::inversion * inverted * work.cubes;
+    return setup + iterations * (step + (shared ? price::shared_apply : price::own_apply) * work.squares);
   };
   return time(stars_, with_stars, stars_repeat) / time(cells_, with_cells, true);
 }

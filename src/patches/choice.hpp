@@ -25,7 +25,7 @@ public:
   double time_ratio(const MatrixView &view) const;
 
   // Over all ranks:
-  PetscInt largest = 0;  ///< The unknowns of any star.
+  PetscInt largest = 0;  ///< The number of unknowns in the largest star.
   double most_bytes = 0; ///< Of the inverses of one rank's stars, if none is shared or rounded.
 
 private:

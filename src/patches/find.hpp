@@ -1,4 +1,5 @@
-// Which unknowns form a patch.
+// Which unknowns form a patch. This checks the settings, and passes the work to the source that they name: the user's
+// lists, a DMPlex, the blocks of a dbcell, or the rows of the matrix.
 #pragma once
 
 #include "matrix/view.hpp"

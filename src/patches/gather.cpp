@@ -10,7 +10,8 @@ namespace dbpatch
 namespace
 {
 
-/// A row this many times longer than the block is searched, so that a dense row does not make setup quadratic.
+/// A row that is this many times longer than the block is searched for each value instead of being scanned. That costs
+/// more for each value, but keeps a dense row from making the setup quadratic.
 constexpr std::size_t long_row = 64;
 constexpr std::uint32_t not_found = UINT32_MAX;
 
@@ -40,7 +41,8 @@ Gather::Gather(const MatrixView &view, const Halo &halo)
 
 Gather::Positions Gather::positions_of(PetscInt row, std::span<const PetscInt> unknowns)
 {
-  // The slot that leads a list is free after the scan, and then says whether the list is complete.
+  // During the scan, the number that leads a list takes the positions of the columns outside the block, which saves a
+  // branch. Afterwards it says whether the list is complete.
   const Place leader = row < halo_.owned ? places_[view_.twins[row]] : 0;
   if (leader > 0 && lists_[leader] >= 0) return {&positions_[lists_[leader] + 1], positions_[lists_[leader]] != 0};
 
@@ -89,7 +91,8 @@ bool Gather::read(std::span<const PetscInt> unknowns, std::span<const PetscReal>
       if (unknown >= 0) places_[unknown] = 0;
   });
 
-  constexpr std::size_t rows_ahead = 4; // The rows of a block lie anywhere, so the processor cannot foresee them.
+  // The rows of a block lie anywhere in memory, so each is prefetched this many rows before it is read.
+  constexpr std::size_t rows_ahead = 4;
   for (std::size_t next = 0; next < n + rows_ahead; ++next) {
     if (const PetscInt row = next < n ? unknowns[next] : -1; 0 <= row && row < halo_.owned && !blocks)
       view_.rows.diagonal.prefetch(row, view_.twins[row] == row);

@@ -1,8 +1,8 @@
 // Copies a dense block out of the sparse matrix.
 //
-// The columns of a row are scanned once to find where the block's values lie, and all twins of that row use the same
-// positions. So at high order a block of size n costs little more than its n^2 values. If the view has a dbcell,
-// the owned rows come from that.
+// The columns of a row are scanned once to find where the block's values lie. Its twins, the rows that have the same
+// columns, use the same positions. So at high order a block of size n costs little more than its n^2 values. If the
+// view has a dbcell, the owned rows come from that.
 #pragma once
 
 #include "dense/square.hpp"
@@ -26,7 +26,8 @@ public:
   std::optional<BlockGather> blocks; ///< If the view has a dbcell.
 
 private:
-  /// Where a row and its twins hold the block's columns. A column that they lack has the row's length.
+  /// Where a row and its twins hold the block's columns. A column that they lack gets the position just past the row's
+  /// end, and the positions are complete if there is no such column.
   struct Positions {
     const std::uint32_t *of_place;
     bool complete;
@@ -41,7 +42,7 @@ private:
 
   // Work arrays.
   std::vector<Place> places_;            ///< Of each local unknown: 1 + its place in the block, or 0.
-  std::vector<std::uint32_t> positions_; ///< One list after the other, each led by a slot for the other columns.
+  std::vector<std::uint32_t> positions_; ///< One list of positions after the other, each led by one extra number.
   std::vector<std::ptrdiff_t> lists_;    ///< For 1 + each place: where the list of its twins starts, or -1.
   std::size_t used_ = 0;
   std::vector<std::uint32_t> blank_; ///< A list before its scan.

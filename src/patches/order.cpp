@@ -13,10 +13,19 @@ namespace
 {
 
 static_assert(most_facets == lane_count);
+/// All plans are forgotten when there are this many. That bounds their memory, at the price of making some again.
 constexpr std::size_t most_plans = 1024;
+/// Added to a sum of squared couplings, so that its logarithm is finite.
+constexpr PetscReal least_tie = 1e-12;
+/// The anchors that a class gets for each of its places, before they are rounded up to fill a SIMD vector. More of them
+/// tell the places apart better, and each costs a value of the patch for every unknown of the class.
+constexpr std::size_t anchors_per_place = 2;
+/// A cost so large that an unknown's number of cells decides before any of its traits do.
+constexpr float depth_priority = 1e3F;
 
-/// How much the traits vary between the cells of an irregular mesh: the logarithms of a tie and of the stiffness, and a
-/// coupling by a fixed amount and by a share of itself. Halving or doubling any of them changes few orders.
+/// How much the traits vary between the cells of an irregular mesh. A trait counts for less the more it varies. The
+/// first two are for the logarithms of a tie and of the stiffness. A coupling varies by a fixed amount and by a share
+/// of itself. Halving or doubling any of them changes few orders.
 constexpr PetscReal tie_spread = 0.5, stiffness_spread = 0.15, coupling_spread = 0.025, coupling_share = 0.3;
 
 std::uint16_t key_of(unsigned facets, unsigned component)
@@ -24,6 +33,7 @@ std::uint16_t key_of(unsigned facets, unsigned component)
   return static_cast<std::uint16_t>(component << 8U | facets);
 }
 
+/// For each set of facets, a SIMD vector with a 1 in the lane of each.
 constexpr auto facet_lanes = [] {
   std::array<std::array<float, lane_count>, 256> table{};
   for (unsigned set = 0; set < table.size(); ++set)
@@ -42,12 +52,14 @@ DBPATCH_VECTORIZED void measure_ties(SquareView patch, std::size_t i, const Face
   };
   for (std::size_t j = 0; j + 1 < patch.n; j += 2) term(j, even), term(j + 1, odd);
   if (patch.n % 2 == 1) term(patch.n - 1, even);
-  lanes_at(ties) = even + odd + 1e-12F;
+  lanes_at(ties) = even + odd + static_cast<float>(least_tie);
+  constexpr float log_per_bit = 0.693F * 0x1p-23F; // The bits of a float are nearly 2^23 times its binary logarithm.
   for (std::size_t f = 0; f < lane_count; ++f)
-    ties[f] = 0.693F * 0x1p-23F * static_cast<float>(std::bit_cast<std::int32_t>(ties[f]));
+    ties[f] = log_per_bit * static_cast<float>(std::bit_cast<std::int32_t>(ties[f]));
 }
 
-/// Weighs and centres the candidates' traits, and gives costs(p, c) = |traits(c) - wanted(p)|^2.
+/// Subtracts their mean from the traits of the unknowns c, and scales them by the units. Then writes
+/// costs(p, c) = |traits(c) - wanted(p)|^2 for each place p.
 DBPATCH_VECTORIZED void compare_traits(std::size_t count, std::span<const float> units, const float *wanted,
                                        float *traits, float *costs)
 {
@@ -168,17 +180,17 @@ void ReferenceCell::choose_traits(FacetSet seen, std::span<const Place> placed, 
     std::size_t column; ///< Of guide_.
     PetscReal unit = 0, mean = 0, contrast = 0;
   };
-  // A tie lacks the couplings to vacant places.
+  // The trait of a place in the reference. The cell has no couplings to its vacant places, so a tie loses their share.
   const auto value = [&](Place p, const Trait &trait) {
     const PetscReal *row = &guide_[p * width()];
     if (trait.column < size() || trait.column == size() + lane_count) return row[trait.column];
-    PetscReal all = 1e-12, kept = 1e-12;
+    PetscReal all = least_tie, kept = least_tie;
     for (std::size_t q = 0; q < size(); ++q)
       if (q != p && (shape_.unknowns[q].facets >> (trait.column - size()) & 1U) != 0) {
         all += row[q] * row[q];
         kept += is_free[q] ? row[q] * row[q] : 0;
       }
-    return kept > 1e-12 ? row[trait.column] + std::log(kept / all) : 0;
+    return kept > least_tie ? row[trait.column] + std::log(kept / all) : 0;
   };
   const auto make_trait = [&](std::size_t column, PetscReal spread, PetscReal share) {
     Trait trait{column};
@@ -199,7 +211,7 @@ void ReferenceCell::choose_traits(FacetSet seen, std::span<const Place> placed, 
     if (shape_.unknowns[q].component == shape_.unknowns[group.places.front()].component)
       anchors.push_back(make_trait(q, coupling_spread, coupling_share));
   std::ranges::sort(anchors, std::greater(), &Trait::contrast);
-  anchors.resize(std::min(anchors.size(), padded(2 * group.places.size() + 1) - 1));
+  anchors.resize(std::min(anchors.size(), padded(anchors_per_place * group.places.size() + 1) - 1));
   for (unsigned f = 0; f < lane_count; ++f)
     traits.push_back((seen >> f & 1U) != 0 ? make_trait(size() + f, tie_spread, 0) : Trait{0});
   traits.push_back(make_trait(size() + lane_count, stiffness_spread, 0));
@@ -246,7 +258,8 @@ void ReferenceCell::measure(const Class &group, const CellShape &cell, SquareVie
 
 void ReferenceCell::settle(const Class &group, const CellShape &cell, std::vector<Place> &order)
 {
-  // Next to an unseen facet a class holds several entities, and the deeper ones are in no fewer cells.
+  // A facet on the boundary is not seen, so next to it one class holds several entities, such as an edge and its end.
+  // The deeper of two entities is in no fewer cells, so the unknowns with more cells get the deeper places.
   const std::size_t count = group.places.size();
   const Place *members = &members_[group.start];
   if (depth(group.places.front()) > depth(group.places.back()))
@@ -256,7 +269,7 @@ void ReferenceCell::settle(const Class &group, const CellShape &cell, std::vecto
         return static_cast<float>(cell.unknowns[other].cells) < cells;
       }));
       for (std::size_t p = 0; p < count && rank > 0; ++p)
-        costs_[p * count + c] -= 1e3F * static_cast<float>(depth(group.places[p])) * rank;
+        costs_[p * count + c] -= depth_priority * static_cast<float>(depth(group.places[p])) * rank;
     }
   assign_cheaply(count, costs_.data(), partners_);
   for (std::size_t p = 0; p < count; ++p) order[group.places[p]] = members[partners_[p]];

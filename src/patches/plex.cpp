@@ -26,7 +26,7 @@ void add_patch(Patches &patches, PetscInt point, std::span<const PetscInt> dofs)
   patches.points.push_back(point);
 }
 
-/// The unknowns of each cell in no particular order, in a third of the time.
+/// The unknowns of each cell in no particular order. This takes a third of the time of cell_patches().
 Patches unordered_cells(const Mesh &mesh)
 {
   Patches patches;
@@ -46,7 +46,8 @@ Patches unordered_cells(const Mesh &mesh)
   return patches;
 }
 
-/// Whether that is worth it, and right. Tetrahedra are many for their unknowns, and so the only cells that gain much.
+/// Whether unordered_cells() is correct on this mesh, and worth using. It gains much only on tetrahedra, of which a
+/// mesh has many for its number of unknowns.
 bool suits_unordered_cells(const Mesh &mesh)
 {
   PetscInt faces = 4;
@@ -137,7 +138,7 @@ private:
   PetscInt dim_; ///< Negative: every point that has an unknown of an excluded field.
 };
 
-/// Each rank that sees a central sends its part of the patch to the central's owner.
+/// Each rank that sees a central point sends its part of the patch to the owner of that point.
 Patches point_patches(const Mesh &mesh, const PatchRule &rule)
 {
   std::map<int, Ragged<PetscInt>> outgoing;

@@ -1,4 +1,8 @@
 // Patches from the mesh and section of a DMPlex.
+//
+// The patch of a cell holds the unknowns of its closure. A star or Vanka patch is built around a central point, whose
+// cells may lie on several ranks. Each of these sends its part to the point's owner, so the mesh needs no overlap. The
+// cost is about that of listing and sorting the unknowns of every patch.
 #pragma once
 
 #include "patches/find.hpp"

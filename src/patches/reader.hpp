@@ -1,4 +1,8 @@
-// Streams the matrices of the patches: one is read, used and dropped.
+// Streams the matrices of the patches: one is read, used and dropped, so that a setup never holds them all.
+//
+// A patch comes from the matrix or from the user's callback. It is scaled and reordered as it is read, and the unknowns
+// that are taken out of the patches get rows and columns of a diagonal matrix. A patch of size n costs O(n^2). The
+// scaling and those unknowns are found once, in reader_setup.cpp.
 #pragma once
 
 #include "patches/gather.hpp"
@@ -20,7 +24,8 @@ public:
     bool scale = true;
     /// A constrained unknown is read as coupled to nothing, and the smoother solves it by its diagonal.
     bool take_out_constrained = false;
-    /// So is a multiplier that is in many patches, each of which would meet the whole constraint by itself.
+    /// The same for a Lagrange multiplier that is in many patches. If it stayed, each of them would try to meet the
+    /// whole constraint by itself.
     bool take_out_multipliers = false;
   };
 
@@ -46,8 +51,9 @@ public:
   const Layout &layout;
   // For each local unknown:
   std::vector<PetscReal> scaling; ///< D
-  std::vector<char> taken_out;
-  std::vector<PetscScalar> diagonal; ///< From a callback, only if needed. A multiplier taken out has its pivot.
+  std::vector<char> taken_out;    ///< Whether it is left out of the patches, and solved by its diagonal alone.
+  /// Empty unless the options scale or take something out. A multiplier that is taken out has its pivot here.
+  std::vector<PetscScalar> diagonal;
 
 private:
   /// Sets unknowns_ and factors_.

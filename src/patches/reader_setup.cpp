@@ -1,3 +1,11 @@
+// What a PatchReader finds before it reads: the diagonal, the unknowns that it takes out, and the scaling D.
+//
+// Patches are compared as parts of D A D, with D = |diag A|^-1/2, so that a slowly varying coefficient drops out. A
+// constrained unknown, whose couplings are negligible (see is_negligible()), is taken out of every patch. So a cell at
+// a Dirichlet boundary can use the rows and columns of a mean's inverse for which it has free unknowns.
+//
+// The view of a matrix knows most of this, and the cost is then linear in the unknowns. A callback shows it only
+// through its patches, which are read up to twice. The patches that have a zero on the diagonal are read once more.
 #include "base/log.hpp"
 #include "patches/reader.hpp"
 
@@ -82,7 +90,7 @@ void PatchReader::find_constrained()
 
 void PatchReader::find_multipliers()
 {
-  // One that a single patch holds stays there, since that patch could be singular without it.
+  // A multiplier that a single patch holds stays there, since that patch could be singular without it.
   std::vector<PetscInt> holders(layout.halo.size()), marks(holders.size());
   for (const PetscInt i : std::span(layout.patches.data).first(layout.patches.offsets[layout.found])) ++holders[i];
   layout.halo.combine(holders, MPI_SUM);

@@ -1,4 +1,5 @@
-// Patches from the rows of a matrix. Both are collective, and return sorted global indices.
+// Patches from the rows of a matrix, each in one pass over its pattern. The first two functions are collective, and
+// return sorted global indices.
 #pragma once
 
 #include "matrix/view.hpp"

@@ -11,8 +11,17 @@ namespace dbpatch
 namespace
 {
 
-/// CG looks at its estimate after every so many steps, and goes on only while that falls fast.
+/// CG looks at its estimate after every so many steps, up to the second number. More steps bring the estimate further
+/// down to the eigenvalue, and make the choice of patches dearer.
 constexpr int steps_in_a_row = 6, most_steps = 60;
+/// CG goes on only while the estimate falls below this share of the last one.
+constexpr PetscReal falling_share = 0.9;
+/// An estimate above these, at the first look and at a later one, shows that the cells do well. It is not refined.
+constexpr PetscReal ample_at_first = 0.5, ample_later = 0.2;
+/// CG has converged when r^T M^-1 r has fallen to this share.
+constexpr PetscReal star_converged_share = 1e-8;
+/// The most that two scaled values may differ by in a piece that counts as symmetric.
+constexpr PetscReal most_piece_asymmetry = 1e-8;
 
 } // namespace
 
@@ -45,7 +54,7 @@ StarProblem::StarProblem(Gather &gather, const Ragged<PetscInt> &pieces, const s
     for (PetscScalar &value : block.values) value *= sign;
     for (std::size_t i = 0; i < block.n; ++i)
       for (std::size_t j = 0; j <= i; ++j) {
-        is_sound = is_sound && std::abs(block(i, j) - block(j, i)) < 1e-8;
+        is_sound = is_sound && std::abs(block(i, j) - block(j, i)) < most_piece_asymmetry;
         if ((holders[places[i]] & holders[places[j]] & earlier) == 0) share(i, j) = share(j, i) = block(i, j);
       }
     invariant += norm(share.values) * norm(share.values);
@@ -73,7 +82,7 @@ PetscReal StarProblem::least_eigenvalue() const
     apply(r, z, true);
     const PetscReal size = dot(r, z), beta = size / last_size;
     if (step == 0) first_size = size;
-    if (size <= 1e-8 * first_size) break;
+    if (size <= star_converged_share * first_size) break;
     for (std::size_t i = 0; i < p.size(); ++i) p[i] = z[i] + beta * p[i];
     apply(p, q, false);
     const PetscReal quotient = dot(p, q) / size;
@@ -85,7 +94,7 @@ PetscReal StarProblem::least_eigenvalue() const
     last_quotient = quotient;
     if ((step + 1) % steps_in_a_row != 0) continue;
     const PetscReal last = std::exchange(estimate, least());
-    if (estimate > 0.9 * last || estimate > (step < steps_in_a_row ? 0.5 : 0.2)) break;
+    if (estimate > falling_share * last || estimate > (step < steps_in_a_row ? ample_at_first : ample_later)) break;
   }
   return least();
 }
