@@ -10,6 +10,10 @@ namespace dbpatch
 namespace
 {
 
+/// The Krylov space is complete if the square of a new direction is below this. The last one had the length 1, and
+/// going on would only magnify rounding.
+constexpr PetscReal complete_square = 1e-12;
+
 PetscReal real_dot(Vec x, Vec y)
 {
   PetscScalar product = 0;
@@ -17,8 +21,8 @@ PetscReal real_dot(Vec x, Vec y)
   return PetscRealPart(product);
 }
 
-/// Noise in which each row weighs what its diagonal says, so that neither a penalty nor a stiff material hides the
-/// rest.
+/// Noise, with each value multiplied by the square root of its diagonal. All unknowns then count alike in the inner
+/// product of M^-1, so that neither a penalty nor a stiff material hides the rest.
 Handle<Vec> first_residual(Mat matrix)
 {
   Handle<Vec> residual = trial_vector(matrix);
@@ -44,7 +48,7 @@ PetscReal estimate_largest_eigenvalue(Mat matrix, const Preconditioner &precondi
     preconditioner(r, z);
     const PetscReal square = real_dot(r, z);
     if (step == 0 && square < 0) sign = -1;
-    if (step > 0 && std::abs(square) < 1e-12) break; // The Krylov space is complete.
+    if (step > 0 && std::abs(square) < complete_square) break;
     if (!std::isnormal(square) || sign * square < 0) return 0;
     const PetscReal length = std::sqrt(sign * square);
     if (step > 0) beside.push_back(length);

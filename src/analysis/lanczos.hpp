@@ -1,4 +1,7 @@
 // A quick estimate of the largest eigenvalue of M^-1 A, which needs no SLEPc.
+//
+// It runs the Lanczos process in the inner product of M^-1, from a fixed random vector, and returns the largest
+// eigenvalue of the tridiagonal matrix. It keeps four vectors, and does not reorthogonalize.
 #pragma once
 
 #include "analysis/spectrum.hpp"

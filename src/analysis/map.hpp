@@ -1,3 +1,4 @@
+// The assignment as a field on the mesh, for plotting.
 #pragma once
 
 #include "database/database.hpp"

@@ -1,4 +1,7 @@
 // How well a database fits its patches, and how well others would. All are collective.
+//
+// These are for reports, and cost far more than an apply. The errors take an SVD for each distinct patch, and each
+// point of a curve builds a whole database.
 #pragma once
 
 #include "database/database.hpp"
@@ -6,8 +9,9 @@
 namespace dbpatch
 {
 
-/// Of e_k = ||I - A_k B_phi(k)^-1||_2, over all ranks.
+/// The statistics of the errors e_k = ||I - A_k B_phi(k)^-1||_2, over all ranks.
 struct PatchErrors {
+  /// The paper's objective, in which beta is the cost of one entry.
   PetscReal objective(PetscReal beta, PetscInt entries) const
   {
     return beta * static_cast<PetscReal>(entries) + sum_of_squares;

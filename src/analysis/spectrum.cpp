@@ -13,6 +13,12 @@ namespace dbpatch
 namespace
 {
 
+/// The relative accuracy of the eigenvalues that are reported, and of those that choose the damping. A tighter one
+/// takes more steps.
+constexpr PetscReal report_accuracy = 1e-3, damping_accuracy = 1e-2;
+/// A run that has not converged after this many restarts is given up.
+constexpr PetscInt most_restarts = 1000;
+
 struct Request {
   bool largest;
   PetscReal tolerance;
@@ -85,7 +91,10 @@ std::optional<PetscReal> find_extreme(Mat matrix, const Preconditioner &precondi
   check(EPSSetOperators(eps, shell, nullptr));
   check(EPSSetProblemType(eps, EPS_NHEP));
   check(EPSSetWhichEigenpairs(eps, request.largest ? EPS_LARGEST_MAGNITUDE : EPS_SMALLEST_MAGNITUDE));
-  check(EPSSetDimensions(eps, 1, std::min<PetscInt>(global, request.largest ? 20 : 40), PETSC_DEFAULT));
+  // A larger basis takes more memory and fewer restarts. The small end of the spectrum converges more slowly.
+  constexpr PetscInt basis_for_largest = 20, basis_for_smallest = 40;
+  const PetscInt basis = request.largest ? basis_for_largest : basis_for_smallest;
+  check(EPSSetDimensions(eps, 1, std::min(global, basis), PETSC_DEFAULT));
   check(EPSSetTolerances(eps, request.tolerance, request.restarts));
   deflate_null_space(eps, matrix);
   check(EPSSolve(eps));
@@ -119,15 +128,16 @@ PetscReal converged(std::optional<PetscReal> value)
 
 Spectrum extreme_eigenvalues(Mat matrix, const Preconditioner &preconditioner)
 {
-  return {converged(find_extreme(matrix, preconditioner, {false, 1e-3, 1000})),
-          converged(find_extreme(matrix, preconditioner, {true, 1e-3, 1000}))};
+  return {converged(find_extreme(matrix, preconditioner, {false, report_accuracy, most_restarts})),
+          converged(find_extreme(matrix, preconditioner, {true, report_accuracy, most_restarts}))};
 }
 
 PetscReal choose_damping(Mat matrix, const Preconditioner &preconditioner)
 {
-  const PetscReal largest = converged(find_extreme(matrix, preconditioner, {true, 1e-2, 1000}));
-  // Only a narrow spectrum matters here, and that converges at once.
-  const PetscReal smallest = find_extreme(matrix, preconditioner, {false, 1e-2, 1}).value_or(0);
+  const PetscReal largest = converged(find_extreme(matrix, preconditioner, {true, damping_accuracy, most_restarts}));
+  // The smallest matters only if the spectrum is narrow, and it then converges at once. So it gets a single cycle.
+
+  const PetscReal smallest = find_extreme(matrix, preconditioner, {false, damping_accuracy, 1}).value_or(0);
   return 2 / (largest + std::max(smallest, largest / 2));
 }
 

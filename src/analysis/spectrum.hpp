@@ -1,4 +1,7 @@
-// Eigenvalues of the preconditioned operator M^-1 A, by SLEPc. A build without it refuses. All are collective.
+// The extreme eigenvalues of the preconditioned operator M^-1 A, and the damping that follows from them.
+//
+// SLEPc's default solver finds each end of the spectrum in a run of its own, with one MatMult and one apply in each
+// step. A build without SLEPc refuses. All are collective.
 #pragma once
 
 #include "base/handle.hpp"

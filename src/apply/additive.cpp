@@ -10,8 +10,12 @@ namespace dbpatch
 namespace
 {
 
-/// The most vectors in one pass. Every rank takes the same, whatever its kernel.
+/// The most vectors in one pass. With more, an inverse is read less often, and the work vectors take more of the cache.
+/// Every rank must take the same number, so it does not depend on the kernel.
 constexpr std::size_t most_columns = 12;
+/// The distance between two work vectors has this bit set. It is then no multiple of a large power of two, which would
+/// make the same places of all the vectors compete for one set of the cache.
+constexpr std::size_t stride_bit = 8;
 
 class Additive final : public Smoother
 {
@@ -23,7 +27,7 @@ public:
     set_factors(reader);
     together(halo_.comm, [&] {
       schedule_.emplace(reader, database, kernel);
-      stride_ = schedule_->size | 8U; // Not a multiple of the size of a cache way.
+      stride_ = schedule_->size | stride_bit;
       reserve(1);
     });
     const std::size_t longest = all_reduce(halo_.comm, stride_, MPI_MAX);
@@ -115,6 +119,7 @@ private:
     kernel.run({&batch, 1}, tile_.data(), in_.data(), out_.data(), pass.transpose, scratch_);
   }
 
+  /// Scales a segment of x into the work vector, and zeroes its sums.
   void open(const Pass &pass, const Schedule::Segment segment)
   {
     const PetscReal *factors = factors_.before(pass.transpose) + segment.first;
@@ -129,6 +134,7 @@ private:
     }
   }
 
+  /// Scales the sums of a segment into y.
   void close(const Pass &pass, const Schedule::Segment segment)
   {
     const PetscReal *factors = factors_.after(pass.transpose) + segment.first, omega = damping;

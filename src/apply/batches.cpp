@@ -9,8 +9,14 @@ namespace dbpatch
 namespace
 {
 
-/// A patch waits no longer than this many patches for others of its entry, so that its values are still in cache.
+/// A patch waits no longer than this many patches for others of its entry. A longer wait fills more batches, but the
+/// patch's part of the vectors may have left the cache by then.
 constexpr std::size_t longest_wait = 8192;
+/// For each Precision, the share to which a mirror must leave a stored inverse as it is. They allow for its rounding.
+/// Folding averages the mirrored values, so looser ones would change the entry.
+constexpr std::array fold_accuracies{1e-11, 2e-7, 1e-3};
+/// Lanes without a patch take indices too, so room is reserved for one more in this many.
+constexpr std::size_t indices_for_a_spare = 16;
 
 class Batcher
 {
@@ -19,7 +25,7 @@ public:
       : layout_(reader.layout), taken_out_(reader.taken_out), scaling_(reader.scaling), database_(database),
         kernel_(kernel), queues_(database.inverses.size()), earlier_(database.phi.size())
   {
-    batches.indices.reserve(layout_.patches.data.size() + layout_.patches.data.size() / 16);
+    batches.indices.reserve(layout_.patches.data.size() + layout_.patches.data.size() / indices_for_a_spare);
     std::vector<std::size_t> uses(queues_.size());
     for (const PetscInt j : database.phi) ++uses[j];
     for (std::size_t j = 0; j < uses.size(); ++j) {
@@ -27,8 +33,7 @@ public:
       if (!kernel.tuned || entry.n < least_folded_size || uses[j] < least_folded_patches) continue;
       Square inverse(entry.n);
       entry.copy_to(inverse.values.data());
-      const std::array accuracies{1e-11, 2e-7, 1e-3}; // For each precision.
-      if (auto fold = find_fold(inverse, accuracies[static_cast<int>(entry.storage.precision)]))
+      if (auto fold = find_fold(inverse, fold_accuracies[static_cast<int>(entry.storage.precision)]))
         batches.folds.emplace(j, std::move(*fold));
     }
   }
@@ -74,7 +79,7 @@ private:
     return found == database_.layers.end() ? std::span<const PetscReal>() : found->second;
   }
 
-  /// A patch that is whole has only layer 0.
+  /// Appends a batch for one layer of the patches. A patch that is solved whole has only layer 0.
   void add(std::span<const PetscInt> patches, std::size_t width, std::size_t layer = 0)
   {
     const Entry &entry = database_.inverses[database_.phi[patches.front()]];

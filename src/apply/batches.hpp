@@ -1,4 +1,8 @@
-// Groups patches by entry, without straying far from their order.
+// Groups the patches into batches that share an entry, without straying far from their order.
+//
+// Each entry has a queue. Patches join their queues in turn, and a queue becomes a batch when it is as wide as the
+// kernel allows, when no more patches will come, or when its first patch has waited too long. That is linear in the
+// patches' unknowns. An entry that is large and much used is also searched for a mirror symmetry (see dense/fold.hpp).
 #pragma once
 
 #include "apply/kernel.hpp"
@@ -8,7 +12,8 @@
 namespace dbpatch
 {
 
-/// Below these, a fold saves less than the search for it costs.
+/// The least size of a matrix that is folded, and the least number of this rank's patches that use it. Below these, a
+/// fold saves less than the search for it costs.
 constexpr std::size_t least_folded_size = 16, least_folded_patches = 64;
 
 /// A batch of that width, which is more than 1, for a folded matrix of size n.

@@ -7,7 +7,8 @@ namespace dbpatch
 namespace
 {
 
-/// The row of a vertex is read for each of its cells, which are at most a few dozen in a mesh of good quality.
+/// A row that is in more patches than this is stored by columns, which costs a copy of it in every apply. That spares
+/// the rows of the vertices, whose cells are at most a few dozen in a mesh of good quality.
 constexpr PetscInt most_readings = 128;
 
 } // namespace

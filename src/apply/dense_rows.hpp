@@ -1,7 +1,8 @@
 // The rows that a multiplicative sweep must not read once for each patch that holds them.
 //
 // A constraint on the whole mesh has a dense row and is in every patch, which would make the sweep quadratic. Such rows
-// are stored by columns instead, so that each correction updates their residuals as it is made.
+// are stored by columns instead, so that each correction updates their residuals as it is made. A sweep then
+// reads each of them once, however many patches hold it.
 #pragma once
 
 #include "matrix/local_matrix.hpp"

@@ -1,4 +1,4 @@
-// The plain kernel, which the SIMD ones are tested against.
+// The plain kernel, which the SIMD ones are tested against. It makes one call of the BLAS for each batch.
 #include "apply/kernel.hpp"
 
 #include <petscblaslapack.h>
@@ -10,6 +10,9 @@ namespace dbpatch
 {
 namespace
 {
+
+/// The most patches in a batch. More make better use of each call of the BLAS, and need larger work arrays.
+constexpr std::size_t widest_blas_batch = 64;
 
 void run_blas(std::span<const Batch> batches, Operands operands, const PetscScalar *x, PetscScalar *y, bool transpose,
               Scratch &scratch)
@@ -48,6 +51,6 @@ Scratch::Scratch(std::size_t values, std::size_t widened, std::size_t flipped)
   start_ = line - reinterpret_cast<std::uintptr_t>(values_.data()) / sizeof(PetscScalar) % line;
 }
 
-Kernel blas_kernel() { return {"BLAS", 1, 64, false, run_blas}; }
+Kernel blas_kernel() { return {"BLAS", 1, widest_blas_batch, false, run_blas}; }
 
 } // namespace dbpatch

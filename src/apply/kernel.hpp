@@ -1,4 +1,8 @@
 // Gather, product and scatter for batches of patches that share an inverse, or of blocks that share an element matrix.
+//
+// The width of a batch is its number of lanes, each of which takes one patch. A wide batch is a product of two
+// matrices, and reads the inverse once for all its patches. A batch of width 1 is a product with a vector, and is bound
+// by the time that it takes to read the inverse from memory.
 #pragma once
 
 #include "database/store.hpp"
@@ -19,7 +23,7 @@ constexpr Index flip_bit = 1U << 31U;
 struct Batch {
   Entry inverse() const { return {values, n, storage}; }
   std::size_t index_count() const { return std::size_t{n} * width; }
-  /// For one patch.
+  /// The flops for one patch.
   double flops() const
   {
     const double even = n - pairs, odd = pairs;
@@ -30,9 +34,9 @@ struct Batch {
   Place n;
   std::uint8_t width;
   Storage storage;
-  bool twice = false;
-  Place pairs : 15 = 0; ///< If not 0, the values and the order of the indices are those of a Fold.
-  bool flips : 1 = false;
+  bool twice = false;     ///< As in Fold.
+  Place pairs : 15 = 0;   ///< If not 0, the values and the order of the indices are those of a Fold.
+  bool flips : 1 = false; ///< Some of its indices have the flip_bit.
 };
 
 /// What some batches read and write. Each list holds their parts one after the other.
@@ -107,15 +111,17 @@ struct Kernel {
   using Run = void(std::span<const Batch> batches, Operands operands, const PetscScalar *x, PetscScalar *y,
                    bool transpose, Scratch &scratch);
 
-  /// The width of a batch for that many patches, of which there are at most widest. 1 means a batch for each.
+  /// The width of a batch for that many patches, of which there are at most widest. If they would fill no more than
+  /// half of the lanes of one vector, it is 1, which means a batch for each.
   std::size_t width_for(std::size_t patches) const
   {
     return 2 * patches <= lanes ? 1 : (patches + lanes - 1) / lanes * lanes;
   }
 
   const char *name;
-  std::size_t lanes, widest;
-  bool tuned; ///< It takes folds in batches wider than 1, and does not widen a batch of width 1.
+  std::size_t lanes, widest; ///< The patches in one SIMD vector, and the most in one batch.
+  /// It takes folds in batches wider than 1, and reads a narrow inverse as it is stored in a batch of width 1.
+  bool tuned;
   Run *run;
 };
 

@@ -1,4 +1,9 @@
-// The fused kernels. Highway compiles this file once for each instruction set, and picks one at run time.
+// The SIMD kernels. Highway compiles this file once for each instruction set, and picks one at run time.
+//
+// A wide batch has one patch in each lane, and the values of their inverse are broadcast to the lanes. A folded inverse
+// adds a pass of sums and differences before and after its smaller products. A batch of one patch streams its inverse
+// by rows instead, and widens the values to double precision on the way. Unfolded, both take 2 n^2 flops for a patch of
+// size n.
 #include "apply/kernel.hpp"
 
 #if defined(PCDBPATCH_HAVE_HIGHWAY) && !defined(PETSC_USE_COMPLEX)
@@ -59,7 +64,8 @@ HWY_INLINE void multiply_rows(const Strided &inverse, std::size_t first, const d
     for (std::size_t v = 0; v < vectors; ++v) hn::Store(sums[r][v], tag, out + ((first + r) * vectors + v) * lanes);
 }
 
-/// The rows from first on, in blocks of this size and then of smaller ones, as evenly as they divide.
+/// Computes the rows from first on in the given number of blocks. The first blocks have this many rows and the later
+/// ones fewer, so that no block is much smaller than the others.
 template <std::size_t vectors, std::size_t rows>
 HWY_INLINE void multiply_from(const Strided &inverse, std::size_t first, std::size_t blocks, const double *in,
                               double *out)
@@ -145,13 +151,16 @@ HWY_INLINE Vector load(const hwy::float16_t *values)
   return hn::PromoteTo(tag, hn::PromoteTo(singles, hn::LoadU(hn::Rebind<hwy::float16_t, Tag>(), values)));
 }
 
-/// Inverses lie in the order of their use, so what follows some rows is wanted next.
+/// Prefetches what lies some way after column j of the given rows. Inverses are stored in the order of their use, so
+/// that is wanted soon even if it belongs to the next inverse.
 template <std::size_t rows, class Stored>
 HWY_INLINE void prefetch_ahead(const Stored *row, std::size_t n, std::size_t j)
 {
-  const auto ahead = reinterpret_cast<std::uintptr_t>(row) + 2048 + rows * (n + j) * sizeof(Stored);
+  // A longer lead hides more of the latency of memory, and holds more of the cache.
+  constexpr std::size_t lead_bytes = 2048, cache_line = 64;
+  const auto ahead = reinterpret_cast<std::uintptr_t>(row) + lead_bytes + rows * (n + j) * sizeof(Stored);
   #pragma GCC unroll 4
-  for (std::size_t byte = 0; byte < rows * lanes * sizeof(Stored); byte += 64)
+  for (std::size_t byte = 0; byte < rows * lanes * sizeof(Stored); byte += cache_line)
     __builtin_prefetch(reinterpret_cast<const void *>(ahead + byte)); // NOLINT(performance-no-int-to-ptr)
 }
 

@@ -7,9 +7,14 @@ namespace dbpatch
 namespace
 {
 
+/// The unknowns in a segment, and about the indices in a stage. Smaller ones keep less of the vectors open, and so in
+/// cache. Larger ones make longer loops, with less bookkeeping.
 constexpr Index segment_size = 512;
 constexpr std::size_t stage_indices = 8192;
+/// The first segment starts at a multiple of this many values, which is a cache line of doubles.
+constexpr std::size_t segment_alignment = 8;
 
+/// The patches of the three phases that Schedule::phase_ends describes.
 Ragged<PetscInt> phases_of(const Layout &layout)
 {
   std::vector<PetscInt> interior, boundary;
@@ -29,7 +34,8 @@ Ragged<PetscInt> phases_of(const Layout &layout)
 } // namespace
 
 Schedule::Schedule(const PatchReader &reader, const Database &database, const Kernel &kernel)
-    : spare(static_cast<Index>(reader.layout.halo.ghosts.size())), size((spare + 8) / 8 * std::size_t{8})
+    : spare(static_cast<Index>(reader.layout.halo.ghosts.size())),
+      size((spare + segment_alignment) / segment_alignment * segment_alignment)
 {
   std::vector<std::size_t> ends;
   batches = make_batches(reader, database, kernel, phases_of(reader.layout), ends);

@@ -1,8 +1,9 @@
 // The order of work in an additive apply.
 //
 // Scaling x, zeroing the sum and scaling it into y would be three more passes through memory, and at small patch sizes
-// cost as much as the solves. So the vectors are cut into segments. A segment is opened into a slot of the work vectors
-// just before its first batch and closed just after its last, and the few slots are used again and stay in cache.
+// cost as much as the solves. So the vectors are cut into segments. A segment is opened, which copies it into the work
+// vectors, just before its first batch. It is closed, which writes it to y, just after its last. Its room then goes to
+// another segment, so the work vectors are short and stay in cache. Planning this is linear in the patches' unknowns.
 #pragma once
 
 #include "apply/batches.hpp"
@@ -17,8 +18,8 @@ struct Schedule {
   struct Segment {
     Index first, count, position;
   };
-  /// Some segments to open, batches to run and segments to close. These are ends, and the stage before gives the
-  /// starts.
+  /// Some segments to open, batches to run and segments to close. Each number is the end of a range in its list, and
+  /// the same number of the stage before is the start.
   struct Stage {
     std::size_t opens = 0, batches = 0, indices = 0, closes = 0;
   };

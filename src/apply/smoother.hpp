@@ -1,4 +1,5 @@
-// Entries and phi -> y = M^-1 x.
+// The smoother, which applies y = M^-1 x from the entries and the assignment. This is what its additive and its
+// multiplicative form share: the weights, the damping, and the unknowns that are solved by their diagonal alone.
 #pragma once
 
 #include "apply/kernel.hpp"
@@ -56,12 +57,12 @@ public:
   void apply(Columns<const PetscScalar> x, Columns<PetscScalar> y, std::size_t count, bool transpose);
   /// Collective.
   void apply(Vec x, Vec y, bool transpose = false);
-  /// Collective, for an additive smoother. Takes the scaling and the constrained diagonal of new values, and keeps the
-  /// entries. Returns false, and leaves the smoother unusable, if other unknowns are constrained now.
+  /// Collective, for an additive smoother. Takes the scaling and the diagonal from new values of the matrix, and keeps
+  /// the entries. Returns false, and leaves the smoother unusable, if other unknowns are taken out now.
   bool rescale(const PatchReader &reader);
   /// Collective. Gives one weight to all the local unknowns that have a mark. The mark is the same on every rank.
   void level_weights(const PatchReader &reader, std::vector<bool> marks);
-  /// The owned ones among them.
+  /// The number of owned unknowns that have that level weight.
   std::size_t level_count(const Halo &halo) const;
   std::size_t bytes() const { return patch_bytes() + bytes_of(taken_out, reciprocals) + levelled_.capacity() / 8; }
 
@@ -71,11 +72,13 @@ public:
   std::vector<PetscScalar> reciprocals; ///< Of their diagonal.
 
 protected:
-  /// Collective. The counts of holders, with their mean at the unknowns whose weights are level.
+  /// Collective. holders has the number of patches or ranks at each unknown. Where the weights are level, this replaces
+  /// it by the mean over all unknowns, rounded up.
   std::vector<PetscInt> levelled(const Halo &halo, std::vector<PetscInt> holders) const;
 
 private:
-  /// The same as apply(), with zero at the constrained unknowns.
+  /// The same as apply(), with zero at the unknowns that are taken out.
+
   virtual void solve_patches(Columns<const PetscScalar> x, Columns<PetscScalar> y, std::size_t count,
                              bool transpose) = 0;
   /// Collective.

@@ -14,9 +14,11 @@ namespace dbpatch
 namespace
 {
 
-/// Far above what rounding puts between two copies, and far below anything that a Krylov method notices.
+/// The distance up to which two patches are copies. It is far above what rounding puts between two copies, and far
+/// below anything that a Krylov method notices.
 constexpr PetscReal copy_tolerance = 1e-7;
-/// Rounding counts times the condition number. That of a star in H(curl) or H(div) is 1e11 under a weak mass term.
+/// The same for stars. The condition number magnifies rounding in the spectral distance, and that of a star in H(curl)
+/// or H(div) is 1e11 under a weak mass term.
 constexpr PetscReal star_copy_tolerance = 1e-3;
 
 /// Collective. A database with the means, and with the patches that they serve. The others have no entry yet.
@@ -50,6 +52,7 @@ Database assign_means(const PatchReader &reader, const DatabaseSettings &setting
   return database;
 }
 
+/// Collective. The greedy database at that tolerance, with its line for the view.
 Database search(const PatchReader &reader, const DatabaseSettings &settings, PetscReal tolerance,
                 std::optional<Database> previous)
 {
@@ -63,19 +66,21 @@ Database search(const PatchReader &reader, const DatabaseSettings &settings, Pet
 /// of an irregular mesh are not, and aligning them in vain would take longer than inverting them.
 bool has_near_patches(const PatchReader &reader, const PatchSample &sample)
 {
-  constexpr PetscReal near = 0.02; // The profiles of stars that share an entry were closer than this.
+  constexpr PetscReal near = 0.02;          // The profiles of stars that share an entry were closer than this.
+  constexpr std::size_t most_compared = 64; // On one rank. Each is read again, and compared with all before it.
+  constexpr int near_vote = 5; // One near patch outweighs this many others. A higher vote risks more vain searches.
   std::int64_t margin = 0;
   together(reader.comm(), [&] {
     std::vector<Profile> profiles;
     Square patch;
-    for (std::size_t s = 0; s < sample.patches.size(); s += sample.patches.size() / 64 + 1) {
+    for (std::size_t s = 0; s < sample.patches.size(); s += sample.patches.size() / most_compared + 1) {
       reader.read(sample.patches[s], {}, patch);
       Profile &own = profiles.emplace_back();
       own.compute(patch);
       const auto is_near = [&](const Profile &other) {
         return other.values.size() == patch.n && least_distance(PC_DBPATCH_METRIC_SPECTRAL, own, other) < near;
       };
-      if (s > 0) margin += std::any_of(profiles.begin(), profiles.end() - 1, is_near) ? 5 : -1;
+      if (s > 0) margin += std::any_of(profiles.begin(), profiles.end() - 1, is_near) ? near_vote : -1;
     }
   });
   return all_reduce(reader.comm(), margin, MPI_SUM) >= 0;

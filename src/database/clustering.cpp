@@ -15,10 +15,24 @@ namespace dbpatch
 namespace
 {
 
-constexpr int challengers = 8; ///< The random members that try to represent a cluster in one iteration of varmin.
+/// The random members that try to become the centre of a cluster in one iteration of varmin. Each costs an inverse and
+/// a pass over the cluster. Trying them all would find the best, at a cost that is quadratic in the size of the
+/// cluster.
+constexpr int challengers = 8;
+/// A challenger must lower the sum of squares by more than this share, so that rounding does not move a centre.
+constexpr PetscReal least_variance_gain = 1e-9;
+/// In a group of at most most_careful_clusters, each centre starts as the best of this many draws. With few clusters
+/// one poor draw is never made good, and each draw costs an inverse and a pass over the batch.
 constexpr std::size_t draws = 6, most_careful_clusters = 32;
-/// With room for them all, more members than this are not searched for copies in other orders or on other ranks.
+/// Where the database has room for every member, seeding only merges those that are copies in another order or on
+/// another rank. That is quadratic in the members, so with more than this many each simply gets its own entry.
 constexpr PetscInt most_seeded_members = 256;
+/// The default mini-batch has this many members for each cluster, and at least the second number. A larger one gives
+/// steadier centres and a dearer iteration.
+constexpr std::size_t batch_per_cluster = 16, least_batch = 4096;
+/// A member that is this many times further from its centre than the average is aligned again. A lower factor mends
+/// more wrong orders, and spends more alignments on members that are merely unusual.
+constexpr PetscReal realignment_factor = 1.5;
 
 class Clustering
 {
@@ -72,7 +86,7 @@ public:
       const PetscInt moved = assign_batch(iteration == 1);
       monitor.say("clustering iteration ", iteration, ": ", moved, " distinct patches moved");
       if (moved == 0) return;
-      std::vector<Cluster> means = batch_means();
+      std::vector<Square> means = batch_means();
       if (settings_.database_type == PC_DBPATCH_DATABASE_KMEANS) move_to_means(std::move(means));
       else move_to_best_members(means);
       refill_crowded();
@@ -104,7 +118,8 @@ public:
   }
 
 private:
-  /// A centre, its inverse, and a rival to each.
+  /// Refuses to go on unless there is memory for four matrices in each cluster: the centre, a rival, and their
+  /// inverses.
   void reserve() const
   {
     const double values =
@@ -126,7 +141,8 @@ private:
     double total = 0;
     for (const Group &group : population_.groups) total += static_cast<double>(group.members);
     const auto wanted = static_cast<double>(
-        settings_.batch_size > 0 ? settings_.batch_size : std::max<std::size_t>(4096, 16 * clusters_.size()));
+        settings_.batch_size > 0 ? settings_.batch_size
+                                 : std::max<std::size_t>(least_batch, batch_per_cluster * clusters_.size()));
     whole_ = wanted >= total;
     std::vector<std::vector<std::size_t>> lists(clusters_.of_group.size());
     for (std::size_t m = 0; m < population_.members.size(); ++m) lists[population_.members[m].group].push_back(m);
@@ -160,13 +176,14 @@ private:
     });
   }
 
-  /// Collective.
+  /// Collective. Sets outlier_ from the distances in the batch.
   void measure_batch()
   {
     PetscReal sum = 0;
     for (const Placement &placement : batch_) sum += placement.distance;
     const std::size_t count = std::max<std::size_t>(all_reduce(comm_, batch_.size(), MPI_SUM), 1);
-    outlier_ = 1.5 * std::max(all_reduce(comm_, sum, MPI_SUM) / static_cast<PetscReal>(count), negligible);
+    outlier_ =
+        realignment_factor * std::max(all_reduce(comm_, sum, MPI_SUM) / static_cast<PetscReal>(count), negligible);
   }
 
   /// Collective. Returns the number of members that changed cluster.
@@ -186,14 +203,14 @@ private:
     return all_reduce(comm_, moved, MPI_SUM);
   }
 
-  /// Collective. Gives each cluster without a centre a member, drawn by its count and its squared distance from the
-  /// other centres. The cluster stays empty if every member is a copy of one.
+  /// Collective. Gives each cluster without a centre one, as k-means++ does: a member is drawn with a chance in
+  /// proportion to its patches, times its squared distance from the nearest centre. The cluster stays empty if every
+  /// member is a copy of a centre.
   void fill_empty(bool crowded_too)
   {
     std::vector<Sketch> sketches(batch_.size());
     for (std::size_t c = 0; c < clusters_.size(); ++c) {
       if (clusters_[c].has_centre() || (clusters_.is_crowded(clusters_[c].group) && !crowded_too)) continue;
-      // With few clusters one poor draw is never made good, so the best of several is taken.
       const std::size_t group = clusters_[c].group, peers = clusters_.of_group[group].size();
       std::vector<Nominee> nominees(peers <= most_careful_clusters ? draws : 1);
       const PetscReal least = clusters_.copy_distance(group);
@@ -236,8 +253,8 @@ private:
     batch_ = std::move(outcomes[best]);
   }
 
-  /// Collective. Does the work of fill_empty() for the crowded groups, in one pass: the empty clusters of a group deal
-  /// its members out, and each draws among its own.
+  /// Collective. Does the work of fill_empty() for the crowded groups, in one pass. The members of a group are dealt
+  /// out to its empty clusters, and each cluster draws among those that it got.
   void refill_crowded()
   {
     std::vector<std::vector<std::size_t>> empty(clusters_.of_group.size());
@@ -253,19 +270,19 @@ private:
     adopt(elect_members(clusters_.sizes, nominees));
   }
 
-  /// Collective. The matrix and the count of each cluster's members in the batch. In a mini-batch, k-means also
+  /// Collective. The mean of each cluster's members in the batch, or an empty matrix. In a mini-batch, k-means also
   /// counts the members of earlier batches. A cluster that has never had one loses its centre.
-  std::vector<Cluster> batch_means()
+  std::vector<Square> batch_means()
   {
-    std::vector<Cluster> means(clusters_.size());
+    std::vector<Square> means(clusters_.size());
     std::vector<PetscReal> counts(means.size());
     together(comm_, [&] {
-      for (std::size_t c = 0; c < means.size(); ++c) means[c].matrix = Square(clusters_.sizes[c]);
+      for (std::size_t c = 0; c < means.size(); ++c) means[c] = Square(clusters_.sizes[c]);
       for (const Placement &placement : batch_) {
         population_.read(placement.member, patch_);
         const PetscReal count = member(placement).count;
         counts[placement.cluster] += count;
-        std::vector<PetscScalar> &sum = means[placement.cluster].matrix.values;
+        std::vector<PetscScalar> &sum = means[placement.cluster].values;
         for (std::size_t i = 0; i < sum.size(); ++i) sum[i] += count * patch_.values[i];
       }
     });
@@ -273,13 +290,13 @@ private:
     for (std::size_t c = 0; c < means.size(); ++c) {
       Cluster &cluster = clusters_[c];
       const PetscReal earlier = whole_ ? 0 : cluster.count;
-      cluster.count = means[c].count = earlier + counts[c];
+      cluster.count = earlier + counts[c];
       if (cluster.count == 0) cluster.matrix = {};
       if (counts[c] == 0) {
-        means[c].matrix = {};
+        means[c] = {};
         continue;
       }
-      std::vector<PetscScalar> &sum = means[c].matrix.values;
+      std::vector<PetscScalar> &sum = means[c].values;
       all_reduce_in_place(comm_, std::span(sum), MPIU_SUM);
       for (std::size_t i = 0; i < sum.size(); ++i)
         sum[i] = (sum[i] + earlier * cluster.matrix.values[i]) / cluster.count;
@@ -288,12 +305,12 @@ private:
   }
 
   /// Collective. For each mean that is not empty, the member of its cluster that is nearest value by value.
-  std::vector<Square> nearest_members(const std::vector<Cluster> &means)
+  std::vector<Square> nearest_members(const std::vector<Square> &means)
   {
     std::vector<Nominee> nominees(means.size());
     together(comm_, [&] {
       for (std::size_t s = 0; s < batch_.size(); ++s)
-        if (const Square &mean = means[batch_[s].cluster].matrix; mean.n > 0) {
+        if (const Square &mean = means[batch_[s].cluster]; mean.n > 0) {
           population_.read(batch_[s].member, patch_);
           nominees[batch_[s].cluster].consider(l1_distance(patch_, mean), s);
         }
@@ -301,19 +318,19 @@ private:
     return elect_members(clusters_.sizes, nominees);
   }
 
-  /// Collective. A singular mean gives way to the member nearest to it.
-  void move_to_means(std::vector<Cluster> means)
+  /// Collective. The step of kmeans. A singular mean gives way to the member nearest to it.
+  void move_to_means(std::vector<Square> means)
   {
     together(comm_, [&] {
       for (std::size_t c = 0; c < means.size(); ++c)
-        if (means[c].matrix.n > 0 && clusters_.set_centre(clusters_[c], means[c].matrix)) means[c].matrix = {};
+        if (means[c].n > 0 && clusters_.set_centre(clusters_[c], means[c])) means[c] = {};
     });
     adopt(nearest_members(means));
   }
 
-  /// Collective. The member nearest to the mean challenges the centre, and then random ones do, which in a small
-  /// cluster are all. The least sum of squared distances wins.
-  void move_to_best_members(const std::vector<Cluster> &means)
+  /// Collective. The step of varmin. The member nearest to the mean challenges the centre, and then random ones do,
+  /// which in a small cluster are all. The least sum of squared distances wins.
+  void move_to_best_members(const std::vector<Square> &means)
   {
     std::vector<PetscReal> least(clusters_.size());
     for (const Placement &placement : batch_)
@@ -355,7 +372,7 @@ private:
     });
     all_reduce_in_place(comm_, std::span(sums), MPI_SUM);
     for (std::size_t c = 0; c < rivals.size(); ++c) {
-      if (rivals[c].matrix.n == 0 || !(sums[c] < least[c] * (1 - 1e-9))) continue;
+      if (rivals[c].matrix.n == 0 || !(sums[c] < least[c] * (1 - least_variance_gain))) continue;
       least[c] = sums[c];
       rivals[c].group = clusters_[c].group;
       rivals[c].count = clusters_[c].count;
@@ -371,7 +388,7 @@ private:
   std::mt19937_64 random_;
   std::vector<Placement> batch_;
   bool whole_ = false;            ///< The batch holds every member.
-  PetscReal outlier_ = unbounded; ///< Half as far again as the mean distance in the last batch.
+  PetscReal outlier_ = unbounded; ///< The distance beyond which a member is aligned again.
   Square patch_;
   Inverter inverter_;
 };

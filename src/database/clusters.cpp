@@ -7,10 +7,19 @@ namespace dbpatch
 namespace
 {
 
-constexpr std::size_t tested_clusters = 8;     ///< Those, nearest by their sketches, whose distance is computed.
-constexpr std::size_t realignments = 3;        ///< The clusters to which an outlier is aligned.
-constexpr std::size_t indexed_candidates = 32; ///< In a crowded group. They keep the time linear in the members.
+// Raising any of these four makes it likelier that a member finds its nearest centre, and makes the search dearer.
+/// The centres, nearest by their sketches, whose distance is estimated.
+constexpr std::size_t tested_clusters = 8;
+/// The most steps of the power method in an estimate.
 constexpr int estimate_steps = 4;
+/// The centres, nearest by their profiles, to which an outlier is aligned.
+constexpr std::size_t realignments = 3;
+/// In a crowded group, the centres that are ranked at all. They are the nearest in norm.
+constexpr std::size_t indexed_candidates = 32;
+
+/// A group with more clusters than this is crowded. A bootstrapped run can have nearly as many clusters as members, and
+/// ranking them all would make it quadratic.
+constexpr std::size_t most_uncrowded = 256;
 
 } // namespace
 
@@ -53,6 +62,8 @@ PetscReal Clusters::copy_distance(std::size_t group) const
 {
   return negligible * (settings_.metric == PC_DBPATCH_METRIC_L1 ? all_[of_group[group].front()].sketch.norm : 1);
 }
+
+bool Clusters::is_crowded(std::size_t group) const { return of_group[group].size() > most_uncrowded; }
 
 void Clusters::index_centres()
 {
@@ -108,7 +119,8 @@ void Clusters::realign(Placement &placement)
     if (!cluster.target) cluster.target.emplace(cluster.matrix);
     const std::vector<Place> order = cluster.target->align(shape);
     reorder(patch_, order, reordered_);
-    if (const PetscReal found = distance(reordered_, cluster, placement.distance); found < 0.9 * placement.distance) {
+    if (const PetscReal found = distance(reordered_, cluster, placement.distance);
+        found < reordering_gain * placement.distance) {
       placement = {placement.member, c, found};
       population_.orders.set(k, order);
     }

@@ -1,4 +1,8 @@
-// Patches -> entries and phi.
+// The database: the shared inverses, called entries, and the assignment phi that gives each patch its entry.
+//
+// A rank holds only the entries that its patches use. An entry is replicated if it may be on several ranks. While a
+// database is built, those ranks know it by a name, which is an integer that they agree on. finish() then gives every
+// entry its number over all ranks.
 #pragma once
 
 #include "database/orders.hpp"
@@ -20,19 +24,19 @@ struct Database {
   {
   }
 
-  /// Collective. Drops the entries that no patch of this rank uses, and numbers the others over all ranks. On entry,
-  /// numbers is -1 for an entry of this rank alone, and otherwise a name below names that all its holders agree on.
+  /// Collective. Drops the entries that no patch of this rank uses, and numbers the others over all ranks. Beforehand,
+  /// numbers holds the name of each replicated entry, which is below names, and -1 for an entry of this rank alone.
   void finish(MPI_Comm comm, PetscInt names);
   std::size_t bytes() const { return inverses.bytes() + bytes_of(phi, numbers) + orders.bytes(); }
 
   InverseStore inverses;
-  std::vector<PetscInt> phi; ///< For each patch, a position in inverses.
+  std::vector<PetscInt> phi; ///< The assignment: for each patch, a position in inverses.
   Orders orders;
   Layers layers;
   std::vector<PetscInt> numbers; ///< Of each inverse, over all ranks.
   PetscInt count = 0;            ///< Entries over all ranks.
-  PetscInt replicated = 0;       ///< Only the entries with lower numbers can be on several ranks.
-  PetscInt fresh_count = 0;      ///< count at the last setup that started from nothing.
+  PetscInt replicated = 0;       ///< The count of replicated entries. They have the lowest numbers.
+  PetscInt fresh_count = 0;      ///< The least count since the last setup that started from nothing.
   PetscReal tolerance = 0;       ///< Every patch is nearer than this to its entry. 0 if there is no such bound.
   double exchanged = 0;          ///< The bytes that each rank gathered.
   std::string sharing;           ///< What database type auto chose, for the view.

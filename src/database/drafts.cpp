@@ -5,9 +5,17 @@ namespace dbpatch
 namespace
 {
 
-constexpr std::size_t most_detail_bytes = 32'000'000; ///< Of their matrices, which are about half of it.
+/// The details of all entries are forgotten once their matrices, which are about half of them, take this many bytes.
+/// That bounds the memory of a setup, at the price of reading some again. The second number of entries may always keep
+/// theirs, so that very large patches are not read again for every comparison.
+constexpr std::size_t most_detail_bytes = 32'000'000, fewest_trimmed = 32;
 
-constexpr std::size_t least_gram_size = 24; ///< Below this the direct test is as fast, and its bound is tighter.
+/// The least patch that is tested by its entry's Gram matrix. Below this the direct test is as fast, and its bound is
+/// tighter.
+constexpr std::size_t least_gram_size = 24;
+/// That test uses the entry's matrix and not its inverse, and so must give up the slack between them. It is used only
+/// if that is below this share of the limit.
+constexpr PetscReal most_slack_share = 1e-6;
 
 } // namespace
 
@@ -107,7 +115,7 @@ void DraftEntries::hand_over(PetscInt e, InverseStore &store, Storage least)
 
 void DraftEntries::trim()
 {
-  if (detail_bytes_ < most_detail_bytes || detailed_.size() < 32) return;
+  if (detail_bytes_ < most_detail_bytes || detailed_.size() < fewest_trimmed) return;
   for (const PetscInt e : detailed_) {
     all_[e].detail.reset();
     // Inverses that may end up narrow must not pile up in double precision first.
@@ -139,7 +147,7 @@ std::optional<PetscReal> DraftEntries::certify(PetscInt e, SquareView a, PetscRe
   if (const PetscReal bound = quick_bound(e, a); bound < limit) return bound;
   DraftEntry &entry = all_[e];
   if (!spectral() || entry.singular) return std::nullopt;
-  if (a.n >= least_gram_size && entry.slack < 1e-6 * limit) {
+  if (a.n >= least_gram_size && entry.slack < most_slack_share * limit) {
     std::optional<Gram> &gram = entry.detail->gram;
     if (!gram) gram.emplace(matrix(e), entry.inverse_norm);
     // The slack is relative to the whole of A B^-1, whose norm is below 1 + limit.

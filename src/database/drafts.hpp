@@ -1,4 +1,8 @@
 // The entries of a greedy database while it is being built, and the distance from a patch to each.
+//
+// Most entries of a database that compresses poorly are never compared with anything. So an entry starts as its
+// signatures and the number of its patch, which take O(n) memory for a patch of size n. Its matrix is read again, and
+// inverted, only when a comparison needs that. Matrices are forgotten whenever they have grown large.
 #pragma once
 
 #include "database/database.hpp"
@@ -11,7 +15,7 @@
 namespace dbpatch
 {
 
-/// The signatures of a matrix.
+/// Both signatures of a matrix.
 struct Signatures {
   void compute(SquareView a)
   {
@@ -25,7 +29,7 @@ struct Signatures {
 };
 
 struct DraftEntry {
-  /// What only an entry with candidates needs, and can be computed again.
+  /// What is needed only to compare a patch with the entry, and can be computed again.
   struct Detail {
     Square matrix;
     std::array<std::optional<AlignmentTarget>, 2> targets; ///< With fixed signs, and with any.
@@ -33,10 +37,11 @@ struct DraftEntry {
   };
 
   Signatures signatures;
-  PetscInt patch = -1; ///< The patch that it is a copy of, if that is on this rank.
-  PetscInt name = -1;  ///< What all ranks call it, if it is shared.
-  bool retired = false, singular = false;
-  PetscReal inverse_norm = -1; ///< An upper bound, once it is computed.
+  PetscInt patch = -1;         ///< The patch that it is a copy of, if that is on this rank.
+  PetscInt name = -1;          ///< What all ranks call it, if it is replicated.
+  bool retired = false;        ///< Its patches have moved to an entry from another rank.
+  bool singular = false;       ///< inverse is the pseudo-inverse.
+  PetscReal inverse_norm = -1; ///< An upper bound on the 2-norm of inverse, once it is computed.
   PetscReal slack = 0;         ///< The spectral distance that rounding may have put between matrix and inverse.
   Square inverse;              ///< Empty until a comparison needs it.
   PetscReal condition = 0;
@@ -68,13 +73,14 @@ public:
   PetscReal gap(PetscInt e, SquareView a, SquareView b);
   /// A bound on the distance to entry e, in O(n^2). It is tight only for near copies.
   PetscReal quick_bound(PetscInt e, SquareView a) { return all_[e].slack + gap(e, a, matrix(e)); }
-  /// The distance to entry e from below, in O(steps n^2), or any value from limit up.
+  /// A lower bound on the distance to entry e, in O(steps n^2). It may stop early, with any value from limit up.
   PetscReal estimate(PetscInt e, SquareView a, int steps, PetscReal limit);
   /// A bound below limit on the distance to entry e, if the distance is below limit.
   std::optional<PetscReal> certify(PetscInt e, SquareView a, PetscReal limit);
 
 private:
   bool spectral() const { return settings_.metric == PC_DBPATCH_METRIC_SPECTRAL; }
+  /// Whether some inverses may be stored in half precision.
   bool narrows() const { return settings_.least_storage(true).precision == Precision::half; }
   void invert(DraftEntry &entry, SquareView matrix, Square &inverse);
   void count_inverse(PetscInt e);

@@ -1,3 +1,7 @@
+// Picks matrices from among all ranks, and gives them to every rank.
+//
+// Each rank nominates the candidate with its lowest score. One reduction finds the winners of any number of elections,
+// and each winner costs one broadcast. With random scores, an election is a draw from the members of all ranks.
 #pragma once
 
 #include "base/comm.hpp"

@@ -10,8 +10,11 @@ namespace dbpatch
 namespace
 {
 
-constexpr double most_offers = 4096;    ///< Of one rank in one round.
-constexpr double offer_share = 1.0 / 8; ///< Of the bytes that are left.
+/// The most offers of one rank in one round. Every rank sorts the offers of all, so only the most used entries go.
+constexpr double most_offers = 4096;
+/// The offers may take this share of the bytes that are left. The rest is for the matrices.
+constexpr double offer_share = 1.0 / 8;
+/// Keeps a message within the 32-bit counts of MPI.
 constexpr double most_round_bytes = 1e9;
 
 } // namespace
@@ -56,7 +59,8 @@ std::vector<Exchange::Offer> Exchange::choose(const std::vector<Offer> &offers, 
         wanted.push_back(sorted[i]);
   }
 
-  // The entries of one rank are known to differ. Those of two may not, so where they look alike one rank waits.
+  // The entries of one rank are known to differ, but those of two ranks may be the same. So of two such offers that
+  // look alike, only the more used is sent. The other may merge into it, or else is offered again in the next round.
   std::ranges::sort(wanted, {}, [&](std::size_t i) { return std::pair(-offers[i].uses, i); });
   std::map<decltype(key(0)), std::size_t> taken;
   for (const std::size_t i : wanted) {

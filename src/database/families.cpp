@@ -9,12 +9,16 @@ namespace dbpatch
 namespace
 {
 
+/// Enough for tetrahedra, hexahedra, prisms and pyramids. A patch may have to try each family in turn.
 constexpr std::size_t most_families = 4;
-/// A mean of few patches is a poor one, and twice as many means saved no iteration on Gmsh meshes.
+/// The most means of a family, and the training patches that each needs. More means are nearer to their patches, but
+/// twice as many saved no iteration on Gmsh meshes, and a mean of few patches is a poor one.
 constexpr std::size_t most_means = 32, patches_for_a_mean = 20;
 constexpr std::size_t least_trained = 8; ///< Fewer patches say too little about their family.
+/// One sampled patch in this many is held out. Holding out more judges the means better, and trains them worse.
 constexpr std::size_t held_out_stride = 5;
-/// For the mean that guides the order. The second round mends what the first got wrong from one odd cell.
+/// The cells whose mean becomes the reference, and how often they are ordered and averaged. The second round mends what
+/// the first got wrong because it started from one odd cell. Each round reads the cells again.
 constexpr std::size_t averaged_cells = 32;
 constexpr int averaging_rounds = 2;
 
@@ -23,6 +27,9 @@ constexpr int averaging_rounds = 2;
 constexpr float outlier_factor = 1.7F;
 /// Within about this factor, patches may be within greedy's tolerance of one another.
 constexpr float near_factor = 1.3F;
+/// The sample is scattered unless one held-out patch in this many is within near_factor of a mean. A higher number lets
+/// greedy search more often, for fewer matches.
+constexpr std::size_t tested_for_a_near_one = 10;
 
 } // namespace
 
@@ -37,7 +44,7 @@ Families::Families(const PatchReader &reader, const Facets &facets, const PatchS
     average_reference(*reference, left);
     train(all.emplace_back(Family{std::move(*reference)}), left);
   }
-  scattered = 10 * near_ < tested_;
+  scattered = tested_for_a_near_one * near_ < tested_;
 }
 
 void Families::load(std::size_t k)
@@ -120,7 +127,8 @@ void Families::train(Family &family, std::vector<std::size_t> &patches)
   const auto [tested, served, near] = counts;
   tested_ += means.size() > 0 ? tested : 0;
   near_ += near;
-  // Ordering and probing a patch costs about half as much as inverting it and streaming that inverse in every apply.
+  // Ordering and probing a patch costs about half as much as inverting it and streaming that inverse in every apply. So
+  // the means pay only if they serve more than half of the patches.
   const bool kept = 2 * served > tested;
   Monitor(comm, settings_)
       .say(means.size(), " means of size ", family.reference.size(), " from ", trained, " patches. Of ", tested,

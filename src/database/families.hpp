@@ -1,4 +1,14 @@
-// The kinds of element in a mesh, such as its triangles and its quadrilaterals, each with its means.
+// The means of database type auto. A family is a kind of element, such as the triangles or the quadrilaterals of a
+// mesh, and has means of its own.
+//
+// The largest sampled cell becomes the reference of a family, and the sampled cells that can be put in its order belong
+// to it. The next family is formed from those that are left. Four fifths of a family's cells train its means, but for
+// those at a Dirichlet boundary. The other fifth is held out, and the means are dropped unless they serve more than
+// half of it.
+//
+// Afterwards each patch is put in the order of its family, takes its nearest mean B, and is probed: a few steps of CG
+// estimate the extreme eigenvalues of B^-1 A. The mean serves the patch if they are near 1 and A seems symmetric. All
+// this costs O(n^2) for a patch of size n. A probe is an estimate, so a mean promises no tolerance.
 #pragma once
 
 #include "database/means.hpp"
@@ -28,17 +38,18 @@ public:
   };
   std::vector<Family> all;
   PetscInt mean_count = 0;
-  /// The sample shows that patches are too far from one another for any bound to let them share.
+  /// So few held-out patches are near a mean that greedy is unlikely to find matches within its tolerance.
   bool scattered = false;
 
 private:
-  /// Collective. The sampled cell that shows the most of itself, if one has only free unknowns.
+  /// Collective. Of the given cells whose unknowns are all free, the largest, and then the one with the most
+  /// neighbours.
   std::optional<ReferenceCell> elect_reference(const std::vector<std::size_t> &patches);
   /// Fills order_ and compact_ for the patch whose shape is in shape_.
   bool arrange(ReferenceCell &reference, SquareView patch);
-  /// Collective.
+  /// Collective. Replaces the reference by the mean of some of the cells.
   void average_reference(ReferenceCell &reference, const std::vector<std::size_t> &patches);
-  /// Collective. Takes the patches that are of the family out of the list.
+  /// Collective. Takes the patches of the family out of the list, and trains and judges its means on them.
   void train(Family &family, std::vector<std::size_t> &patches);
   void load(std::size_t k);
 
@@ -46,7 +57,7 @@ private:
   const Facets &facets_;
   const PatchSample &sample_;
   const DatabaseSettings &settings_;
-  std::size_t tested_ = 0, near_ = 0; ///< Of the held-out patches.
+  std::size_t tested_ = 0, near_ = 0; ///< The held-out patches, and those of them that are near a mean.
 
   // Work arrays.
   Square patch_;

@@ -15,7 +15,8 @@ constexpr double floating_factor = 8;
 
 std::vector<bool> in_floating_patches(const Layout &layout, const Database &database)
 {
-  // The typical one is the median, to a factor of 2^1/2.
+  // The typical condition number is the median. The ranks find it from a histogram, whose grades are a factor of 2^1/2
+  // apart.
   const auto grade_of = [&](std::size_t k) {
     return static_cast<int>(2 * std::log2(database.inverses[database.phi[k]].condition));
   };

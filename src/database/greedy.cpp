@@ -13,10 +13,25 @@ namespace dbpatch
 namespace
 {
 
-/// In parallel, one patch in this many is matched and shared first, so that most are compared with their final entry.
+/// On several ranks, one patch in this many is matched and exchanged first, so that most patches are compared at once
+/// with their final entry. A denser sample finds more of those entries, but more of its own patches may be matched
+/// twice.
 constexpr std::size_t sample_stride = 31;
 /// Below this tolerance, rounding decides what matches.
 constexpr PetscReal least_tolerance = 1e-10;
+/// The search for a tolerance first raises it by this factor, which is squared after each failure until it passes the
+/// second number. Larger steps find an upper bound in fewer runs, and leave more to the bisection.
+constexpr PetscReal first_tolerance_step = 4, largest_squared_step = 1e10;
+/// The bisection ends when its bounds are within this factor. Each halving of the gap costs one more run.
+constexpr PetscReal tolerance_precision = 1.005;
+/// The exchange has at most this many rounds, and the second number more for each doubling of the ranks. It also ends
+/// after the third number of rounds in a row that merge nothing. More rounds may save entries, and each costs two
+/// all-gathers.
+constexpr unsigned base_rounds = 8, rounds_per_doubling = 2, most_fruitless_rounds = 2;
+/// Patches cling to old entries, so a sequence starts afresh once its database has grown by more than this factor. With
+/// a size to meet, it also does so once the database has shrunk by it, since the tolerance is then too loose. A lower
+/// factor keeps the database nearer to a new one, and pays for a full search more often.
+constexpr PetscInt sequence_drift = 2;
 
 /// One run at one tolerance, for the patches that have no entry yet.
 class Run
@@ -89,7 +104,7 @@ private:
     });
   }
 
-  /// Makes entries of the last entries. One that served a single patch is cheaper to replace than to check.
+  /// Takes over the entries of the last setup. One that served a single patch is cheaper to replace than to check.
   void revive(Database previous)
   {
     std::vector<PetscInt> uses(previous.inverses.size()), entry_of(uses.size(), -1);
@@ -113,11 +128,11 @@ private:
     bounds_[k] = match.bound;
   }
 
-  /// Gives a patch the match of an earlier one with its recipe, and so saves reading it. That proves no bound, which
-  /// only database type auto allows.
+  /// Gives a patch the match of an earlier one that has the same recipe (see block_gather.hpp), and so saves reading
+  /// it. Equal hashes are no proof of the bound, so only database type auto does this.
   bool follows_recipe(std::size_t k)
   {
-    constexpr std::size_t most_recipes = 4096;
+    constexpr std::size_t most_recipes = 4096; // Bounds the table where the patches do not repeat.
     const auto recipe = settings_.type() == PC_DBPATCH_DATABASE_AUTO ? reader_.recipe(k) : std::nullopt;
     if (!recipe) return false;
     if (recipes_.size() == most_recipes) recipes_.clear();
@@ -152,7 +167,7 @@ private:
     record(k, *match);
   }
 
-  /// Collective. Assigns every stride-th patch and shares the entries. Gives up once the database_size is exceeded.
+  /// Collective. Assigns every stride-th patch and exchanges the entries. Gives up once the database_size is exceeded.
   bool pass(std::size_t stride)
   {
     together(reader_.comm(), [&] {
@@ -169,8 +184,9 @@ private:
   /// Collective. Rounds of exchange, for as long as they save entries.
   void share()
   {
-    const auto most_rounds = 8 + 2 * std::bit_width(static_cast<unsigned>(size_of(reader_.comm())));
-    for (unsigned round = 0, fruitless = 0; round < most_rounds && fruitless < 2; ++round) {
+    const auto most_rounds =
+        base_rounds + rounds_per_doubling * std::bit_width(static_cast<unsigned>(size_of(reader_.comm())));
+    for (unsigned round = 0, fruitless = 0; round < most_rounds && fruitless < most_fruitless_rounds; ++round) {
       const auto arrived = exchange_.round(entries_, count_uses());
       if (!arrived) return;
       PetscInt merged = 0;
@@ -182,7 +198,7 @@ private:
     }
   }
 
-  /// Retires the private entries that are near one of those that arrived, and returns their number.
+  /// Retires the entries of this rank alone that are near one of those that arrived, and returns their number.
   PetscInt merge_into(const std::vector<PetscInt> &arrived)
   {
     Matcher newcomers(entries_, settings_, database_.tolerance, 0);
@@ -227,14 +243,15 @@ private:
   std::vector<PetscInt> entry_of_; ///< Of each patch, or -1.
   std::vector<PetscReal> bounds_;  ///< On the distance from each patch to its entry.
   bool warm_ = false;
-  std::vector<PetscInt> last_; ///< In a warm run, each patch's entry of the last setup, or -1.
+  std::vector<PetscInt> last_; ///< If the run starts from the last setup, each patch's entry there, or -1.
   PetscInt created_ = 0;       ///< The live entries that were made of this rank's patches.
-  std::unordered_map<std::uint64_t, std::size_t> recipes_; ///< The first patch of each.
+  std::unordered_map<std::uint64_t, std::size_t> recipes_; ///< The first patch with each recipe.
   Square patch_;
   Signatures signatures_;
 };
 
-/// Bisects the logarithm of the tolerance. The count is not quite monotone, so the result is nearly the least.
+/// Collective. Finds the least tolerance that meets the database_size, by bisecting its logarithm with a whole run for
+/// each trial. The count of entries is not quite monotone in the tolerance, so the result is only nearly the least.
 Database meet_size(const PatchReader &reader, const DatabaseSettings &settings)
 {
   if (const auto sizes = std::ssize(reader.layout.sizes()); settings.database_size < sizes)
@@ -256,14 +273,15 @@ Database meet_size(const PatchReader &reader, const DatabaseSettings &settings)
     best = std::move(database);
   };
   attempt(low);
-  for (PetscReal factor = 4; !best; factor *= factor < 1e10 ? factor : 1) {
+  for (PetscReal factor = first_tolerance_step; !best; factor *= factor < largest_squared_step ? factor : 1) {
     if (!std::isfinite(low * factor))
       fail(PETSC_ERR_ARG_OUTOFRANGE, "No tolerance brings the database down to ", settings.database_size,
            " entries, because the ranks cannot share enough. Raise -pc_dbpatch_database_size or "
            "-pc_dbpatch_exchange_memory");
     attempt(std::max(low * factor, settings.tolerance()));
   }
-  while (high > 1.005 * low && best->count < settings.database_size) attempt(std::sqrt(low) * std::sqrt(high));
+  while (high > tolerance_precision * low && best->count < settings.database_size)
+    attempt(std::sqrt(low) * std::sqrt(high));
   best->exchanged = exchanged;
   return std::move(*best);
 }
@@ -279,12 +297,10 @@ Database greedy(const PatchReader &reader, const DatabaseSettings &settings, std
 Database greedy(const PatchReader &reader, const DatabaseSettings &settings, PetscReal tolerance,
                 std::optional<Database> previous)
 {
-  // Patches cling to old entries, so a sequence starts afresh whenever its database has doubled. With a size to meet,
-  // it also does so when the tolerance has become too loose to use half of it.
-  if (previous && previous->count <= 2 * previous->fresh_count) {
+  if (previous && previous->count <= sequence_drift * previous->fresh_count) {
     const PetscInt fresh_count = previous->fresh_count;
     std::optional<Database> database = Run(reader, settings, tolerance, std::exchange(previous, {})).build();
-    if (database && (settings.database_size < 0 || 2 * database->count >= fresh_count)) {
+    if (database && (settings.database_size < 0 || sequence_drift * database->count >= fresh_count)) {
       database->fresh_count = std::min(fresh_count, database->count);
       return std::move(*database);
     }

@@ -9,9 +9,11 @@ namespace dbpatch
 namespace
 {
 
-/// The most that the scaling factors of one layer differ by, and so the most that a mismatch is magnified.
+/// The most that the scaling factors of one layer differ by, and so the most that a mismatch is magnified. It stands
+/// for four orders of magnitude on the diagonal. Narrower layers would be safer, and would drop more couplings.
 constexpr PetscReal widest_layer = 100;
-/// A patch is split if its entry's response is this many times that of Jacobi. Its own inverse gives at most 1.
+/// A patch is split if its entry's response is this many times that of Jacobi. Its own inverse gives at most 1. A lower
+/// bound would split more patches, and each layer costs the apply one more product.
 constexpr PetscReal worst_response = 10;
 
 /// Adds the least factor of each layer but the first. The cuts are at the widest gaps, where the couplings are weakest.

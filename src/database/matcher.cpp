@@ -7,26 +7,59 @@ namespace dbpatch
 namespace
 {
 
-// The limits for one patch, with credit and without.
+// The limits of one search. Higher ones find more matches, and so give a smaller database after a longer setup.
+/// The candidates that the index gives, with credit and without.
 constexpr std::size_t most_candidates = 256, fewest_candidates = 8;
+/// The entries last matched or added that join those candidates, if the index has more than it may give.
+constexpr std::size_t most_recent = 16;
+/// The candidates that are tested in each order, with credit and without.
 constexpr std::size_t most_tests = 32, fewest_tests = 1;
-constexpr std::size_t most_rivals = 4; ///< Probes after the first success, in search of the best match.
+/// The candidates to which a patch is aligned.
 constexpr std::size_t most_alignments = 4;
-constexpr std::size_t most_flip_trials = 16; ///< Over all patches, unless one of them works.
-constexpr PetscReal flip_trial_share = 0.01; ///< Of the tolerance, between the profiles.
-constexpr std::size_t fewest_flipped = 6;    ///< A smaller patch may match by chance.
-constexpr int power_steps = 3;               ///< To tell rivals apart.
+/// Without credit, a search goes on only if some entry has the patch's norm to within this share.
+constexpr PetscReal copy_norm_share = 1e-11;
 
-// The account of the searches, in probes. A match earns in proportion to its size, and far more than the time of the
-// inverse that it saves, since the user asked for it. The allowance of each patch lets a search try again now and then
-// after a long run of failures.
-constexpr double candidate_price = 0.125, alignment_price = 8;
-constexpr double opening_credit = 16384, reward_for_an_unknown = 24, patch_allowance = 1;
-
-constexpr std::size_t most_recent = 16, most_reorderings = 128, most_precedents = 4096;
-constexpr std::size_t most_precedent_bytes = 32'000'000;
-/// Within this share of the tolerance a match is as good as the best.
+// The search for the best match, and not merely the first. More effort here gives nearer entries, but no fewer.
+/// The tests that follow the first success.
+constexpr std::size_t most_rivals = 4;
+/// The steps of the power method that tell those rivals apart.
+constexpr int power_steps = 3;
+/// Within this share of the tolerance a match is as good as the best, and no rival is tested.
 constexpr PetscReal copy_share = 1e-3;
+
+// Most bases have no signs to flip, so until flipping has worked it is tried only on a few likely patches.
+/// The most trials, over all patches. Each costs an alignment.
+constexpr std::size_t most_flip_trials = 16;
+/// A trial needs an entry whose profile is within this share of the tolerance, as that of a copy would be.
+constexpr PetscReal flip_trial_share = 0.01;
+/// A patch with fewer unknowns may match by chance, and is never flipped.
+constexpr std::size_t fewest_flipped = 6;
+
+// The credit of the searches. Its unit is one test.
+/// The prices of ranking one candidate, and of one alignment.
+constexpr double candidate_price = 0.125, alignment_price = 8;
+/// Beyond this size of patch, all prices and rewards grow in proportion to the size, since its tests are dearer.
+constexpr double largest_cheap_size = 32;
+/// The credit at the start. It pays for the first searches, which fail because there are few entries yet, and is wasted
+/// if the patches do not compress.
+constexpr double opening_credit = 16384;
+/// What a match earns for each unknown of its patch. That is far more than the time of the inverse that it saves, since
+/// the user asked for compression.
+constexpr double reward_for_an_unknown = 24;
+/// What each patch adds, once at the start and once when its turn comes. It lets the search try again now and then
+/// after a long run of failures.
+constexpr double patch_allowance = 1;
+/// Alignments also have a credit of their own, since a large one costs many tests. Its unit is one alignment, and these
+/// three play the same parts as those above.
+constexpr double opening_alignments = 64, alignment_reward = 4 * most_alignments, alignment_allowance = 0.01;
+
+/// The precedents are all forgotten when there are this many, or when their matrices take these bytes and there are
+/// more than the third number. That bounds their memory, at the price of some searches that a precedent would have
+/// saved.
+constexpr std::size_t most_precedents = 4096, most_precedent_bytes = 32'000'000, fewest_precedents = 32;
+/// The distinct orders that are remembered. A patch that fails in its given order compares its sketch with one for
+/// each.
+constexpr std::size_t most_reorderings = 128;
 
 void move_to_front(std::vector<PetscInt> &list, PetscInt value)
 {
@@ -43,7 +76,7 @@ void move_to_front(std::vector<PetscInt> &list, PetscInt value)
 Matcher::Matcher(DraftEntries &entries, const DatabaseSettings &settings, PetscReal tolerance, std::size_t patches)
     : entries_(entries), settings_(settings), tolerance_(tolerance),
       credit_(opening_credit + patch_allowance * static_cast<double>(patches)),
-      alignment_credit_(64 + 0.01 * static_cast<double>(patches))
+      alignment_credit_(opening_alignments + alignment_allowance * static_cast<double>(patches))
 {
 }
 
@@ -68,7 +101,8 @@ void Matcher::list_candidates(const Signatures &signatures)
   const std::size_t most = thorough_ ? most_candidates : fewest_candidates;
   candidates_.clear();
   if (index_[signatures.size()].nearest(signatures.profile.norm, distance, tolerance_, most, candidates_)) return;
-  // There are more, and neighbours in space are the likeliest of them.
+  // The index has more. The likeliest of them are the recent ones, since those served the patch's neighbours in the
+  // mesh.
   for (const PetscInt e : recent_)
     if (entries_[e].signatures.size() == signatures.size() && std::ranges::find(candidates_, e) == candidates_.end())
       candidates_.push_back(e);
@@ -85,7 +119,7 @@ bool Matcher::has_near_norm(const Signatures &signatures)
   const PetscReal norm = signatures.profile.norm;
   const auto gap = [&](PetscReal other) { return std::abs(other - norm); };
   candidates_.clear();
-  index_[signatures.size()].nearest(norm, gap, 1e-11 * norm, 1, candidates_);
+  index_[signatures.size()].nearest(norm, gap, copy_norm_share * norm, 1, candidates_);
   return !candidates_.empty();
 }
 
@@ -175,7 +209,7 @@ std::optional<Match> Matcher::in_known_order(SquareView patch, const Sketch &ske
 
 std::optional<Match> Matcher::by_alignment(SquareView patch, const Profile &profile)
 {
-  alignment_credit_ += 0.01;
+  alignment_credit_ += alignment_allowance;
   if (alignment_credit_ <= 0) return std::nullopt;
   rank_candidates(profile, &Signatures::profile, most_alignments);
   if (ranked_.empty()) return std::nullopt;
@@ -183,12 +217,12 @@ std::optional<Match> Matcher::by_alignment(SquareView patch, const Profile &prof
   likeliest.reserve(ranked_.size());
   for (const auto &[least, e] : ranked_) likeliest.push_back(e);
 
-  // Most bases have no signs to flip. Until that has worked, it is tried only for a few patches that look like copies.
   const bool may_flip = fewest_flipped <= patch.n && patch.n <= most_flipped;
   const bool looks_like_copy = ranked_.front().first < flip_trial_share * tolerance_;
   std::optional<Match> match = align_to(likeliest, patch, may_flip && signs_differ_);
   if (match || signs_differ_ || !may_flip || !looks_like_copy || flip_trials_ == most_flip_trials) return match;
   ++flip_trials_;
+  // A trial that fails is not charged, so that it does not change the database of a basis without signs.
   const double credit = alignment_credit_, spent = spent_;
   match = align_to(std::span(likeliest).first(1), patch, true);
   signs_differ_ = match && has_flips(match->order);
@@ -210,7 +244,7 @@ std::optional<Match> Matcher::align_to(std::span<const PetscInt> entries, Square
     reorder(patch, order, reordered_);
     reordered_sketch_.compute(reordered_);
     if (std::optional<Match> match = in_given_order(reordered_, reordered_sketch_)) {
-      alignment_credit_ += 4 * most_alignments;
+      alignment_credit_ += alignment_reward;
       match->order = std::move(order);
       return match;
     }
@@ -220,7 +254,8 @@ std::optional<Match> Matcher::align_to(std::span<const PetscInt> entries, Square
 
 void Matcher::remember(SquareView patch, const Sketch &sketch, const Match &match)
 {
-  if (precedents_.size() == most_precedents || (precedent_bytes_ > most_precedent_bytes && precedents_.size() > 32)) {
+  if (precedents_.size() == most_precedents ||
+      (precedent_bytes_ > most_precedent_bytes && precedents_.size() > fewest_precedents)) {
     precedents_.clear();
     reorderings_.clear();
     precedent_bytes_ = 0;
@@ -249,8 +284,7 @@ std::optional<Match> Matcher::find(SquareView patch, Signatures &signatures)
   if (!match && settings_.align) match = in_known_order(patch, signatures.sketch);
   if (!match && settings_.align) match = by_alignment(patch, signatures.profile);
 
-  const auto size = static_cast<double>(patch.n),
-             dearness = std::max(size / 32, 1.0); // Of the probes of a large patch.
+  const auto size = static_cast<double>(patch.n), dearness = std::max(size / largest_cheap_size, 1.0);
   credit_ += dearness * ((match ? reward_for_an_unknown * size : 0) - spent_);
   if (match) {
     move_to_front(recent_, match->entry);

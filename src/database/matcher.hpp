@@ -1,4 +1,19 @@
 // Finds an entry within the tolerance of a patch. The work for one patch is bounded, whatever the number of entries.
+//
+// The candidates are the entries that are nearest to the patch in the Frobenius norm, which no order changes. They are
+// ranked by their sketches, and the likeliest are tested. Every match is proved: by a norm of A - B, or else by a
+// Cholesky factor (see dense/metric.hpp). For a patch of size n, ranking a candidate costs O(n), a test O(n^2), and a
+// proof up to O(n^3). The search goes from cheap to dear, and stops at the first step that gives a match:
+//
+// 1. A copy of a patch that was matched before takes the same match.
+// 2. The candidates are tested in the patch's given order.
+// 3. They are tested in the order that worked for the most similar patch.
+// 4. The patch is aligned to a few of them (see dense/align.hpp). Once one patch has matched only with some of its
+//    signs flipped, every alignment may flip signs.
+//
+// The searches draw on a credit, which every match refills. While it is spent, a patch looks only for a near copy of
+// itself. So patches that do not compress cost little more than their inverses. The price is that a large database may
+// hold more entries than it needs, and nearly one for each patch where matches are very hard to find.
 #pragma once
 
 #include "database/drafts.hpp"
@@ -59,10 +74,8 @@ private:
   std::unordered_map<std::uint64_t, Precedent> precedents_;
   std::vector<const Precedent *> reorderings_; ///< Precedents with distinct orders.
   std::size_t precedent_bytes_ = 0;
-  /// Every search spends this and every match refills it, so that patches which do not compress soon cost little more
-  /// than their inverses.
-  double credit_, spent_ = 0;
-  double alignment_credit_;   ///< Alignments have an account of their own too, since a large one costs many probes.
+  double credit_, spent_ = 0; ///< The credit that is left, and what the search at hand has spent. Both count tests.
+  double alignment_credit_;   ///< The alignments that may still be made.
   bool thorough_ = true;      ///< The search at hand began with credit.
   bool signs_differ_ = false; ///< Some patch matched only with flips, so every alignment allows them.
   std::size_t flip_trials_ = 0;

@@ -13,11 +13,12 @@ namespace dbpatch
 namespace
 {
 
-/// The values of a patch move together, so more than these chose no better mean.
+/// Each feature adds to the cost of every search. The values of a patch move together, so more chose no better mean.
 constexpr std::size_t most_features = 192;
-/// Of k-means. The first does nearly all the good.
+/// The iterations of k-means. Each costs a search for every training patch, and the first does nearly all the good.
 constexpr int lloyd_iterations = 3;
-/// A patch within this share of a mean's norm gains nothing from a nearer one.
+/// A patch that is within this share of a centre's norm gains nothing from a nearer one, and is not drawn as a centre.
+/// A larger share gives fewer means.
 constexpr float near_share = 0.05F;
 
 DBPATCH_VECTORIZED float squared_distance(const std::vector<float> &a, const std::vector<float> &b)
@@ -95,12 +96,13 @@ void Means::choose_features(std::span<const Compact> sample)
       }
   all_reduce_in_place(comm_, std::span(sums), MPI_SUM);
   const auto total = static_cast<double>(all_reduce(comm_, sample.size(), MPI_SUM));
-  std::vector<std::pair<double, std::size_t>> spreads;
+  std::vector<std::pair<double, std::size_t>> spreads; // Negated, so that the widest come first.
   for (std::size_t i = 0; i < n_; ++i)
     for (std::size_t at = i * padded(n_), end = at + i; at < end; ++at)
       spreads.emplace_back(sums[at] * sums[at] / total - sums[count + at], at);
   const std::size_t kept = std::min(spreads.size(), most_features);
   std::ranges::partial_sort(spreads, spreads.begin() + static_cast<std::ptrdiff_t>(kept));
+  // The first rank chooses for all, since ranks that round differently must not compare different features.
   std::vector<std::size_t> chosen;
   for (std::size_t f = 0; f < kept && rank_of(comm_) == 0; ++f) chosen.push_back(spreads[f].second);
   std::ranges::sort(chosen);
@@ -113,7 +115,8 @@ Means::Points Means::seed_centres(const Points &points, std::size_t most, std::u
 {
   // Each rank draws its share by k-means++, among the points that are not yet near a centre.
   std::vector<float> mine;
-  std::vector<double> gaps(points.size(), 1e30), sums(points.size());
+  constexpr double no_centre_yet = 1e30; // The same for all points, so that the first draw is uniform.
+  std::vector<double> gaps(points.size(), no_centre_yet), sums(points.size());
   for (std::size_t left = share_of(comm_, most, points.size()); left > 0; --left) {
     std::partial_sum(gaps.begin(), gaps.end(), sums.begin());
     if (!(sums.back() > 0)) break;

@@ -1,7 +1,11 @@
 // A few mean patches, trained by k-means on a sample of ordered cells, and the search for the nearest.
 //
-// Patches are compared only in the few hundred values that vary most, with a mean in each SIMD lane. So the search
-// costs no more than reading the patch does.
+// Patches are compared only in their features, which are the values that vary most over the sample. A centre is the
+// mean of a cluster in those features alone. Each rank draws some first centres by k-means++, the ranks all-gather
+// them, and a few iterations move them. The whole matrices of each cluster are then averaged over all ranks, so every
+// rank holds the same means, and inverts each in O(n^3) for patches of size n.
+//
+// The search has a mean in each SIMD lane, and costs no more than reading the patch does.
 #pragma once
 
 #include "dense/probe.hpp"
@@ -28,20 +32,22 @@ public:
   std::vector<Compact> compact_inverses;
 
 private:
-  /// The compared values of some patches or means.
+  /// The features of some patches or centres.
   using Points = std::vector<std::vector<float>>;
 
   void choose_features(std::span<const Compact> sample);
   Points seed_centres(const Points &points, std::size_t most, std::uint64_t seed) const;
   void set_table(const Points &centres);
+  /// The position of the nearest centre. A feature does not count if its mask is 0, and NULL masks none.
   std::size_t nearest_point(const float *point, const float *mask);
   /// Moves the centres to the means of their points, and returns the centre of each point.
   std::vector<std::size_t> iterate(const Points &points, Points &centres);
+  /// Averages and inverts the matrices of each cluster. A mean that is not positive definite is dropped.
   void invert(std::span<const Compact> sample, const std::vector<std::size_t> &centre_of, std::size_t count);
 
   MPI_Comm comm_;
   std::size_t n_, centres_ = 0;
-  std::vector<std::pair<Place, Place>> features_; ///< The row and column of each compared value.
+  std::vector<std::pair<Place, Place>> features_; ///< The row and column of each feature.
   std::vector<float> table_;                      ///< For each feature, its value in every centre.
 
   // Work arrays.

@@ -1,3 +1,8 @@
+// Puts the members of each group in a common order before they are clustered, since a mean is taken value by value.
+//
+// Alignment is sure only between like matrices. So a group has several references, which are drawn as in k-means++ by
+// the distances between profiles. Each reference is aligned to the nearest of those before it, and then each member to
+// its nearest reference. That costs one alignment for each member, and every rank holds all the references.
 #include "database/election.hpp"
 #include "database/population.hpp"
 #include "dense/align.hpp"
@@ -12,8 +17,11 @@ namespace dbpatch
 namespace
 {
 
+/// The most references of a group. With more, a member finds a nearer one. Each costs a broadcast and a pass over the
+/// profiles.
 constexpr int most_references = 24;
-constexpr PetscReal least_gap = 0.03; ///< Between the profiles of two references.
+/// A member whose profile is within this distance of a reference is near enough, and does not become one itself.
+constexpr PetscReal least_gap = 0.03;
 
 struct Reference {
   explicit Reference(const Square &patch) : matrix(patch), target(patch) { profile.compute(patch); }
@@ -27,8 +35,6 @@ struct Reference {
 
 void Population::align_members()
 {
-  // Alignment is sure only between like matrices. So a group has several references, chosen by their profiles as in
-  // k-means++, and each member follows the nearest. A reference follows the nearest of those before it.
   std::vector<Profile> profiles(members.size());
   std::vector<PetscReal> gaps(members.size(), unbounded);
   std::vector<const Reference *> nearest(members.size());
@@ -39,7 +45,7 @@ void Population::align_members()
     const std::vector<Place> order = nearest[m]->target.align(Shape(patch));
     const Square &reference = nearest[m]->matrix;
     reorder(patch, order, reordered);
-    const bool gains = l1_distance(reordered, reference) < 0.9 * l1_distance(patch, reference);
+    const bool gains = l1_distance(reordered, reference) < reordering_gain * l1_distance(patch, reference);
     orders.set(members[m].patch, gains || dirichlet_rows(patch) != dirichlet_rows(reference) ? order : Order());
   };
   together(reader.comm(), [&] {

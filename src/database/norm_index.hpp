@@ -1,4 +1,7 @@
-// Centres in the order of their norms. Short sorted runs take far fewer cache misses than a tree with a node for each.
+// Matrices in the order of their norms, each known by an integer id. Two matrices can be near only if their norms are.
+//
+// The records are kept in short sorted runs, which take far fewer cache misses than a tree with a node for each. A
+// search costs two bisections, and then O(1) for each id that it returns.
 #pragma once
 
 #include <petscsystypes.h>
@@ -47,6 +50,7 @@ public:
 
 private:
   using Record = std::pair<PetscReal, PetscInt>;
+  /// A run is split at this length. An insertion moves part of a run, and a split moves part of the list of runs.
   static constexpr std::size_t longest_run = 64;
 
   std::size_t run_of(const Record &record) const { return std::ranges::upper_bound(bounds_, record) - bounds_.begin(); }

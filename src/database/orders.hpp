@@ -1,3 +1,5 @@
+// The order in which each patch fits its entry. The apply permutes the patch's own list of indices by it, once, so a
+// reordered patch costs an apply nothing.
 #pragma once
 
 #include "dense/square.hpp"
@@ -26,6 +28,7 @@ public:
   std::size_t bytes() const { return bytes_of(places_, extents_); }
 
 private:
+  /// Where the order of a patch lies in places_.
   struct Extent {
     std::uint64_t start : 47 = 0, length : 16 = 0;
     std::uint64_t used : 1 = 0; ///< It has room for an order as long as its patch, even if it holds none now.

@@ -12,11 +12,12 @@ namespace dbpatch
 
 std::vector<bool> dirichlet_rows(SquareView a)
 {
+  constexpr PetscReal rounding = 1e-12; // Of the diagonal value.
   std::vector<bool> marks(a.n);
   for (std::size_t i = 0; i < a.n; ++i) {
     PetscReal sum = 0;
     for (std::size_t j = 0; j < a.n; ++j) sum += j == i ? 0 : std::abs(a(i, j));
-    marks[i] = sum <= 1e-12 * std::abs(a(i, i));
+    marks[i] = sum <= rounding * std::abs(a(i, i));
   }
   return marks;
 }
@@ -26,6 +27,7 @@ Population::Population(const PatchReader &patch_reader, Orders &patch_orders, co
     : reader(patch_reader), orders(patch_orders)
 {
   const bool align = split && settings.align;
+  // Until the members are aligned, their Dirichlet rows may be anywhere, so only the number of those rows counts.
   const auto key_of = [&](SquareView patch, bool by_count) -> Key {
     if (!split) return {patch.n, 0};
     const std::vector<bool> marks = dirichlet_rows(patch);
@@ -92,7 +94,8 @@ std::vector<PetscInt> Population::share_out(PetscInt clusters) const
          " groups by size and Dirichlet rows, and each needs a cluster. Raise -pc_dbpatch_database_size from ",
          clusters, " to at least ", groups.size(), ", or use -pc_dbpatch_bootstrap");
   std::vector<PetscInt> shares(groups.size());
-  std::priority_queue<std::pair<double, std::size_t>> claims; // The patches for each cluster that a group has.
+  // The next cluster goes to the group with the most patches for each cluster that it has.
+  std::priority_queue<std::pair<double, std::size_t>> claims;
   for (std::size_t g = 0; g < groups.size(); ++g) claims.emplace(unbounded, g);
   for (; clusters > 0 && !claims.empty(); --clusters) {
     const std::size_t g = claims.top().second;

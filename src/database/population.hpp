@@ -1,10 +1,18 @@
 // What clustering works on: this rank's distinct patches, in groups that never share a cluster.
+//
+// Identical patches are found by their fingerprints, and count as one member. The members are grouped by their size and
+// by their Dirichlet rows, since a mean of patches that differ in those would suit none of them. A run that starts from
+// an earlier database groups by size alone. Each patch is read once, and each member a few times more if it is aligned.
 #pragma once
 
 #include "database/database.hpp"
 
 namespace dbpatch
 {
+
+/// A member takes a new order only if that brings its distance below this share, so that it keeps its order where the
+/// two fit about equally well.
+constexpr PetscReal reordering_gain = 0.9;
 
 /// Marks the rows whose diagonal is all that counts, whether the rest is zero or outweighed by a penalty.
 std::vector<bool> dirichlet_rows(SquareView a);
@@ -30,7 +38,8 @@ struct Population {
   void read(std::size_t m, Square &patch) const { reader.read(members[m].patch, orders[members[m].patch], patch); }
   /// Gives every patch the order of its member.
   void copy_orders() const;
-  /// The number of clusters of each group: at least one, at most one for each member, and otherwise in proportion.
+  /// The number of clusters of each group: at least one, at most one for each member, and otherwise in proportion to
+  /// its patches.
   std::vector<PetscInt> share_out(PetscInt clusters) const;
 
   const PatchReader &reader;
@@ -44,7 +53,7 @@ private:
   using Key = std::pair<std::size_t, std::size_t>;
   /// Collective.
   void form_groups(const std::vector<Key> &keys);
-  /// Collective. Turns the members of each group to fit one another.
+  /// Collective. Reorders the members of each group to fit one another. It is in member_orders.cpp.
   void align_members();
 };
 

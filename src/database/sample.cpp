@@ -11,10 +11,34 @@ namespace dbpatch
 namespace
 {
 
-/// 400 patches train 64 means as well as all would. Below 64, the shares that the sample estimates are too rough.
+/// The bounds on the size of the sample. More patches would be read in vain, since 400 train 64 means as well as all
+/// would. With fewer than 64, the shares that the sample estimates are too rough.
 constexpr double most_sampled = 512, least_sampled = 64;
-/// The values that a sample may always read, and the most that it may hold.
+/// Within those bounds, one patch in this many is sampled, so that the sample is a small part of the setup.
+constexpr double patches_for_a_sampled_one = 8;
+/// But a sample may always read the first number of values, which costs next to nothing. It holds no more than the
+/// second, which bounds its memory.
 constexpr double free_values = 1 << 17, most_values = 1 << 22;
+
+/// The share to which the invariants of two copies agree, which allows for rounding only.
+constexpr PetscReal invariant_copy_share = 1e-9;
+/// The share to which those of two close kinds agree. A larger one takes more meshes for irregular, and gives them
+/// means in place of exact entries.
+constexpr PetscReal invariant_close_share = 0.02;
+/// The least sum of squares that those shares refer to, so that patches which are all but diagonal still agree.
+constexpr PetscReal least_squares_scale = 1e-4;
+/// The most that the squares of a_ij - a_ji sum to in a scaled patch that counts as symmetric.
+constexpr PetscReal most_sampled_asymmetry = 1e-12;
+
+// Each of these stands for a share of the sample: one patch in so many.
+/// A symmetric sample may have this share of other patches. They cost little, since they merely take no mean.
+constexpr std::ptrdiff_t one_odd_in = 50;
+/// A kind that fills this share is common, and keeps an exact entry beside the means. That costs one inverse, and
+/// solves all its patches exactly.
+constexpr std::size_t one_common_in = 8;
+/// A regular sample may have the first share of patches without a copy, and the second in kinds that are close to a
+/// larger kind. Larger shares would solve more meshes exactly, with more inverses.
+constexpr std::size_t one_single_in = 8, one_blurred_in = 3;
 
 struct Observation {
   Invariants invariants;
@@ -28,10 +52,10 @@ DBPATCH_VECTORIZED bool is_symmetric(SquareView a)
   for (std::size_t i = 0; i < a.n; ++i)
 #pragma omp simd reduction(+ : gap)
     for (std::size_t j = 0; j < i; ++j) gap += abs_squared(a(i, j) - a(j, i));
-  return gap < 1e-12;
+  return gap < most_sampled_asymmetry;
 }
 
-/// That of all the free unknowns' diagonal, or 0.
+/// The sign of the diagonal at the free unknowns of patch k, or 0 if they have no common sign.
 int sign_of(const PatchReader &reader, std::size_t k)
 {
   bool positive = true, negative = true;
@@ -48,7 +72,7 @@ std::size_t sample_size(const PatchReader &reader)
   for (std::size_t k = 0; k < reader.layout.found; ++k) values += std::pow(reader.size(k), 2);
   const auto count = static_cast<double>(all_reduce(reader.comm(), reader.layout.found, MPI_SUM));
   const double each = std::max(all_reduce(reader.comm(), values, MPI_SUM), 1.0) / std::max(count, 1.0);
-  const double wanted = std::min(std::max(count / 8, free_values / each), most_values / each);
+  const double wanted = std::min(std::max(count / patches_for_a_sampled_one, free_values / each), most_values / each);
   return static_cast<std::size_t>(std::min(count, std::clamp(wanted, least_sampled, most_sampled)));
 }
 
@@ -73,9 +97,19 @@ Invariants::Invariants(SquareView patch) : size(patch.n)
 
 bool Invariants::agrees(const Invariants &other, PetscReal Invariants::*linear, PetscReal share) const
 {
-  const PetscReal scale = std::max({squares, other.squares, 1e-4});
+  const PetscReal scale = std::max({squares, other.squares, least_squares_scale});
   return size == other.size && std::abs(squares - other.squares) <= share * scale &&
          std::abs(this->*linear - other.*linear) <= share * std::sqrt(scale * static_cast<PetscReal>(size));
+}
+
+bool Invariants::is_close(const Invariants &other) const
+{
+  return agrees(other, &Invariants::sum, invariant_close_share);
+}
+
+bool Invariants::is_copy(const Invariants &other) const
+{
+  return agrees(other, &Invariants::moduli, invariant_copy_share);
 }
 
 std::size_t share_of(MPI_Comm comm, std::size_t total, std::size_t mine)
@@ -84,9 +118,10 @@ std::size_t share_of(MPI_Comm comm, std::size_t total, std::size_t mine)
   return total * (before + mine) / all - total * before / all;
 }
 
-PatchSample::PatchSample(const PatchReader &reader, const DatabaseSettings &settings) : total(sample_size(reader))
+PatchSample::PatchSample(const PatchReader &reader, const DatabaseSettings &settings)
 {
-  const std::size_t found = reader.layout.found, count = std::min(share_of(reader.comm(), total, found), found);
+  const std::size_t wanted = sample_size(reader), found = reader.layout.found;
+  const std::size_t count = std::min(share_of(reader.comm(), wanted, found), found);
   std::vector<Observation> seen;
   together(reader.comm(), [&] {
     Square patch;
@@ -99,10 +134,10 @@ PatchSample::PatchSample(const PatchReader &reader, const DatabaseSettings &sett
     }
   });
   seen = all_gather(reader.comm(), seen);
-  total = seen.size();
+  const std::size_t total = seen.size();
   sign = 2 * std::ranges::count(seen, -1, &Observation::sign) > std::ssize(seen) ? -1 : 1;
   const auto is_odd = [&](const Observation &one) { return !one.symmetric || one.sign != sign; };
-  symmetric = 50 * std::ranges::count_if(seen, is_odd) <= std::ssize(seen);
+  symmetric = one_odd_in * std::ranges::count_if(seen, is_odd) <= std::ssize(seen);
 
   std::vector<std::pair<std::size_t, Invariants>> kinds; // With their numbers of copies.
   for (const Observation &one : seen) {
@@ -117,12 +152,12 @@ PatchSample::PatchSample(const PatchReader &reader, const DatabaseSettings &sett
   std::size_t single = 0, blurred = 0;
   for (auto kind = kinds.begin(); kind != kinds.end(); ++kind) {
     single += kind->first == 1 ? 1 : 0;
-    if (std::any_of(kinds.begin(), kind, [&](const auto &other) { return other.second.within(kind->second, 0.02); }))
+    if (std::any_of(kinds.begin(), kind, [&](const auto &other) { return other.second.is_close(kind->second); }))
       blurred += kind->first;
-    if (kind->first > 1 && 8 * kind->first >= total) common.push_back(kind->second);
+    if (kind->first > 1 && one_common_in * kind->first >= total) common.push_back(kind->second);
   }
   has_copies = single < total;
-  regular = 8 * single <= total && 3 * blurred <= total;
+  regular = one_single_in * single <= total && one_blurred_in * blurred <= total;
 
   // Processors that round differently must not take different paths.
   has_copies = on_any_rank(reader.comm(), has_copies);

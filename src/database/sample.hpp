@@ -1,4 +1,9 @@
 // A few hundred patches over all ranks, from which database type auto decides how to share.
+//
+// Each sampled patch is reduced to a few invariants, which no order of its unknowns changes, and every rank gathers
+// those of all. Patches with equal invariants are taken for copies, and form a kind. The sizes of the kinds, and how
+// close they lie, show whether the mesh is regular. The cost is that of reading the sample, which has at most 512
+// patches.
 #pragma once
 
 #include "database/settings.hpp"
@@ -12,9 +17,10 @@ struct Invariants {
   explicit Invariants(SquareView patch);
   Invariants() = default;
 
-  bool within(const Invariants &other, PetscReal share) const { return agrees(other, &Invariants::sum, share); }
-  /// Up to the order and the signs of the unknowns.
-  bool is_copy(const Invariants &other) const { return agrees(other, &Invariants::moduli, 1e-9); }
+  /// Whether the two patches seem close, up to the order of their unknowns.
+  bool is_close(const Invariants &other) const;
+  /// Whether they seem equal, up to the order and the signs of their unknowns.
+  bool is_copy(const Invariants &other) const;
 
   std::size_t size = 0;
   PetscReal squares = 0, sum = 0, moduli = 0;
@@ -24,13 +30,12 @@ private:
 };
 
 struct PatchSample {
-  /// Collective. Reads an eighth of the patches or fewer, unless they are small.
+  /// Collective. Reads an eighth of the patches or fewer, unless they are few or small.
   PatchSample(const PatchReader &reader, const DatabaseSettings &settings);
 
   std::vector<std::size_t> patches; ///< This rank's, evenly spread.
 
   // The same on every rank:
-  std::size_t total = 0;
   /// Nearly all are real and symmetric, with a diagonal of one sign.
   bool symmetric = false;
   PetscReal sign = 1;

@@ -1,3 +1,4 @@
+// The settings of the database, and what follows from them.
 #pragma once
 
 #include "dense/storage.hpp"
@@ -7,8 +8,9 @@
 namespace dbpatch
 {
 
-/// Up to this many unshared entries over all ranks stay in double precision. They cost next to nothing, and so the odd
-/// cells of a regular mesh are solved exactly too.
+/// An entry is unshared if it serves a single patch. If there are no more than this many over all ranks, they stay in
+/// double precision, as shared entries do. They cost next to nothing, and so the odd cells of a regular mesh are solved
+/// exactly too.
 constexpr std::size_t few_unshared = 16;
 
 /// The options of the same names. A negative value stands for one that was not given.
@@ -32,8 +34,11 @@ struct DatabaseSettings {
   }
   PetscReal tolerance() const
   {
+    // A looser tolerance gives fewer entries, and more iterations. A spectral one below 1 keeps every eigenvalue of
+    // A B^-1 away from zero. The l1 distance is absolute and has no such scale, so its default shares only copies.
+    constexpr PetscReal default_spectral = 0.25, default_l1 = 1e-7;
     if (tol > 0) return tol;
-    return metric == PC_DBPATCH_METRIC_L1 ? 1e-7 : 0.25;
+    return metric == PC_DBPATCH_METRIC_L1 ? default_l1 : default_spectral;
   }
   /// The narrowest storage that an entry may get. unshared says that it is one of many that serve one patch each.
   Storage least_storage(bool unshared) const

@@ -12,6 +12,11 @@ namespace
 {
 
 constexpr std::size_t cache_line = 64, huge_page = std::size_t{2} << 20U;
+/// A new chunk has about the bytes of all the entries so far, divided by this. Larger chunks would be fewer, and would
+/// leave more space unused.
+constexpr std::size_t growth_divisor = 16;
+/// A larger condition number is recorded as this, which fits a float.
+constexpr PetscReal largest_condition = 1e30;
 
 std::size_t round_up(std::size_t size, std::size_t unit) { return (size + unit - 1) / unit * unit; }
 
@@ -28,10 +33,9 @@ void require_memory(double bytes, PetscReal max_megabytes)
 std::byte *InverseStore::take(std::size_t bytes)
 {
   bytes = round_up(bytes, sizeof(PetscScalar));
-  for (; chunk_ < chunks_.size() && used_ + bytes + cache_line > chunks_[chunk_].size; ++chunk_) used_ = 0;
+  for (; chunk_ < chunks_.size() && used_ + bytes + overread_bytes > chunks_[chunk_].size; ++chunk_) used_ = 0;
   if (chunk_ == chunks_.size()) {
-    // Growing by a sixteenth bounds both the number of chunks and the unused space.
-    const std::size_t wanted = std::max<std::size_t>(total_ / 16 / bytes, 1) * bytes + cache_line;
+    const std::size_t wanted = std::max<std::size_t>(total_ / growth_divisor / bytes, 1) * bytes + overread_bytes;
     const std::size_t unit = wanted >= 2 * huge_page ? huge_page : cache_line, size = round_up(wanted, unit);
     Chunk chunk{std::unique_ptr<std::byte, Free>(static_cast<std::byte *>(std::aligned_alloc(unit, size))), size};
     if (!chunk.memory) throw std::bad_alloc();
@@ -46,8 +50,9 @@ std::byte *InverseStore::take(std::size_t bytes)
 
 void InverseStore::add(SquareView inverse, PetscReal condition, Storage least)
 {
-  Entry entry{nullptr, static_cast<Place>(inverse.n), narrowest_storage(inverse, condition, least),
-              static_cast<float>(condition < 1e30 ? std::max<PetscReal>(condition, 1) : 1e30)};
+  Entry entry{
+      nullptr, static_cast<Place>(inverse.n), narrowest_storage(inverse, condition, least),
+      static_cast<float>(condition < largest_condition ? std::max<PetscReal>(condition, 1) : largest_condition)};
   require_memory(static_cast<double>(total_ + entry.bytes()), max_megabytes_);
   entry.values = take(entry.bytes());
   store_values(inverse, entry.storage, entry.values);

@@ -10,7 +10,7 @@
 namespace dbpatch
 {
 
-/// An inverse. At least 64 readable bytes follow it.
+/// An entry of the database: one inverse, in its stored form. At least overread_bytes readable bytes follow its values.
 struct Entry {
   void *values = nullptr;
   Place n = 0;
@@ -28,7 +28,7 @@ void require_memory(double bytes, PetscReal max_megabytes);
 class InverseStore
 {
 public:
-  explicit InverseStore(PetscReal max_megabytes = 0) : max_megabytes_(max_megabytes) {}
+  explicit InverseStore(PetscReal max_megabytes) : max_megabytes_(max_megabytes) {}
 
   /// Appends an entry, as narrowly as its condition number and least allow.
   void add(SquareView inverse, PetscReal condition, Storage least);

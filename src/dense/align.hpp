@@ -1,8 +1,9 @@
 // Alignment: finds the order of a patch's unknowns in which the patch is most like a database entry. If asked, it finds
 // their signs too, which follow the direction of the edges and faces in H(curl), in H(div) and in a hierarchical basis.
+// Only the greedy search asks for signs. Means and clustering flip none.
 //
 // Each unknown has a few features, which describe its row in a way that no order changes. The entry's unknowns are
-// visited one at a time. Each is paired with the free unknown of the patch that agrees best with it, in its features
+// visited one at a time. Each is paired with the unpaired unknown of the patch that fits it best, in its features
 // and in its couplings to the pairs that are already made. No pair is ever undone, so the result is a guess that the
 // caller must check. A reordered copy of the entry, of size n, costs O(n^2), and any other patch at most O(n^3).
 #pragma once

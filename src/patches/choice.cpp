@@ -76,10 +76,11 @@ StarSample::StarSample(const MatrixView &view, const Entities &entities)
            entities.counts[vertex] > StarProblem::most_pieces;
   });
   double budget = price::sample_share * static_cast<double>(view.rows.value_count()) + price::sample_allowance;
+  constexpr std::uint64_t seed = 6; // Any fixed one gives the same sample in every run.
   const std::size_t rank = rank_of(comm), ranks = size_of(comm);
   const std::size_t count = std::min(vertices.size(), most_stars * (rank + 1) / ranks - most_stars * rank / ranks);
   for (std::size_t s = 0; s < count && budget > 0; ++s) {
-    std::swap(vertices[s], vertices[s + mix(6, s) % (vertices.size() - s)]);
+    std::swap(vertices[s], vertices[s + mix(seed, s) % (vertices.size() - s)]);
     Ragged<PetscInt> &pieces = pieces_.emplace_back();
     for (const PetscInt cell : entities.cells_of[vertices[s]]) {
       for (const PetscInt i : entities.cells[cell])

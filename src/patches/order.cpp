@@ -35,7 +35,7 @@ std::uint16_t key_of(unsigned facets, unsigned component)
 
 /// For each set of facets, a SIMD vector with a 1 in the lane of each.
 constexpr auto facet_lanes = [] {
-  std::array<std::array<float, lane_count>, 256> table{};
+  std::array<std::array<float, lane_count>, std::size_t{1} << most_facets> table{};
   for (unsigned set = 0; set < table.size(); ++set)
     for (unsigned f = 0; f < lane_count; ++f) table[set][f] = static_cast<float>(set >> f & 1U);
   return table;

@@ -15,7 +15,7 @@ PetscErrorCode try_smoother(PC pc, Act &&act)
   });
 }
 
-/// given is the mark of a setting that has an effect even at its default value.
+/// Some settings have an effect merely by being set, even to their default. given is the flag that records that.
 template <class Member, class Value>
 PetscErrorCode set(PC pc, Member member, const Value &value, bool Settings::*given = nullptr)
 {

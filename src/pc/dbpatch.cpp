@@ -1,3 +1,4 @@
+// The PC type dbpatch, but for its setup: its options, its apply and its view.
 #include "pc/dbpatch.hpp"
 
 #include "analysis/quality.hpp"
@@ -144,7 +145,8 @@ void DBPatch::view(PetscViewer viewer)
 
   std::string sizes;
   const std::map<PetscInt, PetscInt> counts = layout->sizes();
-  if (counts.size() > 8)
+  constexpr std::size_t most_listed_sizes = 8; // More would not fit a line, and are shown as a range.
+  if (counts.size() > most_listed_sizes)
     sizes = concat(" ", counts.size(), " from ", counts.begin()->first, " to ", counts.rbegin()->first);
   else
     for (const auto &[size, count] : counts) sizes += concat(sizes.empty() ? " " : ", ", size, " (", count, ")");

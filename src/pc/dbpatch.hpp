@@ -34,7 +34,7 @@ public:
   bool announce_patches();
   /// Collective, within a setup and after announce_patches(). Makes the stand-in, if the settings ask for one.
   void compress_operator();
-  /// Collective. The line of the view on it.
+  /// Collective. Prints the line of the view that describes the stand-in.
   void view_stand_in(PetscViewer viewer) const;
   /// Frees the patches and all that was built on them.
   void drop_patches();
@@ -42,7 +42,7 @@ public:
   PatchReader make_reader(PCDBPatchDatabaseType type) const;
   PatchReader make_reader() const { return make_reader(settings.type()); }
 
-  /// Those in effect.
+  /// The overlap weights in effect. Stars get none by default, except those of a DMPlex outside an additive dbcombo.
   PCDBPatchWeights weights() const;
 
   // Collective. Over all ranks, after a setup.
@@ -96,8 +96,8 @@ private:
 
   Settings built_with_;                ///< With the weights in effect.
   std::shared_ptr<Topology> topology_; ///< Of the layout. It is the structure's if the patches are the cells.
-  PatchConditions found_under_;        ///< Otherwise, when the layout was found.
-  /// While the patches are the cells or the stars chosen for them:
+  PatchConditions found_under_;        ///< If they are not, the conditions under which the layout was found.
+  /// The choice between the cells and their stars. It is empty for any other patches.
   struct Choice {
     std::weak_ptr<Topology> cells;
     std::optional<StarSample> sample;

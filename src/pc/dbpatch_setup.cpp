@@ -11,6 +11,20 @@
 namespace dbpatch
 {
 
+namespace
+{
+
+/// The model of the costs is rough, so stars are taken only if it predicts less than the first share of the time of
+/// cells. They then stay until it predicts the second, so that a sequence does not switch back and forth.
+constexpr double ratio_to_take_stars = 0.9, ratio_to_drop_stars = 1.05;
+/// Level weights cost iterations. Where they do not pass the test, they stay only if they cut the growth by this
+/// factor.
+constexpr PetscReal least_levelling_gain = 10;
+/// A database with a tolerance below this shares only copies, so giving every patch its own inverse would mend nothing.
+constexpr PetscReal exact_database_tolerance = 1e-6;
+
+} // namespace
+
 void DBPatch::refuse_contradictions() const
 {
   MPI_Comm comm = comm_of(pc);
@@ -94,9 +108,8 @@ std::shared_ptr<Topology> DBPatch::choose_patches(const std::shared_ptr<Topology
     const std::shared_ptr<const MatrixView> view = matrix_view();
     const StarSample &sample =
         choice_.sample ? *choice_.sample : choice_.sample.emplace(*view, cells->entities(matrix()));
-    // The model is rough, so stars must promise a clear gain. Once they are there, they stay until they promise none.
     pays = sample.largest <= settings.max_patch_size && sample.most_bytes <= 1e6 * settings.max_memory &&
-           sample.time_ratio(*view) < (choice_.stars ? 1.05 : 0.9);
+           sample.time_ratio(*view) < (choice_.stars ? ratio_to_drop_stars : ratio_to_take_stars);
   }
   if (!pays) choice_.stars.reset();
   else if (!choice_.stars && has_stars(patch_source())) {
@@ -146,7 +159,8 @@ void DBPatch::build(const PatchReader &reader, std::optional<Database> previous)
   ++builds;
   if (settings.type() != PC_DBPATCH_DATABASE_AUTO) database = compress(reader, settings, std::move(previous));
   else {
-    // A multiplicative sweep stays definite only if no solve overshoots twofold, which a probe does not prove.
+    // A multiplicative sweep stays definite only if every eigenvalue of B^-1 A is below 2, which a probe does not
+    // prove.
     const bool may_take_means = layout->may_be_cells() && settings.sweep == PC_DBPATCH_SWEEP_ADDITIVE;
     const FindFacets facets = [&]() -> const Facets & { return topology_->facets(matrix(), matrix_view().get()); };
     database = compress_automatically(reader, may_take_means ? facets : nullptr, settings, std::move(previous));
@@ -165,7 +179,8 @@ void DBPatch::test(const PatchReader &reader)
     growth = structure->trial(matrix()).growth(response = respond());
     return growth > suspect_growth;
   };
-  // Symmetric weights unbalance the residual of a nearly singular patch, and level ones do not.
+  // Symmetric weights unbalance the residual of a nearly singular patch. So a suspect smoother tries one level weight
+  // for the unknowns of such patches, and then for all unknowns.
   const auto stays_suspect = [&] {
     const auto level = [&](std::vector<bool> marks) {
       smoother->level_weights(reader, std::move(marks));
@@ -175,10 +190,10 @@ void DBPatch::test(const PatchReader &reader)
     const PetscReal unlevelled = growth;
     const auto all = [&](bool mark) { return std::vector<bool>(layout->halo.size(), mark); };
     if (!level(in_floating_patches(*layout, *database)) || !level(all(true))) return false;
-    // Level weights cost iterations, so they stay only if they were the cure in good part.
-    return growth < unlevelled / 10 || level(all(false));
+    return growth < unlevelled / least_levelling_gain || level(all(false));
   };
-  const bool is_exact = database->count == patch_count() || (0 < database->tolerance && database->tolerance < 1e-6);
+  const bool is_exact =
+      database->count == patch_count() || (0 < database->tolerance && database->tolerance < exact_database_tolerance);
   if (stays_suspect() && automatic && !is_exact) {
     smoother.reset();
     database.reset();

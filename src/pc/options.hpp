@@ -1,4 +1,4 @@
-// What the three types share in reading options.
+// What the three PC types share in reading options.
 #pragma once
 
 #include "base/comm.hpp"

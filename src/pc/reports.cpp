@@ -36,7 +36,9 @@ void write_compressibility(DBPatch &self, PetscViewer viewer)
   const PatchReader reader = self.make_reader(PC_DBPATCH_DATABASE_GREEDY);
   const PetscInt patches = self.patch_count();
   print_line(viewer, "tolerance,entries,patches");
-  for (int step = -16; step <= 2; ++step) {
+  // The tolerances go from 1e-8 to 10, with two in a decade. Each costs a whole database.
+  constexpr int first_step = -16, last_step = 2;
+  for (int step = first_step; step <= last_step; ++step) {
     const PetscReal tolerance = std::pow(10.0, step / 2.0);
     print_line(viewer, tolerance, ',', entries_at(reader, self.settings, tolerance), ',', patches);
   }
@@ -48,10 +50,12 @@ void write_clustering(DBPatch &self, PetscViewer viewer)
   const PetscInt patches = self.patch_count();
   print_line(viewer, "entries,variance");
   PetscInt size = least_clusters(reader, self.settings);
-  for (int step = 0; step < 7 && 0 < size && size <= patches; ++step, size *= 2) {
+  constexpr int most_points = 7;           // Each is a whole clustering, with twice the entries of the last.
+  constexpr PetscReal no_variance = 1e-20; // Below this the patches equal their entries but for rounding.
+  for (int step = 0; step < most_points && 0 < size && size <= patches; ++step, size *= 2) {
     const ClusteringPoint point = clustering_at(reader, self.settings, size);
     print_line(viewer, point.entries, ',', point.variance);
-    if (point.variance < 1e-20) break;
+    if (point.variance < no_variance) break;
   }
 }
 

@@ -84,7 +84,8 @@ struct OptionReader {
     else if constexpr (std::is_same_v<Value, PetscReal>)
       check(PetscOptionsReal(name, option.help, page, value, &value, &set));
     else {
-      std::array<PetscInt, 256> list{};
+      constexpr std::size_t longest_list = 256; // PETSc reads into an array that the caller provides.
+      std::array<PetscInt, longest_list> list{};
       PetscInt count = PetscOptionsObject->printhelp ? 1 : list.size();
       check(PetscOptionsIntArray(name, option.help, page, list.data(), &count, nullptr));
       count = list.size();
@@ -99,7 +100,7 @@ struct OptionReader {
       fail(PETSC_ERR_ARG_WRONG, name, " has no value. Give it one; -help lists them");
   }
 
-  OptionItems PetscOptionsObject; ///< PETSc's macros use this name.
+  OptionItems PetscOptionsObject; ///< PETSc's macros require this name.
 };
 
 /// Calls a function with each number in the settings.

@@ -12,7 +12,7 @@ namespace dbpatch
 struct Settings : PatchSettings, DatabaseSettings, ApplySettings {
   PetscReal damping = 1, beta = PETSC_DECIDE;
   PetscBool auto_damping = PETSC_FALSE, reuse = PETSC_TRUE, compress_operator = PETSC_FALSE;
-  bool damping_given = false, weights_given = false; ///< If only as their defaults.
+  bool damping_given = false, weights_given = false; ///< The user set them, even if to their default values.
 
   bool operator==(const Settings &) const = default;
 };
