@@ -15,7 +15,7 @@ void AuxiliarySpaces::require_fit(Mat coarse) const
            " local rows. Give both one for each edge, split over the ranks alike");
     if ((curl ? faces : edges) != unknowns)
       fail(PETSC_ERR_ARG_SIZ, "The discrete ", curl ? "curl" : "gradient", " has ", curl ? faces : edges,
-           " local rows, and P0 has ", unknowns,
+           " local rows, and the interpolation has ", unknowns,
            " local columns. Give PCDBCoarseSetInterpolation() the lowest-order space, with its Dirichlet unknowns");
   });
 }

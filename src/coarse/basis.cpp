@@ -52,14 +52,14 @@ void ClassBasis::compute(std::span<const PetscInt> vertices, std::span<const Pet
   }
 }
 
-bool ClassBasis::reproduce(std::size_t r, PetscReal *weights) const
+bool ClassBasis::reproduce(std::size_t r, PetscReal *row) const
 {
   bool sensible = true;
   for (std::size_t t = 0; t < vertices_; ++t) {
-    PetscReal weight = 0;
-    for (std::size_t k = 0; k < size; ++k) weight += values_[k * length_ + t] * values_[k * length_ + vertices_ + r];
-    sensible = sensible && -0.5 < weight && weight < 1.5;
-    weights[t] = weight;
+    PetscReal value = 0;
+    for (std::size_t k = 0; k < size; ++k) value += values_[k * length_ + t] * values_[k * length_ + vertices_ + r];
+    sensible = sensible && -0.5 < value && value < 1.5;
+    row[t] = value;
   }
   return sensible;
 }

@@ -19,7 +19,7 @@ public:
   void compute(std::span<const PetscInt> vertices, std::span<const PetscInt> rows, const Functions &functions);
   /// Writes the least weights that reproduce the basis in row r of the class. Returns whether they look like an
   /// interpolation, which they do not across a periodic boundary.
-  bool reproduce(std::size_t r, PetscReal *weights) const;
+  bool reproduce(std::size_t r, PetscReal *row) const;
   std::span<const PetscReal> at_vertices(std::size_t k) const { return {&values_[k * length_], vertices_}; }
 
   std::size_t size = 0; ///< The functions in use, of which the constant is the first. It may be lowered.

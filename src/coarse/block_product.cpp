@@ -10,11 +10,11 @@ namespace
 {
 
 /// The rows of P for the unknowns of a halo. Only those of the ghosts are copied.
-class WeightRows
+class RowsInPlace
 {
 public:
   /// Collective.
-  WeightRows(Mat interpolation, const Halo &halo, std::size_t longest) : own_(interpolation)
+  RowsInPlace(Mat interpolation, const Halo &halo, std::size_t longest) : own_(interpolation)
   {
     PetscInt first = 0;
     check(MatGetOwnershipRangeColumn(interpolation, &first, &width_));
@@ -25,9 +25,9 @@ public:
     Ragged<PetscInt> columns;
     Ragged<PetscScalar> values;
     for (const PetscInt row : halo.shared) {
-      for_row(row, [&](PetscInt column, PetscScalar weight) {
+      for_row(row, [&](PetscInt column, PetscScalar p_value) {
         columns.data.push_back(names[column]);
-        values.data.push_back(weight);
+        values.data.push_back(p_value);
       });
       columns.close();
       values.close();
@@ -69,7 +69,7 @@ private:
   std::vector<PetscScalar> ghost_values_;
 };
 
-void add_blocks(const MatrixView &view, const WeightRows &p, Triplets &triplets)
+void add_blocks(const MatrixView &view, const RowsInPlace &p, Triplets &triplets)
 {
   BlockProduct product(view, p.names.size());
   const BlockSum &sum = product.sum;
@@ -83,10 +83,10 @@ void add_blocks(const MatrixView &view, const WeightRows &p, Triplets &triplets)
     for (std::size_t place = 0; const PetscInt i : sum.blocks.rows(k)) {
       const PetscScalar *from = product.row(place++), factor = sum.owns(i) ? sum.left[i] * sum.blocks.factors[k] : 0.0;
       if (factor == 0.0) continue;
-      p.for_row(i, [&](PetscInt column, PetscScalar weight) {
+      p.for_row(i, [&](PetscInt column, PetscScalar p_value) {
         const std::size_t start = rows.add(column) * width;
         if (start == coarse.size()) coarse.resize(start + width);
-        for (std::size_t t = 0; t < width; ++t) coarse[start + t] += weight * factor * from[t];
+        for (std::size_t t = 0; t < width; ++t) coarse[start + t] += p_value * factor * from[t];
       });
     }
     for (const PetscInt row : rows.keys) {
@@ -98,7 +98,7 @@ void add_blocks(const MatrixView &view, const WeightRows &p, Triplets &triplets)
 }
 
 /// Its values are few, or lie on the diagonal, and many of them go to one place.
-void add_remainder(const BlockSum &sum, const WeightRows &p, Triplets &triplets)
+void add_remainder(const BlockSum &sum, const RowsInPlace &p, Triplets &triplets)
 {
   std::unordered_map<std::uint64_t, std::size_t> positions;
   for (PetscInt i = 0; i < sum.row_count; ++i)
@@ -124,7 +124,7 @@ BlockProduct::BlockProduct(const MatrixView &view, std::size_t count)
 Triplets galerkin_by_blocks(const MatrixView &view, Mat interpolation, std::size_t longest)
 {
   const BlockSum &sum = view.holders->sum;
-  const WeightRows p(interpolation, sum.halo, longest);
+  const RowsInPlace p(interpolation, sum.halo, longest);
   Triplets triplets;
   together(sum.halo.comm, [&] {
     add_blocks(view, p, triplets);

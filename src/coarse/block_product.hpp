@@ -45,10 +45,10 @@ public:
   /// The view has a dbcell. The columns of P are below count.
   BlockProduct(const MatrixView &view, std::size_t count);
 
-  /// Multiplies block k by P. for_weights(j, visit) calls visit(column, weight) along the row of P for column j of the
+  /// Multiplies block k by P. for_p_row(j, visit) calls visit(column, weight) along the row of P for column j of the
   /// dbcell.
-  template <class ForWeights>
-  void multiply(std::size_t k, ForWeights &&for_weights)
+  template <class ForRow>
+  void multiply(std::size_t k, ForRow &&for_p_row)
   {
     columns.clear();
     const auto unknowns = sum.blocks.columns[k];
@@ -59,8 +59,8 @@ public:
         PetscScalar *row = &in_[width_ * place++];
         const PetscScalar factor = j < 0 ? 0.0 : sum.right[j];
         if (factor == 0.0) continue;
-        for_weights(j, [&](PetscInt column, PetscScalar weight) {
-          if (const std::size_t lane = columns.add(column); lane < width_) row[lane] += factor * weight;
+        for_p_row(j, [&](PetscInt column, PetscScalar p_value) {
+          if (const std::size_t lane = columns.add(column); lane < width_) row[lane] += factor * p_value;
         });
       }
       fits = columns.keys.size() <= width_;

@@ -24,10 +24,10 @@ std::vector<PetscInt> find_multipliers(const MatrixView &view, Mat interpolation
   for (PetscInt i = 0; i < view.rows.count; ++i) {
     const bool is_dense = view.rows.length(i) > dense_length;
     if (view.constrained[i] || !(is_dense || view.diagonal[i] == 0.0)) continue;
-    PetscInt weights = 0;
-    check(MatGetRow(interpolation, view.rows.first + i, &weights, nullptr, nullptr));
-    const bool reached = weights > 0;
-    check(MatRestoreRow(interpolation, view.rows.first + i, &weights, nullptr, nullptr));
+    PetscInt length = 0;
+    check(MatGetRow(interpolation, view.rows.first + i, &length, nullptr, nullptr));
+    const bool reached = length > 0;
+    check(MatRestoreRow(interpolation, view.rows.first + i, &length, nullptr, nullptr));
     if (reached) continue;
     all.push_back(view.rows.first + i);
     if (is_dense) dense.push_back(all.back());

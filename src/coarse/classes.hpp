@@ -16,7 +16,7 @@ public:
   Classes(const Entities &mesh, const Balance &balance, const Constants &constants);
 
   /// Collective. A vertex on the boundary is often in the same cells as the edge that runs to it. This makes such
-  /// vertices where the row sums of P0 show that the boundary is no Dirichlet one, and returns whether any rank made
+  /// vertices where the row sums of P show that the boundary is no Dirichlet one, and returns whether any rank made
   /// one.
   bool uncover_vertices(const std::vector<PetscReal> &sums);
   /// Frees what only uncover_vertices() needs. With a dbcell, the rows of each class take their order in a block, so

@@ -243,14 +243,14 @@ private:
   /// The free rows in the entities with a row that has no component or does not balance. Without weights, a row's own
   /// component does not count.
   std::vector<PetscInt> unbalanced_rows(const std::vector<PetscInt> &component, PetscInt count,
-                                        std::span<const PetscReal> weights) const
+                                        std::span<const PetscReal> constant) const
   {
     std::vector<PetscInt> rows = free_rows();
     std::vector<char> moves(entities_.size());
     for (const PetscInt i : rows) {
       if (moves[entities_.of[i]]) continue;
-      const auto [own, across] = balance_.remainders(i, component, count, weights);
-      if (component[i] < 0 || across > balanced_sum || (!weights.empty() && std::abs(own) > balanced_sum))
+      const auto [own, across] = balance_.residuals(i, component, count, constant);
+      if (component[i] < 0 || across > balanced_sum || (!constant.empty() && std::abs(own) > balanced_sum))
         moves[entities_.of[i]] = 1;
     }
     std::erase_if(rows, [&](PetscInt i) { return !moves[entities_.of[i]]; });

@@ -2,7 +2,7 @@
 
 #include "coarse/face_pairs.hpp"
 #include "coarse/interpolation.hpp"
-#include "coarse/prolongation.hpp"
+#include "coarse/interpolation_rows.hpp"
 
 #include <algorithm>
 #include <numeric>
@@ -114,14 +114,14 @@ CoarseSpace continuous_space(const MatrixView &view, const Layout &cells)
 
 Ragged<PetscInt> coarse_cells(const Layout &cells, Mat interpolation)
 {
-  Prolongation rows(interpolation);
+  InterpolationRows rows(interpolation);
   rows.extend(cells.halo);
   std::vector<std::size_t> seen_in(rows.names.size(), cells.found);
   Ragged<PetscInt> lists;
   for (std::size_t k = 0; k < cells.found; lists.close(), ++k)
     for (const PetscInt i : cells.patches[k])
       for (std::size_t t = 0; t < rows.columns[i].size(); ++t)
-        if (std::abs(rows.values[i][t]) > least_weight && std::exchange(seen_in[rows.columns[i][t]], k) != k)
+        if (std::abs(rows.values[i][t]) > rounded_zero && std::exchange(seen_in[rows.columns[i][t]], k) != k)
           lists.data.push_back(rows.names[rows.columns[i][t]]);
   return lists;
 }

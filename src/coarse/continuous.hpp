@@ -12,11 +12,11 @@
 namespace dbpatch
 {
 
-/// Collective. Its P0 has a single 1 in each row of a cell. If there is no such space, it has no P0, and its one
+/// Collective. Its P has a single 1 in each row of a cell. If there is no such space, it has no P, and its one
 /// finding says why. The cells are discontinuous.
 CoarseSpace continuous_space(const MatrixView &view, const Layout &cells);
 
-/// Collective. For each of this rank's cells, the global columns of its rows of the AIJ matrix P0.
+/// Collective. For each of this rank's cells, the global columns of its rows of the AIJ matrix P.
 Ragged<PetscInt> coarse_cells(const Layout &cells, Mat interpolation);
 
 } // namespace dbpatch

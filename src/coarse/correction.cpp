@@ -87,7 +87,7 @@ Correction::Correction(PC owner, CoarseSolver &solver, CoarseProblem problem, co
     // An iterative solver that fails says so itself, in the apply.
     if (!(trial || coarse_trial) || (!solver_.solve(rhs_, solution_) && !has_type(solver_.ksp(), KSPPREONLY))) return 0;
     if (!trial) return coarse_trial->growth(solution_);
-    prolong(trial->image, response, false, nullptr);
+    interpolate(trial->image, response, false, nullptr);
     return trial->growth(response);
   });
   if (bordered_ && trial) {
@@ -187,7 +187,7 @@ std::string Correction::choose(CoarseSolver &solver, Mat matrix, Handle<Mat> &in
 void Correction::refuse(const std::string &faults) const
 {
   const PetscInt rows = rows_of(problem_.matrix);
-  std::string remedy = "Check the matrix, and that the columns of P0 are independent";
+  std::string remedy = "Check the matrix, and that the columns of the interpolation are independent";
   if (users_method_) remedy = "Leave the choice to the PC, or choose a -dbcoarse_pc_type that suits the operator";
   else if (rows > problem_.max_direct_size) remedy = concat("Allow LU with -pc_dbcoarse_max_direct_size ", rows);
   fail_numerically(
@@ -227,7 +227,7 @@ void Correction::solve(Vec rhs, Vec solution, bool transpose)
   last_used_->solve(rhs, solution, transpose && !stands_in);
 }
 
-void Correction::prolong(Vec x, Vec y, bool transpose, const Smooth &smooth)
+void Correction::interpolate(Vec x, Vec y, bool transpose, const Smooth &smooth)
 {
   if (!bordered_) {
     check(MatMult(problem_.interpolation, solution_, y));
@@ -255,7 +255,7 @@ void Correction::apply(Vec x, Vec y, bool transpose, PC reporter, const Smooth &
   check(MatMultTranspose(problem_.interpolation, x, rhs_));
   solve(rhs_, solution_, transpose);
   check(KSPCheckSolve(last_used_->ksp(), reporter, solution_));
-  prolong(x, y, transpose, smooth);
+  interpolate(x, y, transpose, smooth);
 }
 
 } // namespace dbpatch

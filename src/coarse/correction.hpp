@@ -55,7 +55,7 @@ private:
                      const std::function<PetscReal()> &growth_of) const;
   [[noreturn]] void refuse(const std::string &faults) const;
   /// Finishes an apply whose coarse solution is in solution_.
-  void prolong(Vec x, Vec y, bool transpose, const Smooth &smooth);
+  void interpolate(Vec x, Vec y, bool transpose, const Smooth &smooth);
   void solve(Vec rhs, Vec solution, bool transpose);
   CoarseSolve bound_solve();
   void prepare_transpose();

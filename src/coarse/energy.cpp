@@ -67,9 +67,9 @@ public:
     if (n >= least_shared) {
       std::uint64_t hash = n;
       const std::size_t count = std::min(block.size(), most_probed);
-      for (const auto probe = probe_vector(2 * count); const PetscScalar *weights : {&probe[0], &probe[count]}) {
-        const auto weigh = [](PetscReal value, PetscScalar weight) { return value * PetscRealPart(weight); };
-        const PetscReal sum = std::transform_reduce(&block[0], &block[0] + count, weights, 0.0, std::plus(), weigh);
+      for (const auto probe = probe_vector(2 * count); const PetscScalar *factors : {&probe[0], &probe[count]}) {
+        const auto times = [](PetscReal value, PetscScalar factor) { return value * PetscRealPart(factor); };
+        const PetscReal sum = std::transform_reduce(&block[0], &block[0] + count, factors, 0.0, std::plus(), times);
         hash = mix(hash, std::bit_cast<std::uint64_t>(std::round(1e7 * sum)));
       }
       start = known_.try_emplace(hash, start).first->second;
@@ -95,22 +95,22 @@ private:
 class Minimizer
 {
 public:
-  Minimizer(const MatrixView &view, const Classes &classes, const Freedoms &freedoms, Weights &weights)
-      : view_(view), halo_(classes.entities.halo), classes_(classes), freedoms_(freedoms), weights_(weights),
+  Minimizer(const MatrixView &view, const Classes &classes, const Freedoms &freedoms, LocalInterpolation &p)
+      : view_(view), halo_(classes.entities.halo), classes_(classes), freedoms_(freedoms), p_(p),
         starts_(halo_.owned, -1)
   {
     for (const std::size_t c : freedoms.classes)
       for (const PetscInt i : classes.rows[c])
-        starts_[i] = static_cast<PetscInt>(std::exchange(size_, size_ + weights.columns[i].size()));
-    rows_.emplace(ProductRows{classes, weights, freedoms.classes, starts_});
+        starts_[i] = static_cast<PetscInt>(std::exchange(size_, size_ + p.columns[i].size()));
+    rows_.emplace(ProductRows{classes, p, freedoms.classes, starts_});
     product_ = (view.holders ? product_by_blocks : product_by_rows)(view, rows_.value());
   }
 
   /// Collective. A times the weights that the minimization starts from.
-  Field first_gradient()
+  FreeValues first_gradient()
   {
-    Field gradient(size_);
-    multiply(weights_.values.data(), {}, gradient, [&](std::size_t f) {
+    FreeValues gradient(size_);
+    multiply(p_.values.data(), {}, gradient, [&](std::size_t f) {
       // The product has just brought the rows into the cache.
       const auto rows = rows_of(f);
       product_->read_block(rows, work_);
@@ -121,7 +121,7 @@ public:
   }
 
   /// Collective. out = A in, without what the constraints forbid. Returns the product of the two.
-  PetscReal multiply(const Field &in, Field &out)
+  PetscReal multiply(const FreeValues &in, FreeValues &out)
   {
     PetscReal sum = 0;
     multiply(in.data(), starts_, out, [&](std::size_t f) { sum += dot(f, in, out); });
@@ -130,7 +130,7 @@ public:
 
   /// Collective. The constraints act along rows and the blocks along columns, so the one keeps what the other did.
   /// Returns the product of in and out.
-  PetscReal precondition(const Field &in, Field &out)
+  PetscReal precondition(const FreeValues &in, FreeValues &out)
   {
     PetscReal sum = 0;
     for (std::size_t f = 0; f < freedoms_.classes.size(); ++f) {
@@ -150,7 +150,7 @@ public:
   }
 
   /// weights += length * direction. The constraints are imposed again, so that they hold in double precision.
-  void move(PetscReal length, const Field &direction)
+  void move(PetscReal length, const FreeValues &direction)
   {
     for (std::size_t f = 0; f < freedoms_.classes.size(); ++f) {
       const auto rows = rows_of(f);
@@ -159,7 +159,7 @@ public:
       work_.assign(from, from + rows.size() * width);
       project(f, work_.data());
       for (std::size_t r = 0; r < rows.size(); ++r) {
-        PetscReal *to = weights_.values.data() + weights_.columns.offsets[rows[r]];
+        PetscReal *to = p_.values.data() + p_.columns.offsets[rows[r]];
         for (std::size_t t = 0; t < width; ++t) to[t] += length * work_[r * width + t];
       }
     }
@@ -167,11 +167,11 @@ public:
 
 private:
   std::span<const PetscInt> rows_of(std::size_t f) const { return classes_.rows[freedoms_.classes[f]]; }
-  std::size_t width_of(std::size_t f) const { return weights_.columns[rows_of(f).front()].size(); }
+  std::size_t width_of(std::size_t f) const { return p_.columns[rows_of(f).front()].size(); }
   PetscReal size_of_row(PetscInt i) const { return std::abs(view_.diagonal[i]); }
 
   /// Over one class.
-  PetscReal dot(std::size_t f, const Field &field, const Field &gradient) const
+  PetscReal dot(std::size_t f, const FreeValues &field, const FreeValues &gradient) const
   {
     PetscReal sum = 0;
     const std::size_t width = width_of(f);
@@ -196,17 +196,17 @@ private:
   }
 
   template <class Value>
-  void multiply(const Value *values, std::span<const PetscInt> starts, Field &out, const MaskedProduct::Done &done)
+  void multiply(const Value *values, std::span<const PetscInt> starts, FreeValues &out, const MaskedProduct::Done &done)
   {
     Ragged<PetscReal> shared, ghosts;
-    const FieldView<Value> p{values, starts, ghosts};
+    const ValuesOfP<Value> in{values, starts, ghosts};
     for (const PetscInt i : halo_.shared) {
-      rows_.value().for_row(p, i, [&](PetscInt, PetscReal value) { shared.data.push_back(value); });
-      shared.data.resize(shared.offsets.back() + weights_.columns[i].size());
+      rows_.value().for_row(in, i, [&](PetscInt, PetscReal value) { shared.data.push_back(value); });
+      shared.data.resize(shared.offsets.back() + p_.columns[i].size());
       shared.close();
     }
-    ghosts = halo_.lists_of_ghosts(shared, weights_.longest);
-    product_->multiply(p, out, [&](std::size_t f) {
+    ghosts = halo_.lists_of_ghosts(shared, p_.longest);
+    product_->multiply(in, out, [&](std::size_t f) {
       project(f, out.data() + starts_[rows_of(f).front()]);
       done(f);
     });
@@ -216,7 +216,7 @@ private:
   const Halo &halo_;
   const Classes &classes_;
   const Freedoms &freedoms_;
-  Weights &weights_;
+  LocalInterpolation &p_;
   std::vector<PetscInt> starts_; ///< Of each owned row in a field, or -1.
   std::size_t size_ = 0;         ///< Of a field.
   std::optional<ProductRows> rows_;
@@ -227,10 +227,10 @@ private:
 
 /// Collective.
 void run_steps(const MatrixView &view, const Classes &classes, const Freedoms &freedoms, PetscInt steps,
-               Weights &weights)
+               LocalInterpolation &p)
 {
-  Minimizer minimizer(view, classes, freedoms, weights);
-  Field gradient = minimizer.first_gradient(), direction(gradient.size()), work(gradient.size());
+  Minimizer minimizer(view, classes, freedoms, p);
+  FreeValues gradient = minimizer.first_gradient(), direction(gradient.size()), work(gradient.size());
   PetscReal first = 0, last = 0, shortest = PETSC_MAX_REAL;
   for (PetscInt step = 0; step < steps; ++step) {
     const PetscReal size = minimizer.precondition(gradient, work);
@@ -250,7 +250,7 @@ void run_steps(const MatrixView &view, const Classes &classes, const Freedoms &f
 } // namespace
 
 void minimize_energy(const MatrixView &view, const Classes &classes, const Freedoms &freedoms, PetscInt steps,
-                     Weights &weights)
+                     LocalInterpolation &p)
 {
   if (steps == 0 || !on_any_rank(view.halo.comm, !freedoms.classes.empty())) return;
   // The fields are nothing beside a sparse matrix, but more than all of a dbcell. So its blocks are cut into runs,
@@ -258,9 +258,9 @@ void minimize_energy(const MatrixView &view, const Classes &classes, const Freed
   constexpr std::size_t values_in_a_run = 1'500'000;
   constexpr PetscInt most_local_steps = 12;
   const bool cuts = view.rows.blocks && steps <= most_local_steps;
-  const std::size_t runs = all_reduce(view.halo.comm, cuts ? weights.values.size() / values_in_a_run + 1 : 1, MPI_MAX);
+  const std::size_t runs = all_reduce(view.halo.comm, cuts ? p.values.size() / values_in_a_run + 1 : 1, MPI_MAX);
   if (runs == 1) {
-    run_steps(view, classes, freedoms, steps, weights);
+    run_steps(view, classes, freedoms, steps, p);
     return;
   }
   for (std::size_t run = 0; run < runs; ++run) {
@@ -271,7 +271,7 @@ void minimize_energy(const MatrixView &view, const Classes &classes, const Freed
       part.classes.push_back(freedoms.classes[f]);
       part.fixed.push_back(freedoms.fixed[f]);
     }
-    run_steps(view, classes, part, steps, weights);
+    run_steps(view, classes, part, steps, p);
   }
 }
 

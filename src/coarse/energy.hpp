@@ -15,6 +15,6 @@ struct Freedoms {
 /// Collective. Conjugate gradients, preconditioned by the diagonal block of each class. It uses the real part of the
 /// matrix, and stops early if that turns out not to be definite. Each step reads the free rows once.
 void minimize_energy(const MatrixView &view, const Classes &classes, const Freedoms &freedoms, PetscInt steps,
-                     Weights &weights);
+                     LocalInterpolation &p);
 
 } // namespace dbpatch

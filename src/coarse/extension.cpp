@@ -9,8 +9,8 @@ namespace dbpatch
 namespace
 {
 
-DBPATCH_VECTORIZED void weigh_rows(const LocalMatrix &matrix, PetscInt row, PetscScalar unit, const float *values,
-                                   std::span<float> sums)
+DBPATCH_VECTORIZED void row_times_functions(const LocalMatrix &matrix, PetscInt row, PetscScalar unit,
+                                            const float *values, std::span<float> sums)
 {
   for (std::size_t lane = 0; lane < sums.size(); lane += lane_count) {
     Lanes sum{}, other{}; // Taking turns hides the latency of each.
@@ -34,7 +34,7 @@ Extension::Extension(const Balance &balance, PetscInt functions)
 
 std::span<const float> Extension::residual(PetscInt row)
 {
-  weigh_rows(matrix_, row, PetscReal{1} / balance_.diagonal(row), values_.data(), sums_);
+  row_times_functions(matrix_, row, PetscReal{1} / balance_.diagonal(row), values_.data(), sums_);
   return std::span(sums_).first(count_);
 }
 

@@ -38,14 +38,14 @@ std::vector<PetscInt> unbalanced_rows(const MatrixView &view, const Classes &cla
   return marks;
 }
 
-/// What each row of P0 should sum to: the constant, but in the cells at the boundary the harmonic function that goes on
+/// What each row of P should sum to: the constant, but in the cells at the boundary the harmonic function that goes on
 /// from there. That falls to 0 at a Dirichlet boundary and stays 1 at a Neumann one, with no need to tell which it is.
 std::vector<PetscReal> row_sums(const MatrixView &view, const Classes &classes, const Constants &constants,
                                 std::vector<PetscReal> start)
 {
   const bool is_nodal = constants.basis == Basis::nodal;
   start.resize(classes.component.size(), 1);
-  Weights sums{{std::vector<PetscInt>(start.size())}, std::move(start), 1};
+  LocalInterpolation sums{{std::vector<PetscInt>(start.size())}, std::move(start), 1};
   for (std::size_t i = 0; i < sums.values.size(); ++i) {
     if (classes.component[i] < 0 || classes.is_vertex[i]) sums.values[i] = classes.is_vertex[i] ? 1 : 0;
     sums.columns.offsets.push_back(i + 1);
@@ -73,7 +73,7 @@ bool is_hierarchical(const Classes &classes, const Balance &balance, const std::
 }
 
 /// A vertex takes its own value, and the rest of a class those of the vertices above it. The values are all 1.
-Weights pattern(const Classes &classes)
+LocalInterpolation pattern(const Classes &classes)
 {
   const Halo &halo = classes.entities.halo;
   std::vector<PetscInt> lengths(halo.size(), 0);
@@ -81,29 +81,28 @@ Weights pattern(const Classes &classes)
   for (std::size_t c = 0; c < classes.size(); ++c)
     for (const PetscInt i : classes.rows[c]) lengths[i] = static_cast<PetscInt>(classes.vertices[c].size());
   halo.fill(lengths);
-  Weights weights;
-  weights.columns.offsets.reserve(lengths.size() + 1);
+  LocalInterpolation p;
+  p.columns.offsets.reserve(lengths.size() + 1);
   for (const PetscInt length : lengths) {
-    weights.columns.offsets.push_back(weights.columns.offsets.back() + length);
-    weights.longest = std::max<std::size_t>(weights.longest, length);
+    p.columns.offsets.push_back(p.columns.offsets.back() + length);
+    p.longest = std::max<std::size_t>(p.longest, length);
   }
-  weights.columns.data.resize(weights.columns.offsets.back());
+  p.columns.data.resize(p.columns.offsets.back());
   for (PetscInt i = 0; i < halo.owned; ++i)
-    if (classes.is_vertex[i]) weights.columns[i].front() = halo.global(i);
+    if (classes.is_vertex[i]) p.columns[i].front() = halo.global(i);
   for (std::size_t c = 0; c < classes.size(); ++c)
     for (const PetscInt i : classes.rows[c])
-      std::ranges::transform(classes.vertices[c], weights.columns[i].begin(),
-                             [&](PetscInt j) { return halo.global(j); });
-  weights.longest = all_reduce(halo.comm, weights.longest, MPI_MAX);
-  halo.fill(weights.columns, weights.longest);
-  weights.columns = halo.local(std::move(weights.columns));
-  weights.values.assign(weights.columns.data.size(), 1);
-  return weights;
+      std::ranges::transform(classes.vertices[c], p.columns[i].begin(), [&](PetscInt j) { return halo.global(j); });
+  p.longest = all_reduce(halo.comm, p.longest, MPI_MAX);
+  halo.fill(p.columns, p.longest);
+  p.columns = halo.local(std::move(p.columns));
+  p.values.assign(p.columns.data.size(), 1);
+  return p;
 }
 
 /// Gives each row the least weights that reproduce the functions, times its sum. Returns what may still change.
-Freedoms start_weights(const Classes &classes, const Functions &functions, const std::vector<PetscReal> &sums,
-                       bool fix_midpoints, Weights &weights)
+Freedoms start_values(const Classes &classes, const Functions &functions, const std::vector<PetscReal> &sums,
+                      bool fix_midpoints, LocalInterpolation &p)
 {
   Freedoms freedoms;
   ClassBasis basis;
@@ -113,7 +112,7 @@ Freedoms start_weights(const Classes &classes, const Functions &functions, const
     const auto reproduce = [&] {
       bool sensible = true;
       for (std::size_t r = 0; r < rows.size(); ++r) {
-        PetscReal *row = weights.values.data() + weights.columns.offsets[rows[r]];
+        PetscReal *row = p.values.data() + p.columns.offsets[rows[r]];
         sensible = basis.reproduce(r, row) && sensible;
         for (std::size_t t = 0; t < width; ++t) row[t] *= sums[rows[r]];
       }
@@ -136,46 +135,46 @@ Freedoms start_weights(const Classes &classes, const Functions &functions, const
 }
 
 /// The function of least energy that is 1 at a vertex and 0 outside its cells, for each vertex.
-Weights spikes_of(const MatrixView &view, const Classes &classes)
+LocalInterpolation spikes_of(const MatrixView &view, const Classes &classes)
 {
-  Weights weights = pattern(classes);
+  LocalInterpolation p = pattern(classes);
   Freedoms freedoms;
   for (std::size_t c = 0; c < classes.size(); freedoms.fixed.close(), ++c) {
     freedoms.classes.push_back(c);
     for (const PetscInt i : classes.rows[c])
-      std::fill_n(&weights.values[weights.columns.offsets[i]], classes.vertices[c].size(), 0);
+      std::fill_n(&p.values[p.columns.offsets[i]], classes.vertices[c].size(), 0);
   }
-  minimize_energy(view, classes, freedoms, spike_steps, weights);
-  return weights;
+  minimize_energy(view, classes, freedoms, spike_steps, p);
+  return p;
 }
 
 /// The owned rows of the weights, without the zeros.
-CoarseSpace assemble(const Classes &classes, Weights weights)
+CoarseSpace assemble(const Classes &classes, LocalInterpolation p)
 {
   const Entities &entities = classes.entities;
   std::vector<PetscInt> site = entities.of;
   for (PetscInt i = 0; i < entities.halo.size(); ++i) site[i] = classes.is_vertex[i] ? site[i] : -1;
   const CoarseNumbering numbering(entities.halo, std::exchange(site, {}), entities.size(), classes.component,
                                   classes.components);
-  Ragged<PetscInt> &columns = weights.columns;
+  Ragged<PetscInt> &columns = p.columns;
   std::size_t kept = 0;
   for (std::size_t i = 0, k = 0; std::cmp_less(i, entities.halo.owned); columns.offsets[++i] = kept)
     for (; k < columns.offsets[i + 1]; ++k)
-      if (weights.values[k] != 0) {
+      if (p.values[k] != 0) {
         columns.data[kept] = columns.data[k];
-        weights.values[kept++] = weights.values[k];
+        p.values[kept++] = p.values[k];
       }
   columns.offsets.resize(entities.halo.owned + 1);
   columns.data.resize(kept);
-  weights.values.resize(kept);
+  p.values.resize(kept);
   if (2 * kept < columns.data.capacity()) {
     columns.shrink_to_fit();
-    weights.values.shrink_to_fit();
+    p.values.shrink_to_fit();
   }
 #if defined(PETSC_USE_COMPLEX)
-  return numbering.make_space(std::move(columns), {weights.values.begin(), weights.values.end()});
+  return numbering.make_space(std::move(columns), {p.values.begin(), p.values.end()});
 #else
-  return numbering.make_space(std::move(columns), std::move(weights.values));
+  return numbering.make_space(std::move(columns), std::move(p.values));
 #endif
 }
 
@@ -209,20 +208,20 @@ CoarseSpace space_from_matrix(Mat matrix, const MatrixView &view, Topology &topo
     sums = row_sums(view, classes, constants, constants.basis == Basis::nodal ? constants.values : sums);
   if (constants.basis == Basis::other && !constants.has_derivatives && is_hierarchical(classes, balance, sums))
     constants.basis = Basis::hierarchical;
-  // The functions of degree 1 are in a hierarchical basis, so P0 picks them out. The boundary may hide a few.
+  // The functions of degree 1 are in a hierarchical basis, so P picks them out. The boundary may hide a few.
   const bool picks = constants.basis == Basis::hierarchical;
   for (PetscReal &sum : picks ? sums : std::span<PetscReal>()) sum = std::abs(sum - 1) < 0.5 ? sum : 0;
 
   // The weights are the peak of the memory where there is no sparse matrix.
   if (view.rows.blocks) topology.drop_values();
   classes.finish(view.holders.get());
-  Weights weights = pattern(classes);
+  LocalInterpolation p = pattern(classes);
   // At degree 2 nearly every unknown is a midpoint, which leaves little to minimize.
-  const Freedoms freedoms = start_weights(classes, functions, sums, steps < 0, weights);
+  const Freedoms freedoms = start_values(classes, functions, sums, steps < 0, p);
   sums = std::vector<PetscReal>(); // Unlike clear(), this frees the memory.
   constants.component = std::vector<PetscInt>();
-  if (!picks) minimize_energy(view, classes, freedoms, steps < 0 ? default_steps : steps, weights);
-  CoarseSpace space = assemble(classes, std::move(weights));
+  if (!picks) minimize_energy(view, classes, freedoms, steps < 0 ? default_steps : steps, p);
+  CoarseSpace space = assemble(classes, std::move(p));
   if (picks) space.spikes = assemble(classes, spikes_of(view, classes)).interpolation;
   space.is_doubtful = constants.basis == Basis::other && !constants.has_derivatives;
   space.findings = describe(view, constants, classes);

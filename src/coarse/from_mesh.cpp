@@ -58,7 +58,7 @@ PetscInt block_size(DM coarse, PetscInt components)
   return on_any_rank(comm_of(coarse), partial) ? 1 : components;
 }
 
-/// PETSc stores whole element blocks, whose zeros would make P0^T A P0 several times denser.
+/// PETSc stores whole element blocks, whose zeros would make P^T A P several times denser.
 Handle<Mat> without_zeros(Mat full, PetscInt block)
 {
   PetscInt first = 0, end = 0, width = 0;
@@ -69,17 +69,17 @@ Handle<Mat> without_zeros(Mat full, PetscInt block)
   for (PetscInt row = first; row < end; ++row) {
     PetscInt length = 0;
     const PetscInt *indices = nullptr;
-    const PetscScalar *weights = nullptr;
-    check(MatGetRow(full, row, &length, &indices, &weights));
+    const PetscScalar *row_values = nullptr;
+    check(MatGetRow(full, row, &length, &indices, &row_values));
     for (PetscInt k = 0; k < length; ++k)
-      if (PetscAbsScalar(weights[k]) > least_weight) {
+      if (PetscAbsScalar(row_values[k]) > rounded_zero) {
         columns.data.push_back(indices[k]);
-        values.push_back(weights[k]);
+        values.push_back(row_values[k]);
       }
     columns.close();
-    check(MatRestoreRow(full, row, &length, &indices, &weights));
+    check(MatRestoreRow(full, row, &length, &indices, &row_values));
   }
-  return make_interpolation(comm_of(full), columns, values, width, block);
+  return make_aij(comm_of(full), columns, values, width, block);
 }
 
 /// The continuous Lagrange element of degree 1, or of the degree of the given one.
@@ -166,7 +166,7 @@ void for_vertex_unknowns(const Mesh &mesh, Mat matrix, Visit &&visit)
 CoarseSpace describe(const Mesh &mesh, Mat matrix, Handle<Mat> interpolation)
 {
   MPI_Comm comm = comm_of(matrix);
-  Blocks blocks{0, 0, {}};
+  VertexBlocks blocks{0, 0, {}};
   for (PetscInt field = 0, components = 0; field < mesh.fields; ++field, blocks.size += components)
     check(PetscSectionGetFieldComponents(mesh.local, field, &components));
   PetscInt rows = 0, width = 0, last = -1;

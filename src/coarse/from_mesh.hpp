@@ -5,7 +5,7 @@
 namespace dbpatch
 {
 
-/// Collective. P0 from a degree-1 space on the same mesh, with the same fields and boundary conditions. There is none
+/// Collective. P from a degree-1 space on the same mesh, with the same fields and boundary conditions. There is none
 /// unless the DM is a DMPlex with Lagrange elements on cells of one shape, and has no hanging nodes.
 CoarseSpace space_from_mesh(DM dm, Mat matrix);
 

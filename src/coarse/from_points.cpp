@@ -17,7 +17,7 @@ struct Stratum {
   PetscInt first = 0, end = 0;
 };
 
-struct Weight {
+struct CornerValue {
   std::size_t corner; ///< Among the vertices of the point's closure.
   PetscInt slot;      ///< Among the unknowns of that vertex.
   PetscScalar value;
@@ -25,8 +25,8 @@ struct Weight {
 
 /// The rows of the points of one depth.
 struct Rows {
-  std::vector<std::vector<std::vector<Weight>>> weights; ///< By field and position.
-  bool oriented = false;                                 ///< The order of the corners matters.
+  std::vector<std::vector<std::vector<CornerValue>>> terms; ///< By field and position.
+  bool oriented = false;                                    ///< The order of the corners matters.
 };
 
 Rows rows_at_depth(const Mesh &reference, Mat element, PetscInt depth, PetscInt slots)
@@ -35,21 +35,21 @@ Rows rows_at_depth(const Mesh &reference, Mat element, PetscInt depth, PetscInt 
   const PetscInt point = Stratum(reference.dm, depth).first;
   std::vector<PetscInt> corners = reference.around(point, PETSC_TRUE);
   std::erase_if(corners, [&](PetscInt other) { return !vertices.holds(other); });
-  Rows rows{decltype(rows.weights)(reference.fields)};
+  Rows rows{decltype(rows.terms)(reference.fields)};
   reference.for_dofs(point, [&](PetscInt field, PetscInt, PetscInt row) {
-    std::vector<Weight> &weights = rows.weights[field].emplace_back();
+    std::vector<CornerValue> &terms = rows.terms[field].emplace_back();
     for (std::size_t corner = 0; corner < corners.size(); ++corner)
       for (PetscInt slot = 0; slot < slots; ++slot) {
         PetscScalar value = 0;
         check(MatGetValue(element, row, (corners[corner] - vertices.first) * slots + slot, &value));
-        if (std::abs(value) > least_weight) weights.push_back({corner, slot, value});
+        if (std::abs(value) > rounded_zero) terms.push_back({corner, slot, value});
       }
-    const auto is_mean = [&](const Weight &weight) {
-      return weight.slot == weights.front().slot && std::abs(weight.value - weights.front().value) < 1e-13;
+    const auto is_mean = [&](const CornerValue &term) {
+      return term.slot == terms.front().slot && std::abs(term.value - terms.front().value) < 1e-13;
     };
     // The cone of an edge has its ends in order.
     rows.oriented =
-        rows.oriented || (depth > 1 && (weights.size() != corners.size() || !std::ranges::all_of(weights, is_mean)));
+        rows.oriented || (depth > 1 && (terms.size() != corners.size() || !std::ranges::all_of(terms, is_mean)));
   });
   return rows;
 }
@@ -58,9 +58,9 @@ Rows rows_at_depth(const Mesh &reference, Mat element, PetscInt depth, PetscInt 
 bool is_identity(const Rows &rows, PetscInt slots)
 {
   PetscInt slot = 0;
-  for (const auto &field : rows.weights)
-    for (const std::vector<Weight> &weights : field)
-      if (weights.size() != 1 || weights.front().slot != slot++) return false;
+  for (const auto &field : rows.terms)
+    for (const std::vector<CornerValue> &terms : field)
+      if (terms.size() != 1 || terms.front().slot != slot++) return false;
   return slot == slots;
 }
 
@@ -90,14 +90,13 @@ struct FineRows {
       }
       std::erase_if(corners, [&](PetscInt other) { return !vertices.holds(other); });
       mesh.for_dofs(point, [&](PetscInt field, PetscInt position, PetscInt) {
-        fits = fits && position < std::ssize(rows.weights[field]);
-        for (const Weight &weight : fits ? std::span(rows.weights[field][position]) : std::span<const Weight>()) {
-          fits = fits && weight.corner < corners.size();
-          const PetscInt column =
-              fits ? at_vertices[(corners[weight.corner] - vertices.first) * slots + weight.slot] : -1;
+        fits = fits && position < std::ssize(rows.terms[field]);
+        for (const CornerValue &term : fits ? std::span(rows.terms[field][position]) : std::span<const CornerValue>()) {
+          fits = fits && term.corner < corners.size();
+          const PetscInt column = fits ? at_vertices[(corners[term.corner] - vertices.first) * slots + term.slot] : -1;
           if (column < 0) continue;
           columns.data.push_back(column);
-          values.push_back(weight.value);
+          values.push_back(term.value);
         }
         columns.close();
       });
@@ -123,7 +122,7 @@ Handle<Mat> copy_interpolation(const Mesh &reference, Mat element, const Mesh &m
   if (!is_identity(tables.front(), slots)) return {};
 
   std::vector<PetscInt> first_slots{0}, at_vertices((vertices.end - vertices.first) * slots, -1);
-  for (const auto &field : tables.front().weights)
+  for (const auto &field : tables.front().terms)
     first_slots.push_back(first_slots.back() + static_cast<PetscInt>(field.size()));
   bool partial = false; // A vertex has some of its unknowns, but not all.
   for (PetscInt vertex = vertices.first; vertex < vertices.end; ++vertex) {
@@ -148,7 +147,7 @@ Handle<Mat> copy_interpolation(const Mesh &reference, Mat element, const Mesh &m
   for (PetscInt &number : numbers) number += first;
   halo.fill(numbers);
   for (PetscInt &column : rows.columns.data) column = numbers[halo.local(column)];
-  return make_interpolation(halo.comm, rows.columns, rows.values, width, on_any_rank(halo.comm, partial) ? 1 : slots);
+  return make_aij(halo.comm, rows.columns, rows.values, width, on_any_rank(halo.comm, partial) ? 1 : slots);
 }
 
 } // namespace dbpatch

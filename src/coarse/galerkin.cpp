@@ -8,7 +8,7 @@
 #include "base/simd.hpp"
 #include "coarse/block_product.hpp"
 #include "coarse/interpolation.hpp"
-#include "coarse/prolongation.hpp"
+#include "coarse/interpolation_rows.hpp"
 
 #include <algorithm>
 #include <numeric>
@@ -19,7 +19,7 @@ namespace
 {
 
 /// Longer rows of P are left to PETSc.
-constexpr std::size_t longest_weights = 32;
+constexpr std::size_t longest_p_row = 32;
 /// Rounding leaves less than this share of terms that cancel.
 constexpr PetscReal cancelled_share = 1e-12;
 
@@ -34,11 +34,11 @@ bool have_same_columns(const OwnedRows &a, const OwnedRows &b)
 
 struct Term {
   PetscInt row;
-  PetscScalar weight;
+  PetscScalar p_value;
 };
 
 /// The owned part of each column of P, with twin rows next to each other.
-Ragged<Term> columns_of(const MatrixView &view, const Prolongation &p)
+Ragged<Term> columns_of(const MatrixView &view, const InterpolationRows &p)
 {
   Ragged<Term> terms{{}, std::vector<std::size_t>(p.names.size() + 1)};
   for (const PetscInt column : std::span(p.columns.data).first(p.columns.offsets[view.rows.count]))
@@ -60,14 +60,14 @@ DBPATCH_VECTORIZED void add_twins(const CompressedRows &block, std::span<const T
   for (; terms.size() >= 4; terms = terms.subspan(4)) {
     const PetscScalar *a = block.values(terms[0].row).data(), *b = block.values(terms[1].row).data(),
                       *c = block.values(terms[2].row).data(), *d = block.values(terms[3].row).data();
-    const std::array w{terms[0].weight, terms[1].weight, terms[2].weight, terms[3].weight};
+    const std::array w{terms[0].p_value, terms[1].p_value, terms[2].p_value, terms[3].p_value};
 #pragma omp simd
     for (std::size_t k = 0; k < length; ++k) sum[k] += (w[0] * a[k] + w[1] * b[k]) + (w[2] * c[k] + w[3] * d[k]);
   }
   for (const Term term : terms) {
     const PetscScalar *a = block.values(term.row).data();
 #pragma omp simd
-    for (std::size_t k = 0; k < length; ++k) sum[k] += term.weight * a[k];
+    for (std::size_t k = 0; k < length; ++k) sum[k] += term.p_value * a[k];
   }
 }
 
@@ -127,7 +127,7 @@ private:
 
 /// This rank's part of the product. A value is left out if it is no more than the share `least` of the largest in its
 /// row of P^T A.
-Triplets galerkin_by_rows(const MatrixView &view, const Prolongation &p, PetscReal least)
+Triplets galerkin_by_rows(const MatrixView &view, const InterpolationRows &p, PetscReal least)
 {
   Triplets triplets;
   const Ragged<Term> terms = columns_of(view, p);
@@ -155,7 +155,7 @@ Triplets galerkin_by_rows(const MatrixView &view, const Prolongation &p, PetscRe
            {std::pair(&view.rows.diagonal, PetscInt{0}), {&view.rows.off_diagonal, view.halo.owned}}) {
         if (block->columns(row).empty()) continue;
         if (count > 1) add_twins(*block, rest.first(count), sum.data());
-        restricted.add(block->columns(view.twins[row]), shift, count > 1 ? 1 : rest.front().weight,
+        restricted.add(block->columns(view.twins[row]), shift, count > 1 ? 1 : rest.front().p_value,
                        count > 1 ? sum.data() : block->values(row).data());
       }
       flops += 2.0 * static_cast<double>(count) * view.rows.length(row);
@@ -212,7 +212,7 @@ Handle<Mat> matrix_of(Mat interpolation, Triplets triplets)
     owned.drain([&](PetscInt column, PetscScalar value) { append(first + column, value); });
     for (const auto &[column, value] : std::exchange(others, {})) append(column, value);
   }
-  return make_interpolation(comm, columns, values, end - first, block, block);
+  return make_aij(comm, columns, values, end - first, block, block);
 }
 
 /// Collective. coarse stays the same object if the product has its pattern.
@@ -252,13 +252,13 @@ void copy_as_product(const MatrixView &view, Mat identity, Handle<Mat> &coarse)
     });
   PetscInt block = 1;
   check(MatGetBlockSizes(identity, nullptr, &block));
-  take_values(make_interpolation(view.halo.comm, columns, values, view.rows.count, block, block), coarse);
+  take_values(make_aij(view.halo.comm, columns, values, view.rows.count, block, block), coarse);
 }
 
 void pruned_galerkin_product(const MatrixView &view, Mat interpolation, Handle<Mat> &coarse)
 {
   MPI_Comm comm = view.halo.comm;
-  Prolongation p(interpolation);
+  InterpolationRows p(interpolation);
   p.extend(view.halo);
   Triplets triplets;
   together(comm, [&] { triplets = galerkin_by_rows(view, p, cancelled_share); });
@@ -269,18 +269,18 @@ void galerkin_product(const MatrixView &view, Mat interpolation, Handle<Mat> &co
 {
   MPI_Comm comm = view.halo.comm;
   const std::size_t longest = longest_row(interpolation);
-  if (view.holders && longest <= longest_weights) {
+  if (view.holders && longest <= longest_p_row) {
     take_values(matrix_of(interpolation, galerkin_by_blocks(view, interpolation, longest)), coarse);
     return;
   }
-  if (longest > longest_weights) {
+  if (longest > longest_p_row) {
     if (view.rows.blocks) coarse.reset(); // It was the product with another copy.
     check(MatPtAP(as_aij(view.matrix), interpolation, coarse ? MAT_REUSE_MATRIX : MAT_INITIAL_MATRIX, PETSC_DEFAULT,
                   coarse.address()));
     return;
   }
 
-  Prolongation p(interpolation);
+  InterpolationRows p(interpolation);
   p.extend(view.halo);
   Triplets triplets;
   together(comm, [&] { triplets = galerkin_by_rows(view, p, 0); });

@@ -46,9 +46,9 @@ std::optional<CoarseSpace> space_of_hats(const MatrixView &view, const Balance &
   for (PetscInt i = 0; i < halo.owned; ++i)
     if (balance.sizes[i] > 0) rows.push_back(i);
   for (std::size_t k = 0; k < rows.size(); k += rows.size() / 500 | 1U) sample.push_back(rows[k]);
-  const auto balanced_share = [&](std::span<const PetscReal> weights) {
+  const auto balanced_share = [&](std::span<const PetscReal> constant) {
     return share_among(halo.comm, sample, [&](PetscInt i) {
-      const auto [own, across] = balance.remainders(i, component, nodes.components, weights);
+      const auto [own, across] = balance.residuals(i, component, nodes.components, constant);
       return std::max(std::abs(own), across) < balanced_sum;
     });
   };

@@ -11,7 +11,7 @@
 namespace dbpatch
 {
 
-/// Collective. P0 picks out the hat functions. Nothing unless they sum to a constant, and are a minority.
+/// Collective. P picks out the hat functions. Nothing unless they sum to a constant, and are a minority.
 std::optional<CoarseSpace> space_of_hats(const MatrixView &view, const Balance &balance);
 
 } // namespace dbpatch

@@ -20,8 +20,8 @@ void require_assembled(Mat matrix, const char *name)
 
 } // namespace
 
-Handle<Mat> make_interpolation(MPI_Comm comm, const Ragged<PetscInt> &columns, const std::vector<PetscScalar> &values,
-                               PetscInt width, PetscInt block, PetscInt row_block)
+Handle<Mat> make_aij(MPI_Comm comm, const Ragged<PetscInt> &columns, const std::vector<PetscScalar> &values,
+                     PetscInt width, PetscInt block, PetscInt row_block)
 {
   const std::vector<PetscInt> starts(columns.offsets.begin(), columns.offsets.end());
   Handle<Mat> matrix;
@@ -34,10 +34,10 @@ Handle<Mat> make_interpolation(MPI_Comm comm, const Ragged<PetscInt> &columns, c
   return matrix;
 }
 
-Handle<Mat> take_as_interpolation(MPI_Comm comm, Ragged<PetscInt> columns, std::vector<PetscScalar> values,
-                                  PetscInt width, PetscInt block)
+Handle<Mat> take_as_aij(MPI_Comm comm, Ragged<PetscInt> columns, std::vector<PetscScalar> values, PetscInt width,
+                        PetscInt block)
 {
-  if (size_of(comm) > 1 || values.empty()) return make_interpolation(comm, columns, values, width, block);
+  if (size_of(comm) > 1 || values.empty()) return make_aij(comm, columns, values, width, block);
   for (std::size_t row = 0; row < columns.size(); ++row)
     for (std::size_t end = columns.offsets[row] + 1; end < columns.offsets[row + 1]; ++end)
       for (std::size_t k = end; k > columns.offsets[row] && columns.data[k - 1] > columns.data[k]; --k) {
@@ -72,30 +72,32 @@ void check_interpolation(Mat interpolation, Mat matrix)
     int relation = MPI_UNEQUAL;
     check_mpi(MPI_Comm_compare(comm, comm_of(interpolation), &relation));
     if (relation != MPI_IDENT && relation != MPI_CONGRUENT)
-      fail(PETSC_ERR_ARG_NOTSAMECOMM, "P0 is on other ranks than the matrix. Create it on the matrix's communicator");
-    require_assembled(interpolation, "P0");
+      fail(PETSC_ERR_ARG_NOTSAMECOMM,
+           "The interpolation is on other ranks than the matrix. Create it on the matrix's communicator");
+    require_assembled(interpolation, "The interpolation");
     check(MatGetLocalSize(interpolation, &rows, nullptr));
     check(MatGetLocalSize(matrix, &wanted, nullptr));
     if (rows != wanted)
-      fail(PETSC_ERR_ARG_SIZ, "P0 has ", rows, " local rows, and the matrix has ", wanted,
-           ". Give P0 one row for each unknown, split over the ranks like the matrix, and one column for each coarse "
-           "unknown");
+      fail(PETSC_ERR_ARG_SIZ, "The interpolation has ", rows, " local rows, and the matrix has ", wanted,
+           ". Give the interpolation one row for each unknown, split over the ranks like the matrix, and one column "
+           "for each coarse unknown");
   });
 
   // A random combination of the rows is zero in the empty columns alone. This also works for a MATSHELL.
-  Handle<Vec> sums, weights;
+  Handle<Vec> sums, factors;
   Handle<PetscRandom> random;
-  check(MatCreateVecs(interpolation, sums.out(), weights.out()));
+  check(MatCreateVecs(interpolation, sums.out(), factors.out()));
   check(PetscRandomCreate(comm, random.out()));
   check(PetscRandomSetType(random, PETSCRANDER48));
-  check(VecSetRandom(weights, random));
-  check(MatMultTranspose(interpolation, weights, sums));
+  check(VecSetRandom(factors, random));
+  check(MatMultTranspose(interpolation, factors, sums));
   check(VecGetOwnershipRange(sums, &width, nullptr));
   together(comm, [&] {
     const VecValues<const PetscScalar> values(sums);
     for (std::size_t j = 0; j < values.size(); ++j)
       if (values[j] == 0.0 || PetscIsInfOrNanScalar(values[j]))
-        fail(PETSC_ERR_ARG_WRONG, "Column ", width + j, " of P0 ", values[j] == 0.0 ? "is empty" : "holds a NaN or Inf",
+        fail(PETSC_ERR_ARG_WRONG, "Column ", width + j, " of the interpolation ",
+             values[j] == 0.0 ? "is empty" : "holds a NaN or Inf",
              ", so the coarse operator has no inverse. Leave that coarse unknown out, as for a Dirichlet vertex");
   });
 }
@@ -108,8 +110,8 @@ void check_coarse_operator(Mat coarse, Mat interpolation)
     check(MatGetLocalSize(coarse, &rows, &columns));
     check(MatGetLocalSize(interpolation, nullptr, &wanted));
     if (rows != wanted || columns != wanted)
-      fail(PETSC_ERR_ARG_SIZ, "The coarse operator is ", rows, " x ", columns, " locally, and P0 has ", wanted,
-           " local columns. Give PCDBCoarseSetOperator() a square matrix on the columns of P0");
+      fail(PETSC_ERR_ARG_SIZ, "The coarse operator is ", rows, " x ", columns, " locally, and the interpolation has ",
+           wanted, " local columns. Give PCDBCoarseSetOperator() a square matrix on the columns of the interpolation");
   });
 }
 

@@ -37,8 +37,7 @@ CoarseSpace space_without_vertices(const MatrixView &view, Sites sites)
                     "for those spaces, call set_function_space(), or give stars, PCDBCoarseSetInterpolation() and "
                     "PCDBCoarseSetAuxiliarySpaces()"};
   if (!has_constant)
-    space.interpolation =
-        make_interpolation(view.halo.comm, {{}, std::vector<std::size_t>(view.rows.count + 1)}, {}, 0, 1);
+    space.interpolation = make_aij(view.halo.comm, {{}, std::vector<std::size_t>(view.rows.count + 1)}, {}, 0, 1);
   return space;
 }
 

@@ -10,7 +10,7 @@ namespace dbpatch
 {
 
 /// Collective. The space is empty, since the usual one would cost time and save nothing. But if the matrix has a
-/// constant, as that of nonconforming elements has, the usual one may help, and the result is a finding with no P0.
+/// constant, as that of nonconforming elements has, the usual one may help, and the result is a finding with no P.
 CoarseSpace space_without_vertices(const MatrixView &view, Sites sites);
 
 } // namespace dbpatch

@@ -20,7 +20,7 @@ const std::array<SpaceKind, 3> space_kinds{{{MatGetNullSpace, MatSetNullSpace, 1
                                             {MatGetTransposeNullSpace, MatSetTransposeNullSpace, 1e-6},
                                             {MatGetNearNullSpace, MatSetNearNullSpace, 0.99}}};
 
-/// Takes the values at the vertices: the rows of an AIJ P0 whose only weight is 1.
+/// Takes the values at the vertices: the rows of an AIJ P whose only weight is 1.
 class Injection
 {
 public:
@@ -31,10 +31,10 @@ public:
     check(MatGetOwnershipRange(interpolation, &first, nullptr));
     for (PetscInt row = first; PetscScalar & mark : VecValues<PetscScalar>(mask_)) {
       PetscInt length = 0;
-      const PetscScalar *weights = nullptr;
-      check(MatGetRow(interpolation, row, &length, nullptr, &weights));
-      mark = length == 1 && std::abs(weights[0] - 1.0) < 1e-10 ? 1 : 0;
-      check(MatRestoreRow(interpolation, row++, &length, nullptr, &weights));
+      const PetscScalar *values = nullptr;
+      check(MatGetRow(interpolation, row, &length, nullptr, &values));
+      mark = length == 1 && std::abs(values[0] - 1.0) < 1e-10 ? 1 : 0;
+      check(MatRestoreRow(interpolation, row++, &length, nullptr, &values));
     }
     PetscReal least = 0;
     check(MatMultTranspose(interpolation, mask_, counts_));
@@ -70,7 +70,7 @@ void solve_least_squares(Mat interpolation, Vec fine, PetscInt iterations, Vec c
   check(KSPSolve(ksp, fine, coarse));
 }
 
-/// A c with P0 c near v: the values at the vertices or else, at a far higher cost, the least squares solution. Returns
+/// A c with P c near v: the values at the vertices or else, at a far higher cost, the least squares solution. Returns
 /// nothing if the residual is above tolerance, for v of norm 1.
 Handle<Vec> fit(Mat interpolation, const Injection &injection, Vec fine, PetscReal tolerance)
 {
@@ -108,7 +108,7 @@ std::vector<Handle<Vec>> vectors_of(MatNullSpace space, Mat matrix)
   return vectors;
 }
 
-/// The part of a space that P0 reproduces, or nothing.
+/// The part of a space that P reproduces, or nothing.
 Handle<MatNullSpace> restricted(MatNullSpace space, Mat interpolation, PetscReal tolerance)
 {
   const std::vector<Handle<Vec>> fine = vectors_of(space, interpolation);

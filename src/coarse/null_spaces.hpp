@@ -15,15 +15,15 @@ struct NullSpaces : std::array<Handle<MatNullSpace>, 3> {
   explicit NullSpaces(Mat matrix);
 };
 
-/// Collective. Gives the coarse operator the part of each of the matrix's spaces that P0 reproduces, and returns those.
-/// It replaces or removes what the last call returned, and leaves a space that the user gave it. P0 is AIJ.
+/// Collective. Gives the coarse operator the part of each of the matrix's spaces that P reproduces, and returns those.
+/// It replaces or removes what the last call returned, and leaves a space that the user gave it. P is AIJ.
 NullSpaces restrict_null_spaces(Mat matrix, Mat interpolation, Mat coarse, const NullSpaces &last);
 
 /// Collective. The space that the vectors span, or nothing. It makes them orthonormal, and leaves out those of which no
 /// more than the share `least` is new.
 Handle<MatNullSpace> span_of(MPI_Comm comm, const std::vector<Handle<Vec>> &vectors, PetscReal least);
 
-/// Collective. Functions on the rows of an AIJ P0, at its vertices. Nothing unless each column has a row of its own.
+/// Collective. Functions on the rows of an AIJ P, at its vertices. Nothing unless each column has a row of its own.
 std::vector<Handle<Vec>> at_vertices(Mat interpolation, const std::vector<std::vector<PetscReal>> &functions);
 
 /// Collective. Gives the spaces of a matrix to E^T A E, where the embedding E has a single 1 in each row.

@@ -8,15 +8,14 @@
 namespace dbpatch
 {
 
-void pad_blocks(const Blocks &blocks, Handle<Mat> &interpolation, Handle<Mat> &coarse)
+void pad_blocks(const VertexBlocks &blocks, Handle<Mat> &interpolation, Handle<Mat> &coarse)
 {
   MPI_Comm comm = comm_of(coarse);
   const PetscInt width = blocks.count * blocks.size, first = sum_before(comm, width);
   Ragged<PetscInt> places{blocks.places, std::vector<std::size_t>(blocks.places.size() + 1)};
   std::iota(places.offsets.begin(), places.offsets.end(), 0);
   for (PetscInt &place : places.data) place += first;
-  const Handle<Mat> embedding =
-      make_interpolation(comm, places, std::vector<PetscScalar>(places.size(), 1), width, blocks.size);
+  const Handle<Mat> embedding = make_aij(comm, places, std::vector<PetscScalar>(places.size(), 1), width, blocks.size);
 
   // The holes get the mean of the diagonal, so that they change no norm by much.
   PetscReal sum = 0;
@@ -31,8 +30,8 @@ void pad_blocks(const Blocks &blocks, Handle<Mat> &interpolation, Handle<Mat> &c
   Handle<Mat> wider, padded;
   check(MatMatMult(interpolation, embedding, MAT_INITIAL_MATRIX, PETSC_DEFAULT, wider.out()));
   check(MatPtAP(coarse, embedding, MAT_INITIAL_MATRIX, PETSC_DEFAULT, padded.out()));
-  const Handle<Mat> filling = make_interpolation(comm, holes, std::vector<PetscScalar>(holes.data.size(), mean), width,
-                                                 blocks.size, blocks.size);
+  const Handle<Mat> filling =
+      make_aij(comm, holes, std::vector<PetscScalar>(holes.data.size(), mean), width, blocks.size, blocks.size);
   check(MatAXPY(padded, 1, filling, DIFFERENT_NONZERO_PATTERN));
   check(MatSetBlockSize(padded, blocks.size));
   embed_null_spaces(coarse, embedding, padded);

@@ -7,7 +7,7 @@
 namespace dbpatch
 {
 
-/// Collective. Replaces P0 and the coarse operator by copies with whole blocks. The null spaces follow.
-void pad_blocks(const Blocks &blocks, Handle<Mat> &interpolation, Handle<Mat> &coarse);
+/// Collective. Replaces P and the coarse operator by copies with whole blocks. The null spaces follow.
+void pad_blocks(const VertexBlocks &blocks, Handle<Mat> &interpolation, Handle<Mat> &coarse);
 
 } // namespace dbpatch

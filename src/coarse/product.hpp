@@ -15,7 +15,7 @@ namespace dbpatch
 {
 
 /// A sparse matrix with a row for each local unknown. The rows of one class have the same columns.
-struct Weights {
+struct LocalInterpolation {
   /// Vertices, in local indices. halo.size() stands for one that is in none of the local cells.
   Ragged<PetscInt> columns;
   std::vector<PetscReal> values; ///< Beside columns.data.
@@ -23,11 +23,11 @@ struct Weights {
 };
 
 /// Values on the pattern of some rows of the weights.
-using Field = std::vector<float>;
+using FreeValues = std::vector<float>;
 
 /// The values of P.
 template <class Value>
-struct FieldView {
+struct ValuesOfP {
   const Value *values;
   std::span<const PetscInt>
       starts;                      ///< Where each owned row is in values, or -1 if it is zero. Empty for the pattern's.
@@ -47,8 +47,8 @@ public:
   virtual ~MaskedProduct() = default;
 
   /// out = |diag(A)|^-1 A P, on the rows of the classes.
-  virtual void multiply(const FieldView<PetscReal> &p, Field &out, const Done &done) = 0;
-  virtual void multiply(const FieldView<float> &p, Field &out, const Done &done) = 0;
+  virtual void multiply(const ValuesOfP<PetscReal> &p, FreeValues &out, const Done &done) = 0;
+  virtual void multiply(const ValuesOfP<float> &p, FreeValues &out, const Done &done) = 0;
   /// The block of A on the rows of a class.
   virtual void read_block(std::span<const PetscInt> rows, std::vector<PetscReal> &block) = 0;
 };
@@ -56,13 +56,13 @@ public:
 /// The rows of a product: those of some classes, which lie in a field one after the other.
 struct ProductRows {
   const Classes &classes;
-  const Weights &pattern;
+  const LocalInterpolation &pattern;
   std::span<const std::size_t> chosen;
   std::span<const PetscInt> starts; ///< Of each owned row in a field, or -1.
 
   /// Calls visit(vertex, value) along a row of P.
   template <class Value, class Visit>
-  void for_row(const FieldView<Value> &p, PetscInt i, Visit &&visit) const
+  void for_row(const ValuesOfP<Value> &p, PetscInt i, Visit &&visit) const
   {
     const auto along = [&](const auto *values) {
       for (const PetscInt vertex : pattern.columns[i]) visit(vertex, *values++);

@@ -16,8 +16,8 @@ public:
   {
   }
 
-  void multiply(const FieldView<PetscReal> &p, Field &out, const Done &done) override { run(p, out, done); }
-  void multiply(const FieldView<float> &p, Field &out, const Done &done) override { run(p, out, done); }
+  void multiply(const ValuesOfP<PetscReal> &p, FreeValues &out, const Done &done) override { run(p, out, done); }
+  void multiply(const ValuesOfP<float> &p, FreeValues &out, const Done &done) override { run(p, out, done); }
 
   void read_block(std::span<const PetscInt> rows, std::vector<PetscReal> &block) override
   {
@@ -37,7 +37,7 @@ private:
 
   /// Calls visit(key, value) along the row of P for a column of the dbcell.
   template <class Value, class Visit>
-  void for_weights(const FieldView<Value> &p, PetscInt column, Visit &&visit) const
+  void for_p_row(const ValuesOfP<Value> &p, PetscInt column, Visit &&visit) const
   {
     const PetscInt j = gather_.unknown_of(column);
     if (j == halo_.size() || rows_.classes.component[j] < 0) return;
@@ -48,7 +48,7 @@ private:
 
   /// Adds factor * value_of(key) to each weight of an owned row that is in the product.
   template <class ValueOf>
-  void add_row(PetscInt i, PetscScalar factor, ValueOf &&value_of, Field &out) const
+  void add_row(PetscInt i, PetscScalar factor, ValueOf &&value_of, FreeValues &out) const
   {
     factor /= std::abs(view_.diagonal[i]);
     float *to = &out[rows_.starts[i]];
@@ -57,7 +57,7 @@ private:
   }
 
   template <class Value>
-  void run(const FieldView<Value> &p, Field &out, const Done &done)
+  void run(const ValuesOfP<Value> &p, FreeValues &out, const Done &done)
   {
     const BlockSum &sum = product_.sum;
     const auto is_wanted = [&](PetscInt i) {
@@ -67,7 +67,7 @@ private:
     for (std::size_t k = 0; k < sum.blocks.size(); ++k) {
       const auto rows = sum.blocks.rows(k);
       if (std::ranges::none_of(rows, is_wanted)) continue;
-      product_.multiply(k, [&](PetscInt j, auto &&visit) { for_weights(p, j, visit); });
+      product_.multiply(k, [&](PetscInt j, auto &&visit) { for_p_row(p, j, visit); });
       for (std::size_t place = 0; const PetscInt i : rows) {
         const auto value_of = [&, row = product_.row(place++)](PetscInt key) {
           return product_.columns[key] < 0 ? PetscScalar(0) : row[product_.columns[key]];
@@ -79,7 +79,7 @@ private:
       sum.remainder.for_row(i, [&](PetscInt j, PetscScalar value) {
         const auto value_of = [&](PetscInt key) {
           PetscReal found = 0;
-          for_weights(p, j, [&](PetscInt other, PetscReal weight) { found += other == key ? weight : 0; });
+          for_p_row(p, j, [&](PetscInt other, PetscReal p_value) { found += other == key ? p_value : 0; });
           return found;
         };
         if (is_wanted(i)) add_row(i, value, value_of, out);

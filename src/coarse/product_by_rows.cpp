@@ -61,12 +61,12 @@ public:
     sums_.resize(width_);
   }
 
-  void multiply(const FieldView<PetscReal> &p, Field &out, const Done &done) override
+  void multiply(const ValuesOfP<PetscReal> &p, FreeValues &out, const Done &done) override
   {
     run(p, out, done);
     std::ranges::fill(memory_, 0.0F); // The next P has fewer rows.
   }
-  void multiply(const FieldView<float> &p, Field &out, const Done &done) override { run(p, out, done); }
+  void multiply(const ValuesOfP<float> &p, FreeValues &out, const Done &done) override { run(p, out, done); }
 
   void read_block(std::span<const PetscInt> rows, std::vector<PetscReal> &block) override
   {
@@ -128,7 +128,7 @@ private:
   }
 
   template <class Value>
-  void run(const FieldView<Value> &p, Field &out, const Done &done)
+  void run(const ValuesOfP<Value> &p, FreeValues &out, const Done &done)
   {
     const PetscInt size = classes_.entities.halo.size();
     for (PetscInt i = 0; i < size; ++i)

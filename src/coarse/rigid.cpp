@@ -28,7 +28,7 @@ bool couples_components(Mat coarse, const std::vector<PetscInt> &component)
 } // namespace
 
 Handle<MatNullSpace> rigid_motions(const Coordinates &coordinates, Mat interpolation,
-                                   const std::optional<Blocks> &blocks, Mat coarse)
+                                   const std::optional<VertexBlocks> &blocks, Mat coarse)
 {
   PetscInt size = 1, rows = 0, width = 0;
   check(MatGetBlockSize(coarse, &size));

@@ -8,9 +8,9 @@ namespace dbpatch
 {
 
 /// Collective. The rigid motions, if the coarse operator has a component for each direction and couples them as
-/// elasticity does, and else nothing. Only the coordinates of the rows that are vertices matter. P0 is AIJ.
+/// elasticity does, and else nothing. Only the coordinates of the rows that are vertices matter. P is AIJ.
 Handle<MatNullSpace> rigid_motions(const Coordinates &coordinates, Mat interpolation,
-                                   const std::optional<Blocks> &blocks, Mat coarse);
+                                   const std::optional<VertexBlocks> &blocks, Mat coarse);
 
 /// Whether the near-null space of a vector field holds more than its translations.
 bool knows_rotations(Mat coarse);

@@ -69,8 +69,7 @@ CoarseSpace CoarseNumbering::make_space(Ragged<PetscInt> columns, std::vector<Pe
   const auto width = static_cast<PetscInt>(blocks.places.size());
   const bool whole = !on_any_rank(comm, width < blocks.count * blocks.size);
   CoarseSpace space;
-  space.interpolation =
-      take_as_interpolation(comm, std::move(columns), std::move(values), width, whole ? blocks.size : 1);
+  space.interpolation = take_as_aij(comm, std::move(columns), std::move(values), width, whole ? blocks.size : 1);
   if (!whole) space.blocks = blocks;
   return space;
 }

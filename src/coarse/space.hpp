@@ -20,8 +20,8 @@ struct Coordinates {
   std::vector<PetscReal> values;
 };
 
-/// How this rank's columns of P0 form the blocks of a vector field: one block for each vertex.
-struct Blocks {
+/// How this rank's columns of P form the blocks of a vector field: one block for each vertex.
+struct VertexBlocks {
   PetscInt size = 1, count = 0;
   /// Of each column: size times its block, plus its component. A block lacks the components that are constrained there.
   std::vector<PetscInt> places;
@@ -30,7 +30,7 @@ struct Blocks {
 struct CoarseSpace {
   Handle<Mat> interpolation;
   /// Nothing if every block is whole, so that the block size of the columns says it all.
-  std::optional<Blocks> blocks;
+  std::optional<VertexBlocks> blocks;
   Handle<Mat> spikes; ///< For a hierarchical basis, those of spikes.hpp.
   /// For a space within discontinuous elements, the global coarse unknowns of each of this rank's cells.
   std::optional<Ragged<PetscInt>> cells;
@@ -49,12 +49,12 @@ struct CoarseNumbering {
   CoarseNumbering(const Halo &halo, const std::vector<PetscInt> &site, PetscInt sites,
                   const std::vector<PetscInt> &component, PetscInt components);
 
-  /// Collective. The space whose P0 has these rows, with its columns given as local unknowns.
+  /// Collective. The space whose P has these rows, with its columns given as local unknowns.
   CoarseSpace make_space(Ragged<PetscInt> columns, std::vector<PetscScalar> values) const;
 
   MPI_Comm comm;
   std::vector<PetscInt> numbers; ///< The global column of each chosen local unknown.
-  Blocks blocks;
+  VertexBlocks blocks;
 };
 
 } // namespace dbpatch

@@ -7,7 +7,7 @@
 namespace dbpatch
 {
 
-/// Collective. P0 leaves out only the multipliers, and puts the components of a vector field into blocks. Those come
+/// Collective. P leaves out only the multipliers, and puts the components of a vector field into blocks. Those come
 /// from the block size, else from the numbering, else from the cells, of which topology may have none and be NULL.
 CoarseSpace whole_space(Mat matrix, const MatrixView &view, Topology *topology);
 

@@ -67,7 +67,7 @@ void refuse_implicit(Mat matrix)
   if (converts || (has_rows && !has_type(matrix, MATSHELL) && !has_type(matrix, MATPYTHON))) return;
   MatType type = nullptr;
   check(MatGetType(matrix, &type));
-  fail(PETSC_ERR_ARG_WRONG, "An operator of type ", type, " is matrix-free, so its entries cannot be read. Give an ",
+  fail(PETSC_ERR_ARG_WRONG, "An operator of type ", type, " is matrix-free, so its values cannot be read. Give an ",
        "assembled preconditioning matrix, as -pc_fieldsplit_schur_precondition selfp does for a Schur complement. Or "
        "call PCDBPatchSetPatches() and PCDBPatchSetComputeMatrix(), and for a coarse space "
        "PCDBCoarseSetInterpolation() and PCDBCoarseSetOperator()");

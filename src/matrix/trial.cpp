@@ -11,7 +11,7 @@ namespace
 {
 
 /// Responses that are this close belong to matrices on which one preconditioner takes the same iterations, within one.
-/// The bounds let each cell's coefficient change by a sixth. Three times the second costs P0 a quarter more iterations
+/// The bounds let each cell's coefficient change by a sixth. Three times the second costs P a quarter more iterations
 /// when a mass term goes away.
 constexpr float largest_change = 0.15F, mean_change = 0.006F;
 

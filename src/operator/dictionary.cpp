@@ -17,11 +17,11 @@ constexpr std::size_t most_prepared_bytes = 16'000'000, few_prepared = 32;
 
 struct Sums {
   PetscReal moduli = 0;
-  PetscScalar weighted = 0;
+  PetscScalar probed = 0;
 };
 
 /// Over the values off the diagonal, each times unit.
-DBPATCH_VECTORIZED Sums sum_couplings(SquareView a, PetscReal unit, const PetscScalar *weights)
+DBPATCH_VECTORIZED Sums sum_couplings(SquareView a, PetscReal unit, const PetscScalar *probe)
 {
   Sums sums;
   for (std::size_t i = 0; i < a.n; ++i) {
@@ -33,15 +33,15 @@ DBPATCH_VECTORIZED Sums sum_couplings(SquareView a, PetscReal unit, const PetscS
       for (std::size_t j = first; j < last; ++j) {
         const PetscScalar value = unit * row[j];
         moduli += std::abs(value);
-        real += PetscRealPart(weights[j] * value);
-        imaginary += PetscImaginaryPart(weights[j] * value);
+        real += PetscRealPart(probe[j] * value);
+        imaginary += PetscImaginaryPart(probe[j] * value);
       }
     }
     sums.moduli += moduli;
 #if defined(PETSC_USE_COMPLEX)
-    sums.weighted += weights[a.n + i] * PetscScalar(real, imaginary);
+    sums.probed += probe[a.n + i] * PetscScalar(real, imaginary);
 #else
-    sums.weighted += weights[a.n + i] * (real + imaginary);
+    sums.probed += probe[a.n + i] * (real + imaginary);
 #endif
   }
   return sums;
@@ -55,14 +55,14 @@ struct Keys {
     PetscReal size = std::ranges::max(sizes.rows);
     for (std::size_t i = 0; i < a.n && std::ranges::max(sizes.rows) == 0; ++i) size = std::max(size, std::abs(a(i, i)));
     size = std::max(size, least_normal);
-    const auto weights = probe_vector(2 * a.n);
-    const Sums sums = sum_couplings(a, 1 / size, weights.data());
+    const auto probe = probe_vector(2 * a.n);
+    const Sums sums = sum_couplings(a, 1 / size, probe.data());
     const auto n = static_cast<PetscReal>(a.n);
-    in_order = std::abs(sums.weighted) / n;
+    in_order = std::abs(sums.probed) / n;
     in_any_order = sums.moduli / n;
     for (std::size_t i = 0; i < a.n; ++i) {
       const PetscReal own = std::abs(a(i, i)) / 2, share = own / (own + size / 2); // A penalty counts as 1.
-      in_order += std::abs(weights[i]) * share;
+      in_order += std::abs(probe[i]) * share;
       in_any_order += share;
     }
     in_order /= 2 * n;

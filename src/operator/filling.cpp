@@ -32,7 +32,7 @@ std::size_t count_present(std::span<const PetscInt> indices)
 }
 
 /// The sums of the moduli at all places, and at those that are not left out. The weight of a column is 0 or 1.
-DBPATCH_VECTORIZED std::array<PetscReal, 2> sum_by_presence(const GivenBlock &given, const PetscReal *weights)
+DBPATCH_VECTORIZED std::array<PetscReal, 2> sum_by_presence(const GivenBlock &given, const PetscReal *mask)
 {
   std::array<PetscReal, 2> sums{};
   for (std::size_t i = 0; i < given.rows.size(); ++i) {
@@ -41,7 +41,7 @@ DBPATCH_VECTORIZED std::array<PetscReal, 2> sum_by_presence(const GivenBlock &gi
 #pragma omp simd reduction(+ : all, present)
     for (std::size_t j = 0; j < given.columns.size(); ++j) {
       all += std::abs(row[j]);
-      present += weights[j] * std::abs(row[j]);
+      present += mask[j] * std::abs(row[j]);
     }
     sums[0] += all;
     sums[1] += given.rows[i] < 0 ? 0 : present;
@@ -53,9 +53,9 @@ bool has_wild_gaps(const GivenBlock &given)
 {
   if (count_present(given.rows) + count_present(given.columns) == given.rows.size() + given.columns.size())
     return false;
-  std::vector<PetscReal> weights(given.columns.size());
-  std::ranges::transform(given.columns, weights.begin(), [](PetscInt j) { return j < 0 ? 0 : 1; });
-  const auto [all, present] = sum_by_presence(given, weights.data());
+  std::vector<PetscReal> mask(given.columns.size());
+  std::ranges::transform(given.columns, mask.begin(), [](PetscInt j) { return j < 0 ? 0 : 1; });
+  const auto [all, present] = sum_by_presence(given, mask.data());
   return !std::isfinite(all) || !(all / wild_ratio <= present);
 }
 

@@ -173,10 +173,10 @@ Forecast forecast(Splitter &splitter, const Layout &cells, DBCell &target)
     }
     for (const auto &[name, uses] : copies) {
       const Element &element = *dictionary.elements[name];
-      const double weight = uses * static_cast<double>(cells.found) / static_cast<double>(count);
-      sums[0] +=
-          weight * (uses > 1 ? shared_block_time(element.n) : lone_block_time(element.n, element.storage.triangle));
-      sums[1] += uses > 1 ? 0 : weight;
+      const double represented = uses * static_cast<double>(cells.found) / static_cast<double>(count);
+      sums[0] += represented *
+                 (uses > 1 ? shared_block_time(element.n) : lone_block_time(element.n, element.storage.triangle));
+      sums[1] += uses > 1 ? 0 : represented;
     }
   });
   all_reduce_in_place(comm, std::span<double>(sums), MPI_SUM);

@@ -92,8 +92,9 @@ void DBCoarse::set_from_options(OptionItems PetscOptionsObject)
 {
   PetscInt steps = smooth_steps, size = max_direct_size;
   check(options_heading(PetscOptionsObject, "Coarse correction options"));
-  check(PetscOptionsInt("-pc_dbcoarse_smooth_steps", "Steps of energy minimization for a P0 from the matrix",
-                        "PCDBCoarseSetSmoothSteps", steps, &steps, nullptr));
+  check(PetscOptionsInt("-pc_dbcoarse_smooth_steps",
+                        "Steps of energy minimization for an interpolation from the matrix", "PCDBCoarseSetSmoothSteps",
+                        steps, &steps, nullptr));
   check(PetscOptionsInt("-pc_dbcoarse_max_direct_size", "Most coarse unknowns for LU, where multigrid fails its test",
                         "PCDBCoarseSetMaxDirectSize", size, &size, nullptr));
   PetscBool allow = role.last_resort ? PETSC_TRUE : PETSC_FALSE;
@@ -165,13 +166,13 @@ PetscErrorCode PCCreate_DBCoarse(PC pc)
   });
 }
 
-PetscErrorCode PCDBCoarseSetInterpolation(PC pc, Mat P0) { return set_matrix(pc, &DBCoarse::user_interpolation, P0); }
+PetscErrorCode PCDBCoarseSetInterpolation(PC pc, Mat P) { return set_matrix(pc, &DBCoarse::user_interpolation, P); }
 
-PetscErrorCode PCDBCoarseGetInterpolation(PC pc, Mat *P0)
+PetscErrorCode PCDBCoarseGetInterpolation(PC pc, Mat *P)
 {
   return guarded([&] {
     const DBCoarse &self = coarse_of(pc);
-    output(P0, (self.space.interpolation ? self.space.interpolation : self.user_interpolation).get());
+    output(P, (self.space.interpolation ? self.space.interpolation : self.user_interpolation).get());
   });
 }
 

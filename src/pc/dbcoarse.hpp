@@ -47,7 +47,7 @@ public:
   PetscInt smooth_steps = PETSC_DECIDE;
   /// In three dimensions, LU takes half a minute and over 2 GB at this size. In two it takes two seconds.
   PetscInt max_direct_size = 200000;
-  bool reuse = true; ///< A setup keeps P0 and the symbolic product while they suit the matrix.
+  bool reuse = true; ///< A setup keeps P and the symbolic product while they suit the matrix.
   std::shared_ptr<Structure> structure = std::make_shared<Structure>(); ///< In a dbcombo, that of the smoother too.
 
   /// What the dbcombo that this is part of allows and has.
@@ -68,7 +68,7 @@ private:
 
   void refuse_contradictions() const;
   /// Drops what was built for other values, another pattern or other null spaces. Returns whether the matrix is near
-  /// the one for which P0 was last chosen.
+  /// the one for which P was last chosen.
   bool drop_stale();
   void find_space();
   void find_space_in_matrix();
@@ -78,14 +78,14 @@ private:
   CoarseSpace space_of(Topology &topology, const std::string &cells) const;
   /// Throws the cause as an error, unless the role allows the last resort.
   void take_last_resort(const Error &cause);
-  /// Sets coarse. prolongation is P0 as an AIJ matrix.
-  void form_galerkin_operator(Mat prolongation);
-  void give_null_spaces(Mat prolongation);
+  /// Sets coarse. interpolation is P as an AIJ matrix.
+  void form_galerkin_operator(Mat interpolation);
+  void give_null_spaces(Mat interpolation);
 
   std::optional<CoarseSolver> solver_;
   std::optional<Correction> correction_; ///< Nothing if the coarse space is empty, or the setup failed.
   std::optional<Spikes> spikes_;
-  enum class Source { user, mesh, matrix } source_ = Source::user; ///< Of P0.
+  enum class Source { user, mesh, matrix } source_ = Source::user; ///< Of P.
   Origin origin_;
   Role role_used_;
   std::size_t prepared_in_ = 0; ///< The number of the structure's setup in which prepare() last ran.

@@ -1,4 +1,4 @@
-// The setup of dbcoarse: drop what has gone stale, find P0, form the coarse operator, and choose its solver.
+// The setup of dbcoarse: drop what has gone stale, find P, form the coarse operator, and choose its solver.
 #include "base/log.hpp"
 #include "coarse/from_mesh.hpp"
 #include "coarse/galerkin.hpp"
@@ -42,11 +42,11 @@ void DBCoarse::refuse_contradictions() const
                                         {"The dimension given to PCSetCoordinates()", coordinates.dim}});
   require_square(matrix());
   if (auxiliary && !user_interpolation)
-    fail(PETSC_ERR_ARG_WRONGSTATE, "A discrete gradient was given without P0. Give the lowest-order space to "
-                                   "PCDBCoarseSetInterpolation() too");
+    fail(PETSC_ERR_ARG_WRONGSTATE, "A discrete gradient was given without the interpolation. Give the lowest-order "
+                                   "space to PCDBCoarseSetInterpolation() too");
   if (user_operator && !user_interpolation && !dm())
-    fail(PETSC_ERR_ARG_WRONGSTATE, "A coarse operator was given without P0, so its numbering is unknown. Call "
-                                   "PCDBCoarseSetInterpolation() too");
+    fail(PETSC_ERR_ARG_WRONGSTATE, "A coarse operator was given without the interpolation, so its numbering is "
+                                   "unknown. Call PCDBCoarseSetInterpolation() too");
 }
 
 bool DBCoarse::drop_stale()
@@ -58,7 +58,7 @@ bool DBCoarse::drop_stale()
   if (user_operator) return true; // There is nothing to compare, and its solver follows its own settings.
 
   const bool near = drift_.is_small(*structure->view(matrix()), structure->trial(matrix()));
-  // A P0 from the matrix depends on its values, and on its near-null vectors. It must also reproduce a new null space.
+  // A P from the matrix depends on its values, and on its near-null vectors. It must also reproduce a new null space.
   // That of the last resort depends only on which rows are multipliers.
   const bool is_everything = !last_resort.empty() && share_of(space) == 1 &&
                              !on_any_rank(comm_of(pc), !structure->multipliers(matrix()).empty());
@@ -71,9 +71,9 @@ bool DBCoarse::drop_stale()
   return near;
 }
 
-void DBCoarse::give_null_spaces(Mat prolongation)
+void DBCoarse::give_null_spaces(Mat interpolation)
 {
-  coarse_spaces_ = restrict_null_spaces(matrix(), prolongation, coarse, coarse_spaces_);
+  coarse_spaces_ = restrict_null_spaces(matrix(), interpolation, coarse, coarse_spaces_);
   if (NullSpaces(coarse).back()) return;
   // Without near-null vectors, the rigid motions are the null space of a free body, or follow from the coordinates.
   PetscInt block = 1;
@@ -81,22 +81,22 @@ void DBCoarse::give_null_spaces(Mat prolongation)
   if ((block == 1 && !space.blocks) || space.cells) return;
   const bool from_mesh = source_ == Source::mesh && coordinates.dim == 0;
   coarse_spaces_.back() =
-      rigid_motions(from_mesh ? vertex_coordinates(dm(), matrix()) : coordinates, prolongation, space.blocks, coarse);
+      rigid_motions(from_mesh ? vertex_coordinates(dm(), matrix()) : coordinates, interpolation, space.blocks, coarse);
   if (!coarse_spaces_.back()) coarse_spaces_.back() = coarse_spaces_.front();
   check(MatSetNearNullSpace(coarse, coarse_spaces_.back()));
 }
 
-void DBCoarse::form_galerkin_operator(Mat prolongation)
+void DBCoarse::form_galerkin_operator(Mat interpolation)
 {
   const std::shared_ptr<const MatrixView> view = structure->view(matrix());
   const Factors factors{{{pattern_of(view->matrix), view->holders ? 0 : view->rows.value_count()},
-                         {pattern_of(prolongation), OwnedRows(prolongation).value_count()}}};
+                         {pattern_of(interpolation), OwnedRows(interpolation).value_count()}}};
   if (on_any_rank(comm_of(pc), std::exchange(factors_, factors) != factors)) coarse.reset();
   const Handle<Mat> last = coarse;
   (space.is_identity ? copy_as_product
    : space.cells     ? pruned_galerkin_product
-                     : galerkin_product)(*view, prolongation, coarse);
-  if (coarse.get() != last.get() || outdated()) give_null_spaces(prolongation);
+                     : galerkin_product)(*view, interpolation, coarse);
+  if (coarse.get() != last.get() || outdated()) give_null_spaces(interpolation);
 }
 
 void DBCoarse::prepare()
@@ -131,17 +131,17 @@ void DBCoarse::set_up()
     coarse = user_operator;
   } else {
     const Logged logged(Event::galerkin);
-    Handle<Mat> prolongation = as_aij(space.interpolation);
-    form_galerkin_operator(prolongation);
+    Handle<Mat> interpolation = as_aij(space.interpolation);
+    form_galerkin_operator(interpolation);
     problem.matrix = coarse;
     // A cell of up to four unknowns is of degree 1 or 0, which is a matter for AMG.
     if (space.cells && on_any_rank(comm_of(pc), space.cells->data.size() > 4 * space.cells->size()))
-      problem.hints.mesh = CoarseMesh{*space.cells, coarse_coordinates(coordinates, prolongation)};
+      problem.hints.mesh = CoarseMesh{*space.cells, coarse_coordinates(coordinates, interpolation)};
     if (space.blocks && solver().wants_blocks()) {
-      pad_blocks(*space.blocks, prolongation, problem.matrix);
-      problem.interpolation = prolongation;
+      pad_blocks(*space.blocks, interpolation, problem.matrix);
+      problem.interpolation = interpolation;
     }
-    if (Border border(*structure->view(matrix()), prolongation); border.size() > 0) problem.border = std::move(border);
+    if (Border border(*structure->view(matrix()), interpolation); border.size() > 0) problem.border = std::move(border);
     else if (space.spikes) spikes_.emplace(*structure->view(matrix()), space.spikes, coarse);
   }
 

@@ -98,16 +98,16 @@ public:
     if (!correction_) correction_ = vector_like(y);
     if (!residual_ && composition != PC_COMPOSITE_ADDITIVE) residual_ = vector_like(x);
 
-    const auto weight = [&](PC part) { return part == smoother.get() ? damping_ : 1; };
+    const auto damping_of = [&](PC part) { return part == smoother.get() ? damping_ : 1; };
     implementation_of(steps[0]).apply(x, y, transpose);
-    if (weight(steps[0]) != 1) check(VecScale(y, weight(steps[0])));
+    if (damping_of(steps[0]) != 1) check(VecScale(y, damping_of(steps[0])));
     for (PC part : std::span(steps).subspan(1, count - 1)) {
       if (composition != PC_COMPOSITE_ADDITIVE) {
         check((transpose ? MatMultTranspose : MatMult)(fastest(residual_matrix()), y, residual_));
         check(VecAYPX(residual_, -1, x));
       }
       implementation_of(part).apply(composition == PC_COMPOSITE_ADDITIVE ? x : residual_.get(), correction_, transpose);
-      check(VecAXPY(y, weight(part), correction_));
+      check(VecAXPY(y, damping_of(part), correction_));
     }
   }
 

@@ -15,47 +15,47 @@ namespace
 constexpr std::size_t sampled_entities = 64, sampled_rows = 12;
 
 /// What is left of the rows of one entity under one constant.
-struct Remainder {
+struct Residual {
   PetscReal own = 0, across = 0; ///< The largest moduli.
   PetscReal least = 0, most = 0; ///< Of the signed values in the own component.
 };
 
 /// The value that two fifths of the entities stay below. The rest may be next to a boundary.
-PetscReal typical(const std::vector<Remainder> &sample, PetscReal Remainder::*part)
+PetscReal typical(const std::vector<Residual> &sample, PetscReal Residual::*part)
 {
   if (sample.empty()) return 0;
   std::vector<PetscReal> values(sample.size());
-  std::ranges::transform(sample, values.begin(), [&](const Remainder &remainder) { return remainder.*part; });
+  std::ranges::transform(sample, values.begin(), [&](const Residual &residual) { return residual.*part; });
   const auto place = values.begin() + std::ssize(values) * 2 / 5;
   std::ranges::nth_element(values, place);
   return *place;
 }
 
 /// One constant on the two parts of the sample.
-struct Outcome : std::array<std::vector<Remainder>, 2> {
-  PetscReal worse(PetscReal Remainder::*part) const { return std::max(typical(front(), part), typical(back(), part)); }
+struct Outcome : std::array<std::vector<Residual>, 2> {
+  PetscReal worse(PetscReal Residual::*part) const { return std::max(typical(front(), part), typical(back(), part)); }
 
   /// With each value cut off where it is clearly no zero.
-  PetscReal mean(PetscReal Remainder::*part) const
+  PetscReal mean(PetscReal Residual::*part) const
   {
     PetscReal sum = 0;
-    for (const std::vector<Remainder> &sample : *this)
-      for (const Remainder &remainder : sample) sum += std::min(remainder.*part, 3 * balanced_sum);
+    for (const std::vector<Residual> &sample : *this)
+      for (const Residual &residual : sample) sum += std::min(residual.*part, 3 * balanced_sum);
     return sum / static_cast<PetscReal>(front().size() + back().size() + 1);
   }
 
   /// Whether some vertices and a tenth of the rest balance to rounding. On a small mesh the others are at the boundary.
   bool is_exact_inside() const
   {
-    const auto is_exact = [](const Remainder &r) { return std::max(r.own, r.across) < 1e-6; };
+    const auto is_exact = [](const Residual &r) { return std::max(r.own, r.across) < 1e-6; };
     return std::ranges::any_of(front(), is_exact) && 10 * std::ranges::count_if(back(), is_exact) > std::ssize(back());
   }
 
   /// Whether the rows between the vertices are nearly all left with the same sign, as by a mass term.
   bool has_one_sign() const
   {
-    const auto above = std::ranges::count_if(back(), [](const Remainder &r) { return r.most > balanced_sum; });
-    const auto below = std::ranges::count_if(back(), [](const Remainder &r) { return r.least < -balanced_sum; });
+    const auto above = std::ranges::count_if(back(), [](const Residual &r) { return r.most > balanced_sum; });
+    const auto below = std::ranges::count_if(back(), [](const Residual &r) { return r.least < -balanced_sum; });
     return 10 * std::min(above, below) < std::max(above, below);
   }
 };
@@ -124,8 +124,8 @@ PetscInt Balance::fewest_in_a_cell(PetscInt entity) const
   return static_cast<PetscInt>(fewest);
 }
 
-std::pair<PetscReal, PetscReal> Balance::remainders(PetscInt row, const std::vector<PetscInt> &component,
-                                                    PetscInt count, std::span<const PetscReal> weights) const
+std::pair<PetscReal, PetscReal> Balance::residuals(PetscInt row, const std::vector<PetscInt> &component, PetscInt count,
+                                                   std::span<const PetscReal> constant) const
 {
   sums_.assign(count, 0);
   largest_.assign(count, 0);
@@ -134,7 +134,7 @@ std::pair<PetscReal, PetscReal> Balance::remainders(PetscInt row, const std::vec
   PetscReal moduli = 0;
   matrix().for_row(row, [&](PetscInt j, PetscScalar value) {
     if (sizes[j] == 0 || component[j] < 0) return;
-    const PetscReal term = PetscRealPart(unit * value) * (weights.empty() ? 1 : weights[j]);
+    const PetscReal term = PetscRealPart(unit * value) * (constant.empty() ? 1 : constant[j]);
     sums_[component[j]] += term;
     moduli += component[j] == own ? std::abs(term) : 0;
     largest_[component[j]] = std::max(largest_[component[j]], sizes[j]);
@@ -145,7 +145,8 @@ std::pair<PetscReal, PetscReal> Balance::remainders(PetscInt row, const std::vec
   for (PetscInt c = 0; c < count; ++c) {
     const PetscReal sum = std::isfinite(sums_[c]) ? sums_[c] : 1;
     if (sum == 0) continue;
-    if (c == own) left.first = weights.empty() || !std::isfinite(moduli) ? sum : sum / std::max<PetscReal>(moduli, 0.1);
+    if (c == own)
+      left.first = constant.empty() || !std::isfinite(moduli) ? sum : sum / std::max<PetscReal>(moduli, 0.1);
     else
       left.second =
           std::max(left.second, std::abs(sum) * std::sqrt((own < 0 ? sizes[row] : largest_[own]) / largest_[c]));
@@ -155,14 +156,14 @@ std::pair<PetscReal, PetscReal> Balance::remainders(PetscInt row, const std::vec
 
 Verdict Balance::judge(const std::vector<PetscInt> &component, PetscInt count) const
 {
-  const auto try_out = [&](std::span<const PetscReal> weights) {
+  const auto try_out = [&](std::span<const PetscReal> constant) {
     Outcome outcome;
     for (const std::size_t kind : {0, 1}) {
       for (const auto &[entity, rows] : sample_[kind]) {
-        Remainder &all = outcome[kind].emplace_back();
+        Residual &all = outcome[kind].emplace_back();
         for (const PetscInt row : rows) {
-          const auto [own, across] = remainders(row, component, count, weights);
-          const bool unknown = component[row] < 0 && weights.empty();
+          const auto [own, across] = residuals(row, component, count, constant);
+          const bool unknown = component[row] < 0 && constant.empty();
           all = {std::max(all.own, std::abs(own)), std::max(all.across, unknown ? 1 : across), std::min(all.least, own),
                  std::max(all.most, own)};
         }
@@ -175,18 +176,18 @@ Verdict Balance::judge(const std::vector<PetscInt> &component, PetscInt count) c
   for (PetscInt i = 0; i < entities_.halo.owned; ++i) at_vertices[i] = is_vertex[entities_.of[i]] ? 1 : 0;
   entities_.halo.fill(at_vertices);
   const Outcome ones = try_out({}), hats = try_out(at_vertices);
-  const PetscReal nodal = ones.worse(&Remainder::own), hierarchical = hats.worse(&Remainder::own);
+  const PetscReal nodal = ones.worse(&Residual::own), hierarchical = hats.worse(&Residual::own);
 
   // The boundary hides some vertices, and so a hierarchical constant is at first wrong in all its cells.
   if (nodal >= balanced_sum && !ones.is_exact_inside() && hats.is_exact_inside())
-    return {true, Basis::hierarchical, true, hats.mean(&Remainder::across)};
+    return {true, Basis::hierarchical, true, hats.mean(&Residual::across)};
   // On a regular mesh, most rows of a hierarchical basis may happen to sum to zero too.
   const bool is_hierarchical =
-      nodal < balanced_sum ? hierarchical < balanced_sum && hats.mean(&Remainder::own) < ones.mean(&Remainder::own)
+      nodal < balanced_sum ? hierarchical < balanced_sum && hats.mean(&Residual::own) < ones.mean(&Residual::own)
                            : hierarchical < 5 * balanced_sum && 3 * hierarchical < nodal;
   const Outcome &outcome = is_hierarchical ? hats : ones;
-  Verdict verdict{outcome.worse(&Remainder::across) < balanced_sum, Basis::other,
-                  outcome.worse(&Remainder::own) < balanced_sum, outcome.mean(&Remainder::across)};
+  Verdict verdict{outcome.worse(&Residual::across) < balanced_sum, Basis::other,
+                  outcome.worse(&Residual::own) < balanced_sum, outcome.mean(&Residual::across)};
   if (is_hierarchical) verdict.basis = Basis::hierarchical;
   else if (verdict.exact || ones.is_exact_inside() || ones.has_one_sign()) verdict.basis = Basis::nodal;
   return verdict;

@@ -40,8 +40,8 @@ public:
 
   /// What is left of an owned row, relative to the diagonal: in its own component with its sign, and at most in
   /// another. weights has the constant at each local unknown, or is empty for ones.
-  std::pair<PetscReal, PetscReal> remainders(PetscInt row, const std::vector<PetscInt> &component, PetscInt count,
-                                             std::span<const PetscReal> weights) const;
+  std::pair<PetscReal, PetscReal> residuals(PetscInt row, const std::vector<PetscInt> &component, PetscInt count,
+                                            std::span<const PetscReal> constant) const;
 
   PetscScalar diagonal(PetscInt row) const { return view_.diagonal[row]; }
   LocalMatrix matrix() const { return {view_.rows, names_, entities_.halo}; }

@@ -164,7 +164,7 @@ void Cliques::add_forced()
         add_members(centre);
         if (graph_.is_wildcard(other)) continue; // A constraint on a few unknowns says nothing about the elements.
         PetscInt balance = 0;                    // The unknowns with the centre's row, less the others.
-        for (const PetscInt node : members_) balance += graph_.weights[node] * (graph_.same_row(node, centre) ? 1 : -1);
+        for (const PetscInt node : members_) balance += graph_.sizes[node] * (graph_.same_row(node, centre) ? 1 : -1);
         ++forced;
         pairs += balance >= 0 ? 1 : 0;
       }

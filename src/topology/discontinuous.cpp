@@ -16,14 +16,14 @@ constexpr PetscInt most_degree = 16, most_fields = 6;
 /// A cell has at most this many times the values of a row, which a basis at the quadrature points reaches in 3D.
 constexpr double sparsest_cell = 12;
 
-struct Element {
+struct CellKind {
   std::size_t faces, face_size;
 };
 
 /// The triangles, quadrilaterals, tetrahedra and hexahedra with each number of unknowns.
-std::map<PetscInt, std::vector<Element>> elements_dividing(PetscInt total, PetscInt largest)
+std::map<PetscInt, std::vector<CellKind>> kinds_dividing(PetscInt total, PetscInt largest)
 {
-  std::map<PetscInt, std::vector<Element>> elements;
+  std::map<PetscInt, std::vector<CellKind>> kinds;
   for (PetscInt fields = 1; fields <= most_fields; ++fields)
     for (PetscInt line = 2; line <= most_degree + 1; ++line) {
       const PetscInt triangle = line * (line + 1) / 2, square = line * line;
@@ -32,9 +32,9 @@ std::map<PetscInt, std::vector<Element>> elements_dividing(PetscInt total, Petsc
                                               {triangle * (line + 2) / 3, 4, triangle},
                                               {square * line, 6, square}})
         if (fields * size <= largest && total % (fields * size) == 0)
-          elements[fields * size].push_back({static_cast<std::size_t>(faces), static_cast<std::size_t>(fields * face)});
+          kinds[fields * size].push_back({static_cast<std::size_t>(faces), static_cast<std::size_t>(fields * face)});
     }
-  return elements;
+  return kinds;
 }
 
 /// A guess that each cell has `size` nodes in a row.
@@ -145,7 +145,7 @@ private:
 };
 
 /// Collective. Whether most of the sampled cells are one of the elements. scaling is filled when it is first needed.
-bool passes(const MatrixView &view, const Blocking &blocking, const std::vector<Element> &elements,
+bool passes(const MatrixView &view, const Blocking &blocking, const std::vector<CellKind> &kinds,
             std::vector<PetscReal> &scaling)
 {
   MPI_Comm comm = view.halo.comm;
@@ -161,7 +161,7 @@ bool passes(const MatrixView &view, const Blocking &blocking, const std::vector<
   if (all_reduce(comm, margin, MPI_SUM) <= 0) return false;
 
   if (scaling.empty()) scaling = view.scaling(view.halo);
-  std::vector<PetscInt> margins(elements.size());
+  std::vector<PetscInt> margins(kinds.size());
   for (const auto &[first, neighbours] : cells) {
     if (std::ranges::max(margins) < -2) break;
     // A modal basis has no pairs, but it shows its cells if nothing was dropped.
@@ -169,11 +169,11 @@ bool passes(const MatrixView &view, const Blocking &blocking, const std::vector<
     std::vector<std::size_t> pairs;
     for (const PetscInt neighbour : is_whole ? std::vector<PetscInt>() : neighbours) {
       pairs.push_back(blocking.count_pairs(first, neighbour, scaling));
-      if (std::ranges::count(elements, pairs.back(), &Element::face_size) == 0) break;
+      if (std::ranges::count(kinds, pairs.back(), &CellKind::face_size) == 0) break;
     }
-    for (std::size_t e = 0; e < elements.size(); ++e) {
-      const bool fits = std::ranges::count(pairs, elements[e].face_size) == std::ssize(pairs);
-      margins[e] += fits && !neighbours.empty() && neighbours.size() <= elements[e].faces ? 1 : -2;
+    for (std::size_t e = 0; e < kinds.size(); ++e) {
+      const bool fits = std::ranges::count(pairs, kinds[e].face_size) == std::ssize(pairs);
+      margins[e] += fits && !neighbours.empty() && neighbours.size() <= kinds[e].faces ? 1 : -2;
     }
   }
   all_reduce_in_place(comm, std::span(margins), MPI_SUM);
@@ -210,8 +210,8 @@ std::optional<Ragged<PetscInt>> discontinuous_cells(const MatrixView &view)
   const auto largest = static_cast<PetscInt>(std::clamp(std::sqrt(values / 20), length, sparsest_cell * length));
   std::vector<PetscReal> scaling;
   for (const Nodes &nodes : numberings(view, end))
-    for (const auto &[size, elements] : elements_dividing(end / nodes.components, largest))
-      if (const Blocking blocking(view, nodes, size, end); passes(view, blocking, elements, scaling))
+    for (const auto &[size, kinds] : kinds_dividing(end / nodes.components, largest))
+      if (const Blocking blocking(view, nodes, size, end); passes(view, blocking, kinds, scaling))
         return blocking.cells();
   return std::nullopt;
 }

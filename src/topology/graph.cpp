@@ -53,11 +53,11 @@ void Graph::number_nodes(const MatrixView &view, const std::vector<PetscInt> &ro
 
   node_of.resize(halo.size());
   for (PetscInt i = 0; i < halo.size(); ++i) {
-    if (const PetscInt twin = halo.local(twins[i]); twin < i) ++weights[node_of[i] = node_of[twin]];
+    if (const PetscInt twin = halo.local(twins[i]); twin < i) ++sizes[node_of[i] = node_of[twin]];
     else {
       node_of[i] = size();
       rows.push_back(i);
-      weights.push_back(1);
+      sizes.push_back(1);
       lengths.push_back(row_lengths[i]);
       bits_.push_back(static_cast<std::uint8_t>(mix(0, twins[i])));
       owned += i < halo.owned ? 1 : 0;

@@ -44,7 +44,7 @@ public:
   PetscInt owned = 0;            ///< The nodes of owned rows come first.
   // For each node:
   std::vector<PetscInt> rows;    ///< One of its unknowns.
-  std::vector<PetscInt> weights; ///< The number of its unknowns.
+  std::vector<PetscInt> sizes;   ///< The number of its unknowns.
   std::vector<PetscInt> lengths; ///< Of its row, or -1 for a wildcard.
   Ragged<PetscInt> neighbours;   ///< Itself included. A wildcard has none, and a ghost those that this rank sees.
 

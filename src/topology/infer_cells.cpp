@@ -84,7 +84,7 @@ bool couples_whole_blocks(const MatrixView &view, const Graph &graph)
       if (graph.is_wildcard(node) || blocks.size() > most_blocks) continue;
       const auto known =
           std::ranges::find_if(blocks, [&](const auto &block) { return graph.same_row(block.first, node); });
-      (known == blocks.end() ? blocks.emplace_back(node, 0) : *known).second += graph.weights[node];
+      (known == blocks.end() ? blocks.emplace_back(node, 0) : *known).second += graph.sizes[node];
     }
     const auto is_like_first = [&](const auto &block) {
       return block.second >= least_size && block.second == blocks.front().second;

@@ -29,10 +29,10 @@ public:
     clear();
     passed_a_cell = false;
     double couplings = 0;
-    for (PetscInt node = seeds.front(); node >= 0 && size + graph_.weights[node] <= limit;) {
+    for (PetscInt node = seeds.front(); node >= 0 && size + graph_.sizes[node] <= limit;) {
       const PetscInt runner_up = add(node);
-      const PetscInt last = votes_[node], weight = graph_.weights[node]; // It votes for itself too.
-      couplings += weight * (2.0 * last - weight);
+      const PetscInt last = votes_[node], unknowns = graph_.sizes[node]; // It votes for itself too.
+      couplings += unknowns * (2.0 * last - unknowns);
       if (members.size() < seeds.size()) {
         node = seeds[members.size()];
         continue;
@@ -69,7 +69,7 @@ public:
     for (const PetscInt a : members)
       for (const PetscInt b : members)
         if (votes_[b] == size || is_coupled(a, b) || is_coupled(b, a))
-          present += static_cast<double>(graph_.weights[a]) * graph_.weights[b];
+          present += static_cast<double>(graph_.sizes[a]) * graph_.sizes[b];
     return (present - size) / size / (size - 1);
   }
 
@@ -97,7 +97,7 @@ private:
   /// all.
   PetscInt claim(PetscInt node) const
   {
-    return 8 * votes_[node] >= 7 * (graph_.lengths[node] - graph_.weights[node]) ? size : votes_[node];
+    return 8 * votes_[node] >= 7 * (graph_.lengths[node] - graph_.sizes[node]) ? size : votes_[node];
   }
 
   /// Of equal claims, the shorter row is in fewer cells and so tells more.
@@ -122,9 +122,9 @@ private:
       const auto weakest = std::ranges::min_element(
           members, {}, [&](PetscInt node) { return votes_[node] >= graph_.lengths[node] ? size : votes_[node]; });
       const PetscInt out = *weakest, in = best_outsider();
-      if (in < 0 || graph_.weights[in] != graph_.weights[out]) return;
-      const PetscInt lost = is_coupled(out, in) ? graph_.weights[out] : 0;
-      if (votes_[in] - lost <= votes_[out] - graph_.weights[out]) return;
+      if (in < 0 || graph_.sizes[in] != graph_.sizes[out]) return;
+      const PetscInt lost = is_coupled(out, in) ? graph_.sizes[out] : 0;
+      if (votes_[in] - lost <= votes_[out] - graph_.sizes[out]) return;
       remove(weakest - members.begin());
       add(in);
     }
@@ -135,15 +135,15 @@ private:
   {
     if (std::exchange(state_[node], member) == unseen) touched_.push_back(node);
     members.push_back(node);
-    const PetscInt weight = graph_.weights[node];
-    size += weight;
+    const PetscInt unknowns = graph_.sizes[node];
+    size += unknowns;
     PetscInt best = -1;
     for (const PetscInt other : graph_.neighbours[node]) {
       if (state_[other] == unseen) {
         state_[other] = graph_.is_wildcard(other) ? wildcard : candidate;
         touched_.push_back(other);
       }
-      votes_[other] += weight;
+      votes_[other] += unknowns;
       if (beats(other, best)) best = other;
     }
     return best;
@@ -154,8 +154,8 @@ private:
     const PetscInt node = std::exchange(members[position], members.back());
     members.pop_back();
     state_[node] = candidate;
-    size -= graph_.weights[node];
-    for (const PetscInt other : graph_.neighbours[node]) votes_[other] -= graph_.weights[node];
+    size -= graph_.sizes[node];
+    for (const PetscInt other : graph_.neighbours[node]) votes_[other] -= graph_.sizes[node];
   }
 
   void clear()
@@ -202,7 +202,7 @@ public:
     for (const PetscInt holder : {set.members.front(), rarest})
       for (const std::size_t k : cells_of_[holder]) {
         PetscInt shared = 0;
-        for (const PetscInt node : cells[k]) shared += set.holds(node) ? graph_.weights[node] : 0;
+        for (const PetscInt node : cells[k]) shared += set.holds(node) ? graph_.sizes[node] : 0;
         if (4 * shared > 3 * set.size) return true;
       }
     return false;

@@ -1,4 +1,4 @@
-#include "coarse/prolongation.hpp"
+#include "coarse/interpolation_rows.hpp"
 
 #include <algorithm>
 #include <unordered_map>
@@ -6,7 +6,7 @@
 namespace dbpatch
 {
 
-Prolongation::Prolongation(Mat interpolation)
+InterpolationRows::InterpolationRows(Mat interpolation)
 {
   PetscInt first = 0, end = 0;
   check(MatGetOwnershipRange(interpolation, &first, &end));
@@ -14,17 +14,17 @@ Prolongation::Prolongation(Mat interpolation)
   for (PetscInt row = first; row < end; ++row) {
     PetscInt length = 0;
     const PetscInt *indices = nullptr;
-    const PetscScalar *weights = nullptr;
-    check(MatGetRow(interpolation, row, &length, &indices, &weights));
+    const PetscScalar *row_values = nullptr;
+    check(MatGetRow(interpolation, row, &length, &indices, &row_values));
     columns.push_back(std::span(indices, length));
-    values.push_back(std::span(weights, length));
+    values.push_back(std::span(row_values, length));
     longest = std::max<std::size_t>(longest, length);
-    check(MatRestoreRow(interpolation, row, &length, &indices, &weights));
+    check(MatRestoreRow(interpolation, row, &length, &indices, &row_values));
   }
   longest = all_reduce(comm_of(interpolation), longest, MPI_MAX);
 }
 
-void Prolongation::extend(const Halo &halo)
+void InterpolationRows::extend(const Halo &halo)
 {
   std::vector<PetscInt> lengths(halo.size());
   for (PetscInt i = 0; i < halo.owned; ++i) lengths[i] = static_cast<PetscInt>(columns[i].size());

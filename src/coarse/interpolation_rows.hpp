@@ -6,9 +6,9 @@
 namespace dbpatch
 {
 
-struct Prolongation {
+struct InterpolationRows {
   /// Collective. Copies the owned rows of an AIJ matrix, with their global columns.
-  explicit Prolongation(Mat interpolation);
+  explicit InterpolationRows(Mat interpolation);
 
   /// Collective. Adds the rows of the ghosts, and turns the columns into positions in names.
   void extend(const Halo &halo);
