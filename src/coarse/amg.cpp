@@ -9,6 +9,18 @@ namespace dbpatch
 namespace
 {
 
+/// An operator with more blocks than this in a row, on average, looks three-dimensional. A vertex has at most 9
+/// neighbours on average in two dimensions, and at least 13 in three.
+constexpr double most_planar_neighbours = 11;
+/// Gauss-Seidel within each rank may diverge where many values couple two ranks. Above this share the sweeps take their
+/// l1 forms. Those cannot diverge, but they are slow on unknowns in different units.
+constexpr double most_between_ranks = 0.2;
+/// The values in a row of BoomerAMG's own interpolation, in three dimensions. More would make its levels denser.
+constexpr const char *longest_amg_row = "4";
+/// The strength thresholds. The first is PETSc's default. A higher one follows only the strongest couplings, and
+/// coarsens more slowly.
+constexpr const char *scalar_threshold = "0.25", *vector_threshold = "0.5";
+
 /// Collective. The share of the values that couple two ranks, or 0 unless the matrix is MPIAIJ.
 double share_between_ranks(Mat matrix)
 {
@@ -42,24 +54,21 @@ SavedOptions boomeramg_tuning(Mat coarse)
   check(MatGetSize(coarse, &rows, nullptr));
   check(MatGetBlockSize(coarse, &block));
   check(MatGetNullSpace(coarse, &null_space));
-  // A vertex has at most 9 neighbours on average in two dimensions, and at least 13 in three.
-  const bool solid = info.nz_used > 11.0 * static_cast<double>(rows) * static_cast<double>(block);
+  const bool solid = info.nz_used > most_planar_neighbours * static_cast<double>(rows) * static_cast<double>(block);
   // Half the sweeps halve the cost of a cycle there, and a scalar problem takes no more iterations for it.
   const bool one_way = solid && block == 1;
-  // Gauss-Seidel within each rank may diverge where the split cuts many couplings. Its l1 forms do not, but they are
-  // slow on unknowns in different units.
-  const bool split = share_between_ranks(coarse) > 0.2;
+  const bool split = share_between_ranks(coarse) > most_between_ranks;
   const char *both_ways = split ? "l1scaled-SOR/Jacobi" : "symmetric-SOR/Jacobi";
   const char *forward = split ? "l1-Gauss-Seidel" : "SOR/Jacobi";
   const char *backward = split ? "backward-l1-Gauss-Seidel" : "backward-SOR/Jacobi";
   const SavedOptions settings{{"coarsen_type", solid ? "HMIS" : "Falgout"},
                               {"interp_type", solid ? "ext+i" : "classical"},
-                              {"p_max", solid ? "4" : "0"},
+                              {"p_max", solid ? longest_amg_row : "0"},
                               {"no_cf", solid ? "true" : "false"},
                               {"numfunctions", concat(block)},
                               {"relax_type_down", one_way ? forward : both_ways},
                               {"relax_type_up", one_way ? backward : both_ways},
-                              {"strong_threshold", block > 1 ? "0.5" : "0.25"},
+                              {"strong_threshold", block > 1 ? vector_threshold : scalar_threshold},
                               {"relax_type_coarse", null_space ? "symmetric-SOR/Jacobi" : "Gaussian-elimination"}};
   SavedOptions options;
   for (const auto &[name, value] : settings) options.emplace("pc_hypre_boomeramg_" + name, value);

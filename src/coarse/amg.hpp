@@ -1,4 +1,10 @@
-// The settings of BoomerAMG that suit a coarse operator.
+// The settings of BoomerAMG that suit a coarse operator. They follow from its sizes, and no value is read.
+//
+// An operator that looks three-dimensional gets HMIS coarsening, extended+i interpolation with at most 4 values in a
+// row, and Gauss-Seidel in the order of the rows. If it is scalar, that is one sweep forward on the way down and one
+// backward on the way up. Any other operator gets PETSc's defaults. A vector field gets a higher strength threshold,
+// and an operator with a null space is smoothed, not factored, on the last level. The user's options override all of
+// this.
 #pragma once
 
 #include "base/saved_options.hpp"

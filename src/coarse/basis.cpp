@@ -6,6 +6,19 @@
 
 namespace dbpatch
 {
+namespace
+{
+
+/// A function is left out if no more than this share of the largest squared norm is left of it, which is rounding.
+constexpr PetscReal rounding_share = 1e-24;
+/// It is also left out below this share of the squared norm of one that was taken. The vertices then hardly tell it
+/// apart, as on a slightly curved face, and reproducing it would take large values.
+constexpr PetscReal independent_share = 1e-3;
+/// The values of linear elements lie between 0 and 1. These bounds leave room for curved cells and missing vertices,
+/// and still notice coordinates that jump at a periodic boundary.
+constexpr PetscReal lowest_value = -0.5, highest_value = 1.5;
+
+} // namespace
 
 Functions smooth_functions(Mat matrix, const Halo &halo, const Coordinates &coordinates)
 {
@@ -28,12 +41,12 @@ void ClassBasis::compute(std::span<const PetscInt> vertices, std::span<const Pet
     return std::inner_product(function(a), function(a) + vertices_, function(b), 0.0);
   };
   std::fill_n(function(0), length_, 1 / std::sqrt(static_cast<PetscReal>(vertices_)));
-  PetscReal least = 0; // Of a squared norm that counts.
+  PetscReal least = 0; // A function counts if more than this is left of its squared norm.
   for (std::size_t k = 1; k < count; ++k) {
     PetscReal *next = function(k);
     for (const auto list : {vertices, rows})
       for (const PetscInt i : list) *next++ = functions[k - 1][i];
-    least = std::max(least, 1e-24 * dot(k, k));
+    least = std::max(least, rounding_share * dot(k, k));
   }
 
   // Gram-Schmidt, which always takes the largest of the rest.
@@ -45,7 +58,7 @@ void ClassBasis::compute(std::span<const PetscInt> vertices, std::span<const Pet
       if (const PetscReal squared = dot(k, k); squared > largest.first) largest = {squared, k};
     }
     if (!(largest.first > least)) break;
-    least = std::max(least, 1e-3 * largest.first);
+    least = std::max(least, independent_share * largest.first);
     const PetscReal unit = 1 / std::sqrt(largest.first);
     for (std::size_t i = 0; i < length_; ++i)
       function(size)[i] = unit * std::exchange(function(largest.second)[i], PetscReal{function(size)[i]});
@@ -58,7 +71,7 @@ bool ClassBasis::reproduce(std::size_t r, PetscReal *row) const
   for (std::size_t t = 0; t < vertices_; ++t) {
     PetscReal value = 0;
     for (std::size_t k = 0; k < size; ++k) value += values_[k * length_ + t] * values_[k * length_ + vertices_ + r];
-    sensible = sensible && -0.5 < value && value < 1.5;
+    sensible = sensible && lowest_value < value && value < highest_value;
     row[t] = value;
   }
   return sensible;

@@ -1,4 +1,8 @@
-// The functions that a row of the interpolation should reproduce.
+// The first values of the interpolation, which reproduce the constant and a few smooth functions.
+//
+// For one class (classes.hpp), the functions are made orthonormal on its vertices. The row of least norm that
+// reproduces them is then the sum of the functions at the vertices, each times its value at the row's unknown. A class
+// costs one Gram-Schmidt on a few short vectors.
 #pragma once
 
 #include "coarse/space.hpp"
@@ -17,7 +21,7 @@ class ClassBasis
 {
 public:
   void compute(std::span<const PetscInt> vertices, std::span<const PetscInt> rows, const Functions &functions);
-  /// Writes the least weights that reproduce the basis in row r of the class. Returns whether they look like an
+  /// Writes the values of least norm that reproduce the basis in row r of the class. Returns whether they look like an
   /// interpolation, which they do not across a periodic boundary.
   bool reproduce(std::size_t r, PetscReal *row) const;
   std::span<const PetscReal> at_vertices(std::size_t k) const { return {&values_[k * length_], vertices_}; }

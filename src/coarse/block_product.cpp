@@ -97,7 +97,7 @@ void add_blocks(const MatrixView &view, const RowsInPlace &p, Triplets &triplets
   }
 }
 
-/// Its values are few, or lie on the diagonal, and many of them go to one place.
+/// Adds P^T S P for the remainder S. Many of its terms have the same row and column, so they are summed here.
 void add_remainder(const BlockSum &sum, const RowsInPlace &p, Triplets &triplets)
 {
   std::unordered_map<std::uint64_t, std::size_t> positions;

@@ -2,7 +2,8 @@
 //
 // The unknowns of a cell interpolate from its few vertices alone. So the rows of P that a block picks form a narrow
 // dense matrix, whose columns fill the SIMD lanes of one product with the element matrix. Both the energy of P and the
-// coarse operator come from that, and neither reads a row of the sparse matrix.
+// coarse operator come from that, and neither reads a row of the sparse matrix. A block of size n that meets m
+// columns of P costs at most 2 n^2 m flops.
 #pragma once
 
 #include "matrix/view.hpp"
@@ -45,7 +46,7 @@ public:
   /// The view has a dbcell. The columns of P are below count.
   BlockProduct(const MatrixView &view, std::size_t count);
 
-  /// Multiplies block k by P. for_p_row(j, visit) calls visit(column, weight) along the row of P for column j of the
+  /// Multiplies block k by P. for_p_row(j, visit) calls visit(column, value) along the row of P for column j of the
   /// dbcell.
   template <class ForRow>
   void multiply(std::size_t k, ForRow &&for_p_row)
@@ -70,7 +71,8 @@ public:
     product_.multiply_element(k, stride_, in_.data(), out_.data());
   }
 
-  /// The result at a place of the block, for each of the columns, but for the factors of the block and of its row.
+  /// One row of the last result, with a value for each of the columns. The factors of the block and of the row are
+  /// still to be applied.
   const PetscScalar *row(std::size_t place) const { return &out_[place * stride_]; }
 
   const BlockSum &sum;
@@ -82,7 +84,7 @@ private:
   std::vector<PetscScalar> in_, out_;
 };
 
-/// This rank's part of a sparse matrix. Several ranks may have a value for one place, and so may one.
+/// This rank's part of a sparse matrix. Values with the same row and column are to be added, on one rank or several.
 struct Triplets {
   void push_back(PetscInt row, PetscInt column, PetscScalar value)
   {

@@ -8,11 +8,14 @@ namespace dbpatch
 namespace
 {
 
-/// Each costs two MatMults and a coarse solve in a setup. The rigid motions of a few bodies fit.
+/// Each multiplier costs a setup two MatMults and a coarse solve, and keeps two fine vectors. The bound lets the rigid
+/// motions of a few bodies fit. If there are more, only those with a dense row form the border.
 constexpr std::size_t most_multipliers = 32;
-/// With this many, a response is underrated tenfold once in ten thousand setups.
+/// The trial vectors that measure the scale of the multipliers, each for a MatMult and a coarse solve. With this many,
+/// a response is underrated tenfold once in ten thousand setups.
 constexpr std::uint64_t multiplier_trials = 4;
-/// Of the solve with the Schur complement. Each gains the digits that its condition number leaves.
+/// Rounds of iterative refinement with the Schur complement. Each costs two tiny dense products, and gains the digits
+/// that the condition number leaves.
 constexpr int refinement_rounds = 4;
 
 /// Collective. The global indices, on every rank.

@@ -4,8 +4,8 @@
 //     [ C   D ] [ lambda ] = [ x at the border ]
 //
 // Multigrid cannot smooth a multiplier, so the border stays outside the coarse operator, and is eliminated through the
-// small Schur complement D - C Ac^-1 B. That takes one coarse solve for each multiplier in a setup, and none in an
-// apply.
+// small Schur complement D - C Ac^-1 B. A setup takes two MatMults and one coarse solve for each multiplier, and four
+// more of both to test their scale. An apply takes no further solve. The rest of the matrix may be singular.
 #pragma once
 
 #include "dense/square.hpp"
@@ -31,7 +31,7 @@ public:
   Border(const MatrixView &view, Mat interpolation);
 
   std::size_t size() const { return rows_.size(); }
-  /// Of the moduli in B.
+  /// The least 1-norm of a column of B.
   PetscReal least_column_sum() const;
   /// Forms the Schur complement, and returns whether it is regular. Only then may the border be used.
   bool factor(const CoarseSolve &solve);

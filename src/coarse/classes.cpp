@@ -7,15 +7,22 @@ namespace dbpatch
 namespace
 {
 
-/// The diagonal of an element has no gap this wide at any degree. A weaker penalty magnifies an error too little to
-/// harm.
+/// The ratio of two diagonal values that shows a penalty. The diagonal of an element has no gap this wide at any
+/// degree. A weaker penalty magnifies an error too little to harm, but may double the iterations.
 constexpr PetscReal penalty_gap = 100;
+/// A constant that was solved for counts as 1 within this distance. The bound must allow for the error of a few sweeps,
+/// and leave out the coefficients of higher functions.
+constexpr PetscReal near_one = 0.15;
+/// A hidden vertex is uncovered if the row sums of its class are above this. They stay at 1 at a Neumann boundary, and
+/// fall towards a Dirichlet one, where a vertex would only enlarge the coarse space.
+constexpr PetscReal least_free_sum = 0.7;
+constexpr PetscInt most_corners = 8; ///< Those of a hexahedron.
 
 /// Whether the constant is 1 at an unknown, as it is at a vertex, and not at a derivative or a higher function. There
 /// are no constants in a nodal basis.
 bool is_value(std::span<const PetscReal> constants, PetscInt i)
 {
-  return constants.empty() || std::abs(constants[i] - 1) < 0.15;
+  return constants.empty() || std::abs(constants[i] - 1) < near_one;
 }
 
 } // namespace
@@ -33,7 +40,8 @@ Classes::Classes(const Entities &mesh, const Balance &balance, const Constants &
       is_nodal_(constants.basis == Basis::nodal), diagonal_(balance.sizes)
 {
   const Halo &halo = entities.halo;
-  // A derivative is as far below a value as that is below a penalty. A hierarchical basis gets no weights to magnify.
+  // In a Hermite basis, the diagonal of a derivative is as far below that of a value as that is below a penalty. A
+  // hierarchical basis has such gaps too, and its interpolation has no values between the vertices to magnify.
   if (is_nodal_ || (constants.basis == Basis::other && !constants.has_derivatives)) leave_out_penalized();
 
   std::vector<PetscInt> keys(halo.size());
@@ -124,12 +132,13 @@ bool Classes::uncover_vertices(const std::vector<PetscReal> &sums)
 {
   const std::vector<PetscReal> largest = is_nodal_ ? by_node(sums) : sums;
   const std::span<const PetscReal> constants = is_nodal_ ? std::span<const PetscReal>() : sums;
-  const auto is_free = [&](PetscInt j) { return largest[j] > 0.7; };
-  // An edge, a face or a cell hides a vertex if it lacks just one, and all but one of the others were hidden too.
+  const auto is_free = [&](PetscInt j) { return largest[j] > least_free_sum; };
   const Halo &halo = entities.halo;
   bool any = false;
   std::vector<PetscInt> alike;
-  for (PetscInt corners = 2; corners <= 8; corners *= 2) {
+  // The rounds look at edges, quadrilaterals and hexahedra in turn. Such an entity hides a vertex if it lacks just one
+  // of its corners, and all but one of the others were uncovered in earlier rounds.
+  for (PetscInt corners = 2; corners <= most_corners; corners *= 2) {
     std::vector<std::array<PetscInt, 3>> kinds(members_.size()); // How many unknowns have each value of is_vertex.
     for (PetscInt i = 0; i < halo.size(); ++i)
       if (is_vertex[i]) ++kinds[key_of(i)][is_vertex[i]];
@@ -208,7 +217,8 @@ bool Classes::is_midpoint(std::size_t c) const
 {
   const PetscInt i = rows[c].front();
   if (members_[key_of(i)].size() > 1) return false;
-  // The vertices and all the entities around an edge, a triangle, a quadrilateral, a tetrahedron and a hexahedron.
+  // How many vertices, and how many entities in all, lie above a whole edge, triangle, quadrilateral, tetrahedron and
+  // hexahedron.
   using Counts = std::pair<std::size_t, std::size_t>;
   constexpr std::array<Counts, 5> whole{{{2, 2}, {3, 6}, {4, 8}, {4, 14}, {8, 26}}};
   return std::ranges::count(whole, Counts(vertices[c].size(), entities.above[entities.of[i]].size())) > 0;

@@ -1,7 +1,12 @@
 // The vertices of the coarse space, and which unknowns interpolate from which.
 //
-// The unknowns of one component in one entity form a class. A class with nothing above it gives a vertex, and the
-// others interpolate from the vertices above them.
+// The unknowns of one component in one entity form a class. A class with nothing above it gives a vertex, and any other
+// unknown interpolates from the vertices of its component that are in all its cells. Constrained and penalized unknowns
+// take no part.
+//
+// A vertex on the boundary is often in the same cells as the edge that runs to it, and so is hidden in that edge's
+// class. At a Dirichlet boundary it is not needed, and at a Neumann boundary it is uncovered later. Each step is a few
+// passes over the entities, and reads only the diagonal of the matrix.
 #pragma once
 
 #include "coarse/constants.hpp"
@@ -15,16 +20,16 @@ public:
   /// Collective.
   Classes(const Entities &mesh, const Balance &balance, const Constants &constants);
 
-  /// Collective. A vertex on the boundary is often in the same cells as the edge that runs to it. This makes such
-  /// vertices where the row sums of P show that the boundary is no Dirichlet one, and returns whether any rank made
-  /// one.
+  /// Collective. Makes vertices of the hidden ones where the row sums of P show that the boundary is no Dirichlet one.
+  /// Returns whether any rank made one.
   bool uncover_vertices(const std::vector<PetscReal> &sums);
   /// Frees what only uncover_vertices() needs. With a dbcell, the rows of each class take their order in a block, so
   /// that like classes have equal blocks in any numbering.
   void finish(const Holders *holders);
   /// Collective. For each class, whether an unknown of it or above it has a mark. marks has the owned unknowns' values.
   std::vector<bool> below_marked(std::vector<PetscInt> marks) const;
-  /// Whether class c is one unknown in the middle of a whole edge, face or cell, which weighs its vertices equally.
+  /// Whether class c is one unknown in the middle of a whole edge, face or cell. By symmetry, it should take the mean
+  /// of its vertices.
   bool is_midpoint(std::size_t c) const;
 
   std::size_t size() const { return rows.size(); }
@@ -45,9 +50,10 @@ public:
   std::vector<bool> at_boundary;
 
 private:
-  /// Collective. A penalty that couples its rows, as a boundary mass matrix does, makes no constrained rows. Its
-  /// unknowns are far stiffer than the rest in every one of their cells, which those at a jump of the coefficient are
-  /// not. Any weight on them would be magnified by the penalty.
+  /// Collective. A penalty that couples its rows, as a boundary mass matrix does, makes no constrained rows, but would
+  /// magnify any coarse correction there. An unknown is penalized if, in every one of its cells, a gap of penalty_gap
+  /// parts its diagonal from the lower ones of its component. An unknown at a jump of the coefficient is not, since it
+  /// has a cell that is stiff throughout.
   void leave_out_penalized();
   /// Every local class has a key, whether it has rows or not.
   PetscInt key_of(PetscInt i) const { return component[i] < 0 ? -1 : entities.of[i] * components + component[i]; }
@@ -57,7 +63,8 @@ private:
   /// Collective. Gives the components at a node the largest of their values, so that they make the same choices. The
   /// nodes are known in an entity that has equally many unknowns of each component.
   std::vector<PetscReal> by_node(std::vector<PetscReal> values) const;
-  /// Of several values in the same cells, a vertex has the least support and so the smallest diagonal.
+  /// Picks the vertex among unknowns that are in the same cells. Of those at which the constant is 1, it has the least
+  /// support and so the smallest diagonal.
   PetscInt likeliest_vertex(std::span<const PetscInt> unknowns, std::span<const PetscReal> constants) const;
   /// The local vertices of each key.
   Ragged<PetscInt> vertices_by_key() const;

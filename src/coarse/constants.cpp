@@ -12,8 +12,26 @@ namespace dbpatch
 namespace
 {
 
-/// Sweeps of an extension: enough to tell the components apart, and enough to start CG on the constant itself.
+/// The sweeps of an extension, each for about two MatMults on the rows that move. sorting_sweeps are enough to tell the
+/// components apart, and solving_sweeps are enough to start CG on the constant itself.
 constexpr int sorting_sweeps = 10, solving_sweeps = 16;
+/// With no guess at the components, the sweeps must get far enough to tell them apart at the boundary too.
+constexpr int unguided_sweeps = 5 * solving_sweeps;
+/// Next to a Dirichlet boundary a solid's constant falls, and stirs the other components. So an unknown leaves its
+/// guessed component only if that one's extension is below fallen_size and another is above noise_size. The other must
+/// be ahead, and weak_lead times ahead unless it is above clear_size. Stricter bounds would mend fewer wrong guesses,
+/// and looser ones would spoil right ones.
+constexpr float fallen_size = 0.85F, noise_size = 0.03F, clear_size = 0.25F;
+constexpr PetscReal weak_lead = 3;
+/// A slot looks like a field if it has more than this many unknowns between the vertices, for each vertex. A derivative
+/// may be given a few by chance.
+constexpr PetscInt least_between = 2;
+/// A pivot of the residuals at a vertex counts as zero below this. It is looser than the test of a guess, because the
+/// extension is not exact.
+constexpr PetscReal zero_pivot = 3 * balanced_sum;
+/// A number of constants may win if one vertex in this many votes for it. More votes would need a larger mesh, since a
+/// vertex next to a Dirichlet boundary sees too few constants.
+constexpr PetscInt winning_minority = 5;
 
 using SlotSet = std::uint64_t;
 
@@ -45,8 +63,8 @@ public:
     for (PetscInt i = 0; i < halo_.owned; ++i) is_fixed_[i] = guess.slot[i] >= 0;
   }
 
-  /// Extends each slot. Takes the slots for the components if their extensions pass the test, and otherwise those that
-  /// carry a constant, unless the guess had one.
+  /// Extends each slot, and gives each unknown to the slot that is strongest there. If that passes the test, the slots
+  /// are the components. If not, and the guess was not exact, the components are the slots that carry a constant.
   void ask_slots()
   {
     Extension extension(balance_, guess_.slots);
@@ -79,7 +97,7 @@ public:
   /// wherever that was right, and so gets further than more sweeps would.
   void sort_nodal(std::vector<PetscInt> &component, PetscInt count) const
   {
-    constexpr int most_rounds = 5;
+    constexpr int most_rounds = 5; // Bounds the cost where the answer never settles.
     std::vector<PetscInt> last;
     for (int round = 0; round < most_rounds && on_any_rank(halo_.comm, last != component); ++round) {
       last = component;
@@ -100,9 +118,8 @@ public:
     else rows = free_rows();
     result_.unsettled.resize(halo_.owned);
     for (const PetscInt i : rows) result_.unsettled[i] = 1;
-    // With no guess, the sweeps must get far enough to tell the components apart at the boundary too.
     const bool has_guess = result_.count == 1 || result_.basis == Basis::hierarchical;
-    const int sweeps = (has_guess ? 1 : 5) * solving_sweeps;
+    const int sweeps = has_guess ? solving_sweeps : unguided_sweeps;
     if (correct(rows, sweeps, result_.count, result_.component, values) || result_.basis != Basis::other) return;
     // A matrix that is not definite gives no answer, and a nodal basis is the likeliest.
     result_.basis = Basis::nodal;
@@ -138,12 +155,10 @@ private:
     if (!extension.relax(rows, sweeps)) return false;
     const std::vector<PetscReal> units = units_of(component, count);
     for (const PetscInt i : rows) {
-      // Next to a Dirichlet boundary a solid's constant falls and stirs the other components, so the guess stands
-      // unless it has fallen and is clearly behind.
       const PetscInt best = strongest_at(extension, units, i), guessed = component[i];
       const float size = std::abs(extension.at(i)[best]), own = guessed < 0 ? 0 : std::abs(extension.at(i)[guessed]);
-      const PetscReal lead = size > 0.25F ? 1 : 3;
-      if (guessed < 0 || (own < 0.85F && size > 0.03F && size / units[best] > lead * own / units[guessed]))
+      const PetscReal lead = size > clear_size ? 1 : weak_lead;
+      if (guessed < 0 || (own < fallen_size && size > noise_size && size / units[best] > lead * own / units[guessed]))
         component[i] = best;
       values[i] = extension.at(i)[component[i]];
     }
@@ -184,8 +199,8 @@ private:
     return best.first;
   }
 
-  /// Whether the slots look like fields even with no exact constant: most have unknowns between the vertices, which
-  /// derivatives have not.
+  /// Whether the slots look like fields even with no exact constant. At least half of them must have unknowns between
+  /// the vertices, which derivatives have not.
   bool fills_cells(const std::vector<PetscInt> &component) const
   {
     std::map<PetscInt, PetscInt> between;
@@ -194,7 +209,7 @@ private:
       if (guess_.slot[i] == 0) ++vertices;
       else if (guess_.slot[i] < 0 && balance_.sizes[i] > 0) ++between[component[i]];
     vertices = all_reduce(halo_.comm, vertices, MPI_SUM);
-    const auto is_filled = [&](const auto &line) { return line.second > 2 * vertices; };
+    const auto is_filled = [&](const auto &line) { return line.second > least_between * vertices; };
     return 2 * std::ranges::count_if(sum_counts(halo_.comm, between), is_filled) >= guess_.slots;
   }
 
@@ -223,10 +238,10 @@ private:
         for (const PetscInt j : vertices[v])
           block[guess_.slot[i] * n + guess_.slot[j]] =
               residuals[i][guess_.slot[j]] * std::sqrt(balance_.sizes[i] / balance_.sizes[j]);
-      ++votes[free_columns(block, n, 3 * balanced_sum)];
+      ++votes[free_columns(block, n, zero_pivot)];
     }
-    // They vote on the number first, since equally good slots split the votes. A vertex next to a Dirichlet boundary
-    // sees too few constants, so the largest number with a fifth of the votes wins.
+    // The vote is on the number of constants first, since equally good slots split the votes. The largest number that
+    // has enough votes wins.
     votes = sum_counts(halo_.comm, votes);
     PetscInt total = 0;
     std::map<int, PetscInt> by_number;
@@ -236,12 +251,13 @@ private:
     }
     std::tuple<int, PetscInt, SlotSet> best{0, 0, 0};
     for (const auto &[slots, count] : votes)
-      if (5 * by_number[std::popcount(slots)] >= total) best = std::max(best, {std::popcount(slots), count, slots});
+      if (winning_minority * by_number[std::popcount(slots)] >= total)
+        best = std::max(best, {std::popcount(slots), count, slots});
     return std::get<SlotSet>(best);
   }
 
-  /// The free rows in the entities with a row that has no component or does not balance. Without weights, a row's own
-  /// component does not count.
+  /// The free rows of those entities in which some row has no component or does not balance. If constant is empty it
+  /// stands for all ones, and only the sums over the other components count.
   std::vector<PetscInt> unbalanced_rows(const std::vector<PetscInt> &component, PetscInt count,
                                         std::span<const PetscReal> constant) const
   {

@@ -1,10 +1,13 @@
 // The constant function of each component, which the coarse space has to hold.
 //
-// The guesses of topology/components.hpp are enough for one field in a nodal basis. Otherwise the matrix is asked: a
-// function that is 1 in one slot of every whole vertex is extended to the other unknowns. Where it is that component's
-// constant, it comes out large at the component's unknowns and zero at the others, whatever the degrees and the order.
-// Where the slot holds a derivative, as in a Hermite basis, it leaves a residual at the vertices. Asking costs 20 to 60
-// MatMults if no guess passed. If one did, only the entities whose rows do not balance are asked about.
+// The guesses of topology/components.hpp are enough for one field in a nodal basis. Otherwise the matrix is asked. A
+// function that is 1 in one slot of every whole vertex is extended to the other unknowns (extension.hpp). If the slot
+// carries a component's constant, the extension comes out large at that component's unknowns and zero at the others,
+// whatever the degrees and the order. If the slot holds a derivative, as in a Hermite basis, the extension leaves a
+// residual at the vertices. A constant that is neither nodal nor hierarchical is solved for in the same way.
+//
+// Asking costs 20 to 60 MatMults if no guess passed. If one did, only the entities whose rows do not balance are asked
+// about, as where one component was eliminated.
 #pragma once
 
 #include "topology/components.hpp"

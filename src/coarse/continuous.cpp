@@ -12,14 +12,20 @@ namespace dbpatch
 namespace
 {
 
-/// Only the cells away from the boundary balance, and a small mesh has few of those.
+/// The share of the cells whose rows must sum to about zero, as in a nodal basis. It is low because only the cells away
+/// from the boundary do, and a small mesh has few of those.
 constexpr double least_balanced = 0.02;
-/// Where convection outweighs the penalty, continuous elements are unstable, and upwind constants are not.
+/// The couplings within the pairs may be this far from symmetric. Beyond it convection outweighs the penalty, and
+/// continuous elements are unstable, while upwind constants are not.
 constexpr double most_one_way = 0.5;
 /// If the coefficient jumps at more of the faces, the inner dbcombo gains nothing over constants.
 constexpr double most_left_apart = 0.2;
-/// A few cells may have two unknowns at one node, as next to a hanging node. If more do, the pairs are wrong.
+/// This share of the cells may have two unknowns at one node, as next to a hanging node. If more do, the pairs are
+/// wrong.
 constexpr double most_collapsed = 0.1;
+/// If no more than this share of the faces confirm their pairs, the view calls the space nearly continuous. Nothing
+/// else depends on it.
+constexpr double mostly_confirmed = 0.5;
 
 /// The sets of unknowns that chains of pairs join, also across ranks.
 class JoinedNodes
@@ -86,7 +92,7 @@ CoarseSpace continuous_space(const MatrixView &view, const Layout &cells)
   if (faces.one_way > most_one_way) return none_because("convection outweighs the penalty on jumps");
   if (faces.balanced < least_balanced) return none_because(no_nodes);
 
-  // A node goes to the owner of its first unknown.
+  // A node goes to the owner of its first unknown. spread() takes a maximum, so the indices are negated.
   const JoinedNodes nodes(faces);
   std::vector<PetscInt> firsts(halo.size()), site(halo.size(), -1);
   for (PetscInt i = 0; i < halo.size(); ++i) firsts[i] = -halo.global(i);
@@ -105,7 +111,7 @@ CoarseSpace continuous_space(const MatrixView &view, const Layout &cells)
   space.cells = coarse_cells(cells, space.interpolation);
   if (share_collapsed(cells, *space.cells) > most_collapsed) return none_because(no_nodes);
   space.findings = {
-      faces.confirmed > 0.5
+      faces.confirmed > mostly_confirmed
           ? "discontinuous elements: the coarse space is the continuous one of the same degree"
           : "discontinuous elements: the coarse space is nearly continuous. The basis has no nodes on the "
             "faces, so the nearest ones are joined"};

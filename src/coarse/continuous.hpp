@@ -2,7 +2,12 @@
 //
 // A penalty on jumps leaves the cells only the discontinuous part of an error to smooth. All continuous functions of
 // the same degree have far less energy, so they form the coarse space, and an inner dbcombo solves on it. In a nodal
-// basis they are the functions that are equal within each pair of face_pairs.hpp.
+// basis they are the functions that are equal within each pair of face_pairs.hpp. So the unknowns that a chain of pairs
+// joins become one coarse unknown. Beyond finding the pairs, that costs a union-find and a few exchanges between the
+// ranks.
+//
+// If the nodes lie inside the cells, the pairs are those nearest to each face, and the space is only nearly continuous.
+// If the pairs cannot be trusted, the caller falls back on piecewise constants.
 #pragma once
 
 #include "coarse/space.hpp"

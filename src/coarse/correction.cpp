@@ -11,13 +11,19 @@ namespace dbpatch
 namespace
 {
 
-// A shift raises the diagonal by this share of itself, over the number of rows. The larger one is about the smallest
-// eigenvalue that a Dirichlet boundary would give. The smaller leaves the other modes alone, and serves where a border
-// or a null space takes the singular ones out again.
+/// A shift raises the diagonal by this share of itself, divided by the number of rows. The larger one is about the
+/// smallest eigenvalue that a Dirichlet boundary would give. The smaller leaves the other modes alone, and serves where
+/// a border or a null space takes the singular ones out again.
 constexpr PetscReal large_shift = 1, small_shift = 1e-4;
+/// Under a border the shift is at most the first of these, so that it disturbs the other modes little. But it always
+/// raises the diagonal by the second share, so that rounding does not swallow it.
+constexpr PetscReal largest_border_shift = large_shift / 100, least_raise = 100 * PETSC_MACHINE_EPSILON;
+/// The response x to a load b has x^T A x = b^T x if it is exact. With this many times that energy, its error in the
+/// energy norm would be as large as that of no correction at all.
+constexpr PetscReal most_energy = 2;
 
-/// A multiplier whose response is g times the others' costs the solution a factor g^2 in accuracy. Scaling it down to
-/// this costs GMRES a few iterations instead.
+/// A multiplier whose response is g times that of the other unknowns costs the solution a factor g^2 in accuracy. It is
+/// therefore scaled down until g is at most this, which costs GMRES a few iterations instead.
 constexpr PetscReal largest_multiplier = 5;
 
 PetscInt rows_of(Mat matrix)
@@ -49,7 +55,7 @@ bool solves_in_energy(Mat matrix, const CoarseSolver &solver)
   check(MatMult(matrix, response, image));
   check(VecDot(trial.image, response, &work));
   check(VecDot(image, response, &energy));
-  return 0 < PetscRealPart(energy) && PetscRealPart(energy) < 2 * PetscRealPart(work);
+  return 0 < PetscRealPart(energy) && PetscRealPart(energy) < most_energy * PetscRealPart(work);
 }
 
 /// No solver mends a NaN, and some never return from one.
@@ -129,13 +135,14 @@ Handle<Mat> Correction::operator_for(Mat matrix, const Attempt &attempt) const
 {
   if (attempt.shifted) return shifted(matrix, large_shift);
   if (problem_.border) {
-    // The border may be all that makes the operator regular. The shift disturbs a multiplier in inverse proportion to
-    // its column, and the rounding of the elimination grows with that column over the shift.
+    // The border may be all that makes the operator regular, so there is always a shift. Its error in a multiplier
+    // grows with the shift over the multiplier's column, and the rounding of the elimination grows with that column
+    // over the shift. So the shift is made proportional to the smallest column.
     PetscReal diagonal = 0;
     check(VecNorm(diagonal_of(matrix), NORM_1, &diagonal));
     const auto rows = static_cast<PetscReal>(rows_of(matrix));
     const PetscReal balanced = small_shift * problem_.border->least_column_sum() * rows / diagonal;
-    return shifted(matrix, std::max(std::min(balanced, large_shift / 100), 100 * PETSC_MACHINE_EPSILON * rows));
+    return shifted(matrix, std::max(std::min(balanced, largest_border_shift), least_raise * rows));
   }
   // A factorization does not know of a null space.
   const bool factors =

@@ -1,8 +1,13 @@
 // The coarse correction y = P Ac^-1 P^T x, with a solver that has passed a test on this operator.
 //
-// The test is the trial of matrix/trial.hpp, which costs one coarse solve. Unless the user chose the solver, one that
-// fails makes way for the next: multigrid, a direct solve, and then both on an operator whose diagonal is raised a
-// little, which bounds the inverse of a singular one.
+// The test is the trial of matrix/trial.hpp, which costs one coarse solve. A solver that the user chose is tested but
+// never replaced. Otherwise one that fails makes way for the next, and each attempt costs a setup of that solver:
+//
+// 1. The solver for this kind of problem, if it has one: AMS or ADS and then LU, an inner dbcombo, or GAMG with the
+//    rigid motions.
+// 2. Multigrid.
+// 3. LU, or GAMG with a large last level if the operator is too large for LU.
+// 4. The last two again, on an operator whose diagonal is raised a little, which bounds the inverse of a singular one.
 #pragma once
 
 #include "coarse/border.hpp"
@@ -14,7 +19,7 @@ namespace dbpatch
 
 struct CoarseProblem {
   Handle<Mat> interpolation, matrix;
-  std::optional<Border> border; ///< Never empty.
+  std::optional<Border> border; ///< Nothing unless there is a multiplier.
   PetscInt max_direct_size = 0;
   bool similar = false; ///< The matrix is near that of the last setup.
   CoarseHints hints;
@@ -69,7 +74,7 @@ private:
   bool bordered_ = false;
 
   // For a solver that cannot transpose:
-  CoarseSolver *transposed_ = nullptr; ///< The solver itself if the matrix is symmetric, and else the next member.
+  CoarseSolver *transposed_ = nullptr; ///< solver_ if the matrix is symmetric, and else second_.
   std::unique_ptr<CoarseSolver> second_;
   const CoarseSolver *last_used_ = &solver_;
 };

@@ -14,12 +14,19 @@ namespace dbpatch
 namespace
 {
 
+/// A pivot below this share of a block's first value is rounding, and the block counts as singular.
+constexpr PetscReal least_pivot = 1e-14;
+/// CG stops when the squared norm of its preconditioned gradient has fallen to the first share of its start, beyond
+/// which single precision gains little. It also stops at the second, where a matrix that is not definite would spoil
+/// the values.
+constexpr PetscReal converged_share = 1e-10, diverged_share = 2;
+
 /// Overwrites a with its LU factors and the reciprocals of the pivots. A definite block needs no pivoting.
 DBPATCH_VECTORIZED bool factor_block(std::size_t n, PetscReal *a)
 {
   const PetscReal first = a[0];
   for (std::size_t k = 0; k < n; ++k) {
-    if (!(std::abs(a[k * n + k]) > 1e-14 * std::abs(first))) return false;
+    if (!(std::abs(a[k * n + k]) > least_pivot * std::abs(first))) return false;
     const PetscReal reciprocal = a[k * n + k] = 1 / a[k * n + k];
     for (std::size_t i = k + 1; i < n; ++i) {
       const PetscReal factor = a[i * n + k] *= reciprocal;
@@ -54,15 +61,20 @@ DBPATCH_VECTORIZED void solve_block(std::size_t n, const PetscReal *factors, std
   if (t < width) substitute<1>(n, factors, width, x + t);
 }
 
-/// The factors of the classes' blocks. On a regular mesh they would take more memory than all the rest, so the large
-/// ones are shared. They only precondition, and so need no proof that they are equal.
+/// The LU factors of the classes' diagonal blocks. On a regular mesh they would take more memory than all the rest, so
+/// large blocks with the same hash share their factors. They only precondition, and so need no proof that they are
+/// equal.
 class BlockFactors
 {
 public:
   /// Appends a block of size n whose largest values are about 1, and overwrites it.
   void add(std::size_t n, std::vector<PetscReal> &block)
   {
+    // A smaller block takes too little memory to be worth a hash. Only the first values of a huge one are hashed.
     constexpr std::size_t least_shared = 9, most_probed = 1U << 16U;
+    // The hash is of two random sums of the values, rounded to 1 over this. A finer grid would part copies that differ
+    // by rounding, and a coarser one would join different blocks.
+    constexpr PetscReal resolution = 1e7;
     std::size_t start = values_.size();
     if (n >= least_shared) {
       std::uint64_t hash = n;
@@ -70,13 +82,13 @@ public:
       for (const auto probe = probe_vector(2 * count); const PetscScalar *factors : {&probe[0], &probe[count]}) {
         const auto times = [](PetscReal value, PetscScalar factor) { return value * PetscRealPart(factor); };
         const PetscReal sum = std::transform_reduce(&block[0], &block[0] + count, factors, 0.0, std::plus(), times);
-        hash = mix(hash, std::bit_cast<std::uint64_t>(std::round(1e7 * sum)));
+        hash = mix(hash, std::bit_cast<std::uint64_t>(std::round(resolution * sum)));
       }
       start = known_.try_emplace(hash, start).first->second;
     }
     starts_.push_back(start);
     if (start < values_.size()) return;
-    // A class with a singular block keeps the weights that it has.
+    // A class with a singular block keeps the values that it has.
     if (!factor_block(n, block.data())) std::ranges::fill(block, 0);
     values_.insert(values_.end(), block.begin(), block.end());
   }
@@ -90,8 +102,8 @@ private:
   std::unordered_map<std::uint64_t, std::size_t> known_;
 };
 
-/// A field holds the free rows, class by class. A gradient is divided by the modulus of the diagonal, which keeps it in
-/// the range of single precision.
+/// The operations of CG. Its vectors hold the values of the free rows, class by class. A gradient is divided by the
+/// modulus of the diagonal, which keeps it in the range of single precision.
 class Minimizer
 {
 public:
@@ -106,7 +118,7 @@ public:
     product_ = (view.holders ? product_by_blocks : product_by_rows)(view, rows_.value());
   }
 
-  /// Collective. A times the weights that the minimization starts from.
+  /// Collective. A times the interpolation that the minimization starts from. It also factors the blocks.
   FreeValues first_gradient()
   {
     FreeValues gradient(size_);
@@ -128,8 +140,8 @@ public:
     return all_reduce(halo_.comm, sum, MPI_SUM);
   }
 
-  /// Collective. The constraints act along rows and the blocks along columns, so the one keeps what the other did.
-  /// Returns the product of in and out.
+  /// Collective. Solves with the block of each class, and returns the product of in and out. A solve mixes rows that
+  /// all meet the same constraints, so the result needs no projection.
   PetscReal precondition(const FreeValues &in, FreeValues &out)
   {
     PetscReal sum = 0;
@@ -149,7 +161,7 @@ public:
     return all_reduce(halo_.comm, sum, MPI_SUM);
   }
 
-  /// weights += length * direction. The constraints are imposed again, so that they hold in double precision.
+  /// P += length * direction. The constraints are imposed again, so that they hold in double precision.
   void move(PetscReal length, const FreeValues &direction)
   {
     for (std::size_t f = 0; f < freedoms_.classes.size(); ++f) {
@@ -217,8 +229,8 @@ private:
   const Classes &classes_;
   const Freedoms &freedoms_;
   LocalInterpolation &p_;
-  std::vector<PetscInt> starts_; ///< Of each owned row in a field, or -1.
-  std::size_t size_ = 0;         ///< Of a field.
+  std::vector<PetscInt> starts_; ///< Of each owned row in FreeValues, or -1.
+  std::size_t size_ = 0;         ///< Of FreeValues.
   std::optional<ProductRows> rows_;
   std::unique_ptr<MaskedProduct> product_;
   BlockFactors factors_;
@@ -235,7 +247,7 @@ void run_steps(const MatrixView &view, const Classes &classes, const Freedoms &f
   for (PetscInt step = 0; step < steps; ++step) {
     const PetscReal size = minimizer.precondition(gradient, work);
     if (step == 0) first = last = size;
-    if (!(size / first > 1e-10) || size / first > 2) break;
+    if (!(size / first > converged_share) || size / first > diverged_share) break;
     const auto memory = static_cast<float>(size / std::exchange(last, size));
     for (std::size_t i = 0; i < work.size(); ++i) direction[i] = work[i] + memory * direction[i];
     // The steps have much the same length, so the last saves its product and takes the shortest so far.
@@ -253,9 +265,10 @@ void minimize_energy(const MatrixView &view, const Classes &classes, const Freed
                      LocalInterpolation &p)
 {
   if (steps == 0 || !on_any_rank(view.halo.comm, !freedoms.classes.empty())) return;
-  // The fields are nothing beside a sparse matrix, but more than all of a dbcell. So its blocks are cut into runs,
-  // which take their turns. A few steps reach only a few cells, and so lose little at the seams.
+  // The vectors of CG are nothing beside a sparse matrix, but more than all of a dbcell. So its blocks are cut into
+  // runs with about this many values of P, which take their turns. Shorter runs would save memory and have more seams.
   constexpr std::size_t values_in_a_run = 1'500'000;
+  // A few steps reach only a few cells, and so lose little at the seams. With more than this, there is one run.
   constexpr PetscInt most_local_steps = 12;
   const bool cuts = view.rows.blocks && steps <= most_local_steps;
   const std::size_t runs = all_reduce(view.halo.comm, cuts ? p.values.size() / values_in_a_run + 1 : 1, MPI_MAX);

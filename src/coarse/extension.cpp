@@ -9,6 +9,14 @@ namespace dbpatch
 namespace
 {
 
+/// The sweeps stop when the energy of a change has fallen to the first share of that of the first sweep, since single
+/// precision gives little more. They give up when it has grown to the second, which leaves room for a passing rise.
+constexpr PetscReal settled = 1e-7, exploded = 100;
+/// A row with scaled couplings of sum s to other ranks divides its correction by (1 + s) / 2 plus this margin, if that
+/// is above 1. A wider margin is safer against overshooting, and slower.
+constexpr PetscReal damping_margin = 0.1;
+
+/// sums = unit times a row of the matrix, times each of the functions.
 DBPATCH_VECTORIZED void row_times_functions(const LocalMatrix &matrix, PetscInt row, PetscScalar unit,
                                             const float *values, std::span<float> sums)
 {
@@ -49,7 +57,7 @@ std::vector<float> Extension::dampings(std::span<const PetscInt> rows) const
     for (std::size_t t = 0; t < columns.size(); ++t)
       if (const PetscReal other = sizes[matrix_.ghost.outside[columns[t]]]; other > 0)
         outside += std::abs(values[t]) / std::sqrt(sizes[rows[k]]) / std::sqrt(other);
-    shares[k] = static_cast<float>(1 / std::max<PetscReal>(1, (1 + outside) / 2 + 0.1));
+    shares[k] = static_cast<float>(1 / std::max<PetscReal>(1, (1 + outside) / 2 + damping_margin));
   }
   return shares;
 }
@@ -68,7 +76,6 @@ void Extension::exchange()
 
 bool Extension::relax(std::span<const PetscInt> rows, int most_sweeps)
 {
-  constexpr PetscReal settled = 1e-7; // Of the energy of the first sweep's change. Single precision gives little more.
   const std::vector<float> shares = dampings(rows);
   // Each function is measured against its own first change, since each may have a unit of its own.
   std::vector<PetscReal> first, changes(count_);
@@ -89,7 +96,7 @@ bool Extension::relax(std::span<const PetscInt> rows, int most_sweeps)
     exchange();
     all_reduce_in_place(matrix_.halo.comm, std::span(changes), MPI_SUM);
     if (sweep == 0) first = changes;
-    if (!all_below(100)) return false;
+    if (!all_below(exploded)) return false;
   }
   return all_below(1);
 }

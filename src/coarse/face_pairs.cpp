@@ -11,9 +11,17 @@ namespace
 {
 
 /// At a jump of the coefficient, a weighted penalty does not bind the stiff cell, and joining it to the soft one would
-/// tie it to other stiff cells at its vertices. A scaled coupling shows that if it is below this. Between like cells it
-/// is above a half.
+/// tie it to other stiff cells at its vertices. So a face at a jump is left apart if its strongest scaled coupling is
+/// below this. Between like cells that is above a half.
 constexpr float least_joining = 0.3F;
+/// There is a jump between two cells if the roots of their largest diagonal values differ by more than this factor. A
+/// lower one would take cells of different sizes for a jump.
+constexpr PetscReal least_jump = 3;
+/// A cell balances if the moduli of its row sums add up to less than this share of its diagonal. The bound lets a small
+/// mass term pass, and should refuse a modal basis.
+constexpr PetscReal balanced_cell = 0.1;
+/// The symmetry of the couplings is sampled in one cell out of this many, since each face costs two searches in a row.
+constexpr std::size_t symmetry_stride = 4;
 
 /// Collective. What the owned rows and the rows of this rank's cells hold.
 std::vector<PetscInt> neighbourhood(const MatrixView &view, const Layout &cells)
@@ -69,7 +77,7 @@ public:
     }
     for (const PetscInt j : columns_) places_[j] = 0;
     rows_ = cell.size();
-    return left < 0.1 * diagonals;
+    return left < balanced_cell * diagonals;
   }
 
   /// Whether the diagonals of two cells are of different orders, as at a jump of the coefficient.
@@ -78,7 +86,7 @@ public:
     const auto least = [&](std::span<const PetscInt> cell) {
       return scaling_[std::ranges::min(cell, {}, [&](PetscInt i) { return scaling_[i]; })];
     };
-    return std::max(least(one), least(other)) > 3 * std::min(least(one), least(other));
+    return std::max(least(one), least(other)) > least_jump * std::min(least(one), least(other));
   }
 
   /// Calls visit(block, its columns) for each face of the cell that was loaded.
@@ -144,7 +152,7 @@ FacePairs::FacePairs(const MatrixView &view, const Layout &cells) : halo(view.ma
         return;
       }
       for (const auto &[i, j] : pairing.found) pairs.push_back({cell[i], columns[j]});
-      if (k % 4 != 0) return;
+      if (k % symmetry_stride != 0) return;
       const auto [i, j] = pairs[pairs.size() - pairing.found.size()];
       const PetscScalar there = reader.matrix().at(i, j), back = reader.matrix().at(j, i);
       one_way += std::abs(there - back) / (std::abs(there) + std::abs(back));

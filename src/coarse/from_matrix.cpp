@@ -1,5 +1,3 @@
-// The interpolation from the vertices, where there is no mesh to ask. The entities give its pattern, the constants
-// their row sums, and a few steps that lower its energy the weights. Each step reads the rows that it may change once.
 #include "coarse/from_matrix.hpp"
 
 #include "coarse/basis.hpp"
@@ -13,10 +11,28 @@ namespace dbpatch
 namespace
 {
 
-/// Steps of CG on the energy of the weights, and on that of the row sums. Each costs about one MatMult on its rows.
-constexpr PetscInt default_steps = 3, boundary_steps = 5, spike_steps = 12;
-/// The same for a constant that is unknown everywhere. An error e in it spoils a mesh of more than 1 / e cells across.
+// Steps of CG on an energy. Each costs the setup about one MatMult on the rows that move, and too few cost the solve
+// iterations.
+
+/// For the values of P, unless -pc_dbcoarse_smooth_steps is given. They start near their goal, and most rows move.
+constexpr PetscInt default_steps = 3;
+/// For the row sums in a nodal basis. Only the cells at a Dirichlet boundary move, so a step is cheap.
+constexpr PetscInt boundary_steps = 5;
+/// For the spikes, which start from zero.
+constexpr PetscInt spike_steps = 12;
+/// For the row sums in any other basis. The constant may be unknown everywhere, and an error e in it spoils a mesh of
+/// more than 1 / e cells across.
 constexpr PetscInt constant_steps = 25;
+
+/// The row sums move around a row at the boundary whose values sum to more than this share of its diagonal. A
+/// larger bound would save steps, and miss a weak Robin condition.
+constexpr PetscReal boundary_residual = 1e-3;
+/// The constant vanishes at an unknown if its term there has less than this share of the energy of one at a vertex. The
+/// bound allows for the error of the solve.
+constexpr PetscReal vanishing_energy = 1e-2;
+/// The basis is hierarchical if such unknowns outnumber the others by more than this. The others may be hidden
+/// vertices. Lower odds could drop true values of the constant from P.
+constexpr PetscInt hierarchical_odds = 3;
 
 /// Marks the rows at the boundary on which the constant leaves a residual, as it does next to a Dirichlet boundary.
 std::vector<PetscInt> unbalanced_rows(const MatrixView &view, const Classes &classes)
@@ -25,14 +41,14 @@ std::vector<PetscInt> unbalanced_rows(const MatrixView &view, const Classes &cla
   const GhostRows names(view.rows, halo, GhostRows::Content::nothing);
   std::vector<PetscInt> marks(halo.owned);
   for (std::size_t c = 0; c < classes.size(); ++c) {
-    if (classes.vertices[c].size() > 1 || !classes.at_boundary[c])
-      continue; // Each class there lies below such an edge.
+    // It is enough to read the edges that run to the boundary, since every other class there lies below one.
+    if (classes.vertices[c].size() > 1 || !classes.at_boundary[c]) continue;
     for (const PetscInt i : classes.rows[c]) {
       PetscScalar sum = 0;
       LocalMatrix{view.rows, names, halo}.for_row(i, [&](PetscInt j, PetscScalar value) {
         if (j < halo.size() && classes.component[j] == classes.component[i]) sum += value;
       });
-      marks[i] = std::abs(sum) > 1e-3 * std::abs(view.diagonal[i]) ? 1 : 0;
+      marks[i] = std::abs(sum) > boundary_residual * std::abs(view.diagonal[i]) ? 1 : 0;
     }
   }
   return marks;
@@ -68,7 +84,9 @@ bool is_hierarchical(const Classes &classes, const Balance &balance, const std::
   PetscInt margin = 0;
   for (std::size_t c = 0; c < classes.size(); ++c)
     for (const PetscInt i : classes.vertices[c].size() > 1 ? classes.rows[c] : std::span<const PetscInt>())
-      margin += sums[i] * sums[i] * balance.sizes[i] < 1e-2 * balance.sizes[classes.vertices[c].front()] ? 1 : -3;
+      margin += sums[i] * sums[i] * balance.sizes[i] < vanishing_energy * balance.sizes[classes.vertices[c].front()]
+                    ? 1
+                    : -hierarchical_odds;
   return all_reduce(classes.entities.halo.comm, margin, MPI_SUM) > 0;
 }
 
@@ -100,7 +118,7 @@ LocalInterpolation pattern(const Classes &classes)
   return p;
 }
 
-/// Gives each row the least weights that reproduce the functions, times its sum. Returns what may still change.
+/// Gives each row the values of least norm that reproduce the functions, times its sum. Returns what may still change.
 Freedoms start_values(const Classes &classes, const Functions &functions, const std::vector<PetscReal> &sums,
                       bool fix_midpoints, LocalInterpolation &p)
 {
@@ -148,7 +166,7 @@ LocalInterpolation spikes_of(const MatrixView &view, const Classes &classes)
   return p;
 }
 
-/// The owned rows of the weights, without the zeros.
+/// The space whose interpolation has the owned rows of p, without the zeros.
 CoarseSpace assemble(const Classes &classes, LocalInterpolation p)
 {
   const Entities &entities = classes.entities;
@@ -167,6 +185,7 @@ CoarseSpace assemble(const Classes &classes, LocalInterpolation p)
   columns.offsets.resize(entities.halo.owned + 1);
   columns.data.resize(kept);
   p.values.resize(kept);
+  // The matrix may take these arrays over. A copy that shrinks them is worth its memory only if it frees over half.
   if (2 * kept < columns.data.capacity()) {
     columns.shrink_to_fit();
     p.values.shrink_to_fit();
@@ -208,11 +227,12 @@ CoarseSpace space_from_matrix(Mat matrix, const MatrixView &view, Topology &topo
     sums = row_sums(view, classes, constants, constants.basis == Basis::nodal ? constants.values : sums);
   if (constants.basis == Basis::other && !constants.has_derivatives && is_hierarchical(classes, balance, sums))
     constants.basis = Basis::hierarchical;
-  // The functions of degree 1 are in a hierarchical basis, so P picks them out. The boundary may hide a few.
+  // The functions of degree 1 are in a hierarchical basis, so P picks them out. The boundary may hide a few, so a
+  // row is kept wherever its sum rounds to 1.
   const bool picks = constants.basis == Basis::hierarchical;
   for (PetscReal &sum : picks ? sums : std::span<PetscReal>()) sum = std::abs(sum - 1) < 0.5 ? sum : 0;
 
-  // The weights are the peak of the memory where there is no sparse matrix.
+  // The values of P are the peak of the memory where there is no sparse matrix.
   if (view.rows.blocks) topology.drop_values();
   classes.finish(view.holders.get());
   LocalInterpolation p = pattern(classes);

@@ -1,3 +1,8 @@
+// The interpolation P from Lagrange elements of degree 1 on a DMPlex.
+//
+// PETSc computes it between two DMs on one mesh, but slowly. So on triangles, quadrilaterals, tetrahedra and hexahedra
+// it is asked for one reference cell only, and from_points.hpp copies the result. Discontinuous elements get the
+// continuous space of their own degree instead, if they hold it.
 #pragma once
 
 #include "coarse/space.hpp"
@@ -13,7 +18,7 @@ CoarseSpace space_from_mesh(DM dm, Mat matrix);
 /// periodic mesh.
 Coordinates vertex_coordinates(DM dm, Mat matrix);
 
-/// Whether all the fields are, for a DM from which space_from_mesh() got a space.
+/// Whether all the fields are discontinuous, for a DM from which space_from_mesh() got a space.
 bool is_discontinuous(DM dm);
 
 } // namespace dbpatch

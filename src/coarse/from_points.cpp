@@ -10,6 +10,10 @@ namespace dbpatch
 namespace
 {
 
+/// Two values of the reference cell that are this close are equal but for rounding. If all the corners of a point have
+/// equal values, the slower search for their orientation is not needed.
+constexpr PetscReal equal_values = 1e-13;
+
 struct Stratum {
   Stratum(DM dm, PetscInt depth) { check(DMPlexGetDepthStratum(dm, depth, &first, &end)); }
   bool holds(PetscInt point) const { return first <= point && point < end; }
@@ -45,7 +49,7 @@ Rows rows_at_depth(const Mesh &reference, Mat element, PetscInt depth, PetscInt 
         if (std::abs(value) > rounded_zero) terms.push_back({corner, slot, value});
       }
     const auto is_mean = [&](const CornerValue &term) {
-      return term.slot == terms.front().slot && std::abs(term.value - terms.front().value) < 1e-13;
+      return term.slot == terms.front().slot && std::abs(term.value - terms.front().value) < equal_values;
     };
     // The cone of an edge has its ends in order.
     rows.oriented =

@@ -1,7 +1,8 @@
 // The interpolation from the vertices of a DMPlex, copied point by point from that of one reference cell.
 //
-// All edges have the same weights for their two ends, and so on for faces and cells. Copying them is some thirty times
-// faster than DMCreateInterpolation(), which would take longer than the whole solve.
+// All edges interpolate from their two ends with the same values, and so on for faces and cells. Copying them takes one
+// closure for each point. That is some thirty times faster than DMCreateInterpolation(), which would take longer than
+// the whole solve.
 #pragma once
 
 #include "topology/mesh.hpp"

@@ -1,8 +1,3 @@
-// P^T A P, one coarse row at a time: first the row of P^T A, and then that row times P.
-//
-// Twin rows of A are added up as dense vectors before their columns are looked at, and nothing between the two factors
-// is stored. Both make this several times faster than MatPtAP(). A row of A is read once for each of its weights.
-// Where there is a dbcell, its blocks give the product instead (block_product.hpp).
 #include "coarse/galerkin.hpp"
 
 #include "base/simd.hpp"
@@ -18,9 +13,11 @@ namespace dbpatch
 namespace
 {
 
-/// Longer rows of P are left to PETSc.
+/// If P has a longer row, the product is left to MatPtAP(). The work here grows with that length, and so does the
+/// number of exchanges that fetch the rows of the ghosts.
 constexpr std::size_t longest_p_row = 32;
-/// Rounding leaves less than this share of terms that cancel.
+/// Rounding leaves less than this share of terms that cancel. A larger share would drop true couplings, and a smaller
+/// one would keep noise that makes the operator denser.
 constexpr PetscReal cancelled_share = 1e-12;
 
 bool have_same_columns(const OwnedRows &a, const OwnedRows &b)
@@ -52,7 +49,7 @@ Ragged<Term> columns_of(const MatrixView &view, const InterpolationRows &p)
   return terms;
 }
 
-/// sum = the weighted sum of some twin rows.
+/// sum = the sum of some twin rows, each times its value of P.
 DBPATCH_VECTORIZED void add_twins(const CompressedRows &block, std::span<const Term> terms, PetscScalar *sum)
 {
   const std::size_t length = block.values(terms.front().row).size();
@@ -134,7 +131,7 @@ Triplets galerkin_by_rows(const MatrixView &view, const InterpolationRows &p, Pe
   Accumulator restricted(view.halo.size()), product(p.names.size());
   std::vector<PetscScalar> sum(view.halo.size());
   double flops = 0;
-  constexpr std::size_t rows_ahead = 4;
+  constexpr std::size_t rows_ahead = 4; // Rows that are prefetched. Fewer would arrive late, and more crowd the cache.
   std::size_t fetched = 0;
   for (std::size_t c = 0; c < terms.size(); ++c) {
     if (terms[c].empty()) continue;

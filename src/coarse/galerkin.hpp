@@ -1,3 +1,8 @@
+// The coarse operator P^T A P, one coarse row at a time: first the row of P^T A, and then that row times P.
+//
+// Twin rows of A are added up as dense vectors before their columns are looked at, and nothing between the two factors
+// is stored. Both make this several times faster than MatPtAP(). A row of A is read once for each value in its row of
+// P. Where there is a dbcell, its blocks give the product instead (block_product.hpp).
 #pragma once
 
 #include "matrix/view.hpp"

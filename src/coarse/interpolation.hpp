@@ -1,4 +1,4 @@
-// What any P needs, wherever it came from. All are collective.
+// What any interpolation needs, wherever it came from: making its matrix, and checking the user's. All are collective.
 #pragma once
 
 #include "base/handle.hpp"
@@ -7,7 +7,8 @@
 namespace dbpatch
 {
 
-/// A weight below this is a zero of the element, with rounding.
+/// A value of the interpolation below this is a zero of the element, with rounding. Keeping it would make the coarse
+/// operator denser.
 constexpr PetscReal rounded_zero = 1e-10;
 
 /// An AIJ matrix from this rank's rows. values lies beside the global columns, and width of them are this rank's.

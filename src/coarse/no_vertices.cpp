@@ -9,10 +9,10 @@ namespace dbpatch
 namespace
 {
 
-/// Collective. Of a sample. In H(div), up to a third do by the chance of their signs.
+/// Collective. Whether most rows of a sample sum to zero. In H(div), up to a third do by the chance of their signs.
 bool most_rows_sum_to_zero(const MatrixView &view)
 {
-  constexpr std::size_t sampled = 128;
+  constexpr std::size_t sampled = 128; // On each rank. It is enough to tell a third from a half.
   PetscInt margin = 0;
   for (std::size_t s = 0; s < sampled && view.rows.count > 0; ++s) {
     const auto row = static_cast<PetscInt>(mix(9, s) % view.rows.count);

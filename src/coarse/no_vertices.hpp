@@ -1,5 +1,6 @@
 // Elements with no unknown at a vertex, as in H(curl) and H(div). Their coarse space needs the mesh, so the matrix
-// alone can only tell the user that.
+// alone can only tell the user that. A sample of the row sums tells them from nonconforming elements, which have a
+// constant.
 #pragma once
 
 #include "coarse/space.hpp"

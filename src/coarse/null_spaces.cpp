@@ -1,5 +1,7 @@
 #include "coarse/null_spaces.hpp"
 
+#include "coarse/interpolation.hpp"
+
 #include <algorithm>
 #include <cmath>
 #include <vector>
@@ -9,18 +11,27 @@ namespace dbpatch
 namespace
 {
 
+/// What P c may miss of a unit vector. A null vector must fit almost exactly, since the coarse solve projects it out. A
+/// near-null vector does not vanish at a Dirichlet boundary and so fits only in part, but any part helps AMG.
+constexpr PetscReal null_misfit = 1e-6, near_null_misfit = 0.99;
+/// The most iterations of LSQR for each of the two. Its tolerance is near rounding, so that it stops early only at an
+/// exact fit.
+constexpr PetscInt null_iterations = 300, near_null_iterations = 30;
+constexpr PetscReal lsqr_tolerance = 1e-13;
+/// A fitted vector is dropped if no more than this share of it is new, since the rest would be the error of the fit.
+constexpr PetscReal least_new = 1e-4;
+
 struct SpaceKind {
   PetscErrorCode (*get)(Mat, MatNullSpace *);
   PetscErrorCode (*set)(Mat, MatNullSpace);
-  PetscReal
-      tolerance; ///< Of the fit. Near-null vectors do not vanish at Dirichlet boundaries, and so fit only in part.
+  PetscReal tolerance; ///< Of the fit.
 };
 
-const std::array<SpaceKind, 3> space_kinds{{{MatGetNullSpace, MatSetNullSpace, 1e-6},
-                                            {MatGetTransposeNullSpace, MatSetTransposeNullSpace, 1e-6},
-                                            {MatGetNearNullSpace, MatSetNearNullSpace, 0.99}}};
+const std::array<SpaceKind, 3> space_kinds{{{MatGetNullSpace, MatSetNullSpace, null_misfit},
+                                            {MatGetTransposeNullSpace, MatSetTransposeNullSpace, null_misfit},
+                                            {MatGetNearNullSpace, MatSetNearNullSpace, near_null_misfit}}};
 
-/// Takes the values at the vertices: the rows of an AIJ P whose only weight is 1.
+/// Takes the values at the vertices: the rows of an AIJ P whose only value is 1.
 class Injection
 {
 public:
@@ -33,13 +44,13 @@ public:
       PetscInt length = 0;
       const PetscScalar *values = nullptr;
       check(MatGetRow(interpolation, row, &length, nullptr, &values));
-      mark = length == 1 && std::abs(values[0] - 1.0) < 1e-10 ? 1 : 0;
+      mark = length == 1 && std::abs(values[0] - 1.0) < rounded_zero ? 1 : 0;
       check(MatRestoreRow(interpolation, row++, &length, nullptr, &values));
     }
     PetscReal least = 0;
     check(MatMultTranspose(interpolation, mask_, counts_));
     check(VecMin(counts_, nullptr, &least));
-    exists = least > 0.5;
+    exists = least > 0.5; // The counts are whole numbers.
   }
 
   void apply(Vec fine, Vec work, Vec coarse) const
@@ -66,7 +77,7 @@ void solve_least_squares(Mat interpolation, Vec fine, PetscInt iterations, Vec c
   check(KSPGetPC(ksp, &pc));
   check(PCSetType(pc, PCNONE));
   check(KSPSetOperators(ksp, interpolation, interpolation));
-  check(KSPSetTolerances(ksp, 1e-13, PETSC_DEFAULT, PETSC_DEFAULT, iterations));
+  check(KSPSetTolerances(ksp, lsqr_tolerance, PETSC_DEFAULT, PETSC_DEFAULT, iterations));
   check(KSPSolve(ksp, fine, coarse));
 }
 
@@ -87,7 +98,8 @@ Handle<Vec> fit(Mat interpolation, const Injection &injection, Vec fine, PetscRe
     injection.apply(fine, residual, coarse);
     if (fits()) return coarse;
   }
-  solve_least_squares(interpolation, fine, tolerance < 1e-3 ? 300 : 30, coarse);
+  solve_least_squares(interpolation, fine, tolerance < near_null_misfit ? null_iterations : near_null_iterations,
+                      coarse);
   return fits() ? coarse : Handle<Vec>();
 }
 
@@ -116,7 +128,7 @@ Handle<MatNullSpace> restricted(MatNullSpace space, Mat interpolation, PetscReal
   std::vector<Handle<Vec>> fitted;
   for (Vec vector : fine)
     if (Handle<Vec> coarse = fit(interpolation, injection, vector, tolerance)) fitted.push_back(std::move(coarse));
-  return span_of(comm_of(interpolation), fitted, 1e-4);
+  return span_of(comm_of(interpolation), fitted, least_new);
 }
 
 } // namespace

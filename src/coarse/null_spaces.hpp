@@ -1,4 +1,8 @@
 // The null spaces of the coarse operator follow those of the matrix.
+//
+// For each vector v they need a coarse vector c with P c near v. The values of v at the vertices are tried first, for
+// two products with P. If they do not fit, LSQR finds the least squares solution, for two products in each iteration. A
+// vector that still does not fit is left out.
 #pragma once
 
 #include "base/handle.hpp"

@@ -1,5 +1,8 @@
+// Gives the coarse operator whole blocks, for AMG.
+//
 // AMG tells the components of a vector field by their place in blocks of one size. Where a component is constrained at
-// some vertices, or a field lives on part of the mesh, this fills the holes with unknowns that nothing couples to.
+// some vertices, or a field lives on part of the mesh, this fills the holes with unknowns that nothing couples to. It
+// costs a copy of P and one of the coarse operator, both made by products with an embedding.
 #pragma once
 
 #include "coarse/space.hpp"

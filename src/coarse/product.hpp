@@ -14,7 +14,7 @@
 namespace dbpatch
 {
 
-/// A sparse matrix with a row for each local unknown. The rows of one class have the same columns.
+/// The interpolation while it is built, with a row for each local unknown. The rows of one class have the same columns.
 struct LocalInterpolation {
   /// Vertices, in local indices. halo.size() stands for one that is in none of the local cells.
   Ragged<PetscInt> columns;
@@ -22,19 +22,19 @@ struct LocalInterpolation {
   std::size_t longest = 0;       ///< Of the rows on any rank.
 };
 
-/// Values on the pattern of some rows of the weights.
+/// The values of P, or of a change to it, in the rows that may change.
 using FreeValues = std::vector<float>;
 
-/// The values of P.
+/// Where a product finds the values of P.
 template <class Value>
 struct ValuesOfP {
   const Value *values;
-  std::span<const PetscInt>
-      starts;                      ///< Where each owned row is in values, or -1 if it is zero. Empty for the pattern's.
+  /// Where each owned row starts in values, or -1 if it is zero. If this is empty, the rows lie as in the pattern.
+  std::span<const PetscInt> starts;
   const Ragged<PetscReal> &ghosts; ///< The other rows.
 };
 
-/// If no row has two weights, all the weights count as one column.
+/// If no row of P has two values, as for the row sums, all the values of a component count as one column.
 class MaskedProduct
 {
 public:
@@ -53,12 +53,12 @@ public:
   virtual void read_block(std::span<const PetscInt> rows, std::vector<PetscReal> &block) = 0;
 };
 
-/// The rows of a product: those of some classes, which lie in a field one after the other.
+/// The rows of a product: those of some classes, which lie in FreeValues one after the other.
 struct ProductRows {
   const Classes &classes;
   const LocalInterpolation &pattern;
   std::span<const std::size_t> chosen;
-  std::span<const PetscInt> starts; ///< Of each owned row in a field, or -1.
+  std::span<const PetscInt> starts; ///< Of each owned row in FreeValues, or -1.
 
   /// Calls visit(vertex, value) along a row of P.
   template <class Value, class Visit>

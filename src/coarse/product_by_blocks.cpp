@@ -1,3 +1,5 @@
+// The product of product.hpp from the blocks of a dbcell. Each block with a wanted row is multiplied by the few columns
+// of P that it meets, and the values on the pattern are picked from the result. The remainder follows value by value.
 #include "coarse/block_product.hpp"
 #include "coarse/product.hpp"
 #include "patches/block_gather.hpp"
@@ -29,7 +31,7 @@ public:
   }
 
 private:
-  /// The column of P that a weight of unknown i is in. Each vertex has one component, so no column mixes two.
+  /// The column of P that a value of row i is in. Each vertex has one component, so no column mixes two.
   PetscInt key_of(PetscInt i, PetscInt vertex) const
   {
     return rows_.pattern.longest > 1 ? vertex : rows_.classes.component[i];
@@ -46,7 +48,7 @@ private:
     });
   }
 
-  /// Adds factor * value_of(key) to each weight of an owned row that is in the product.
+  /// Adds factor * value_of(key) to each value of an owned row that is in the product.
   template <class ValueOf>
   void add_row(PetscInt i, PetscScalar factor, ValueOf &&value_of, FreeValues &out) const
   {

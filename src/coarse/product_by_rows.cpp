@@ -1,3 +1,5 @@
+// The product of product.hpp from sparse rows. P is squeezed into a dense matrix with a column for each colour of the
+// vertices, and each wanted row of A is multiplied by that in SIMD lanes. Twin rows share the work on their columns.
 #include "coarse/product.hpp"
 
 #include "base/simd.hpp"
@@ -88,6 +90,7 @@ private:
   {
     // Each component has colours of its own, because the product leaves out the couplings between components.
     const Entities &entities = classes_.entities;
+    constexpr int last_colour = 63; // A cell's colours are the bits of one word.
     std::map<PetscInt, std::vector<std::uint64_t>> taken_by_component;
     for (PetscInt i = 0; i < entities.halo.size(); ++i) {
       if (!classes_.is_vertex[i]) continue;
@@ -95,7 +98,8 @@ private:
       taken.resize(entities.cells.size());
       std::uint64_t around = 0;
       for (const PetscInt cell : entities.cells_of[entities.of[i]]) around |= taken[cell];
-      colours_[i] = static_cast<std::uint8_t>(std::min(std::countr_one(around), 63));
+      // The first free colour. If all 64 are taken the last is shared, and the gradient is then inexact.
+      colours_[i] = static_cast<std::uint8_t>(std::min(std::countr_one(around), last_colour));
       for (const PetscInt cell : entities.cells_of[entities.of[i]]) taken[cell] |= std::uint64_t{1} << colours_[i];
     }
   }
@@ -136,7 +140,9 @@ private:
         if (vertex < size) dense_[i * width_ + colours_[vertex]] = static_cast<float>(value);
       });
     for (std::size_t f = 0; f < rows_.chosen.size(); ++f) {
-      if (f + 2 < rows_.chosen.size()) view_.rows.diagonal.prefetch(classes_.rows[rows_.chosen[f + 2]].front(), true);
+      constexpr std::size_t ahead = 2; // A row that is prefetched this many classes early has time to arrive.
+      if (f + ahead < rows_.chosen.size())
+        view_.rows.diagonal.prefetch(classes_.rows[rows_.chosen[f + ahead]].front(), true);
       const auto rows = classes_.rows[rows_.chosen[f]];
       multiply_class(rows, out.data() + rows_.starts[rows.front()]);
       done(f);

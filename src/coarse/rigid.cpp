@@ -13,7 +13,8 @@ namespace
 /// use for rotations.
 bool couples_components(Mat coarse, const std::vector<PetscInt> &component)
 {
-  constexpr PetscReal least_share = 0.02; // Isotropic elasticity has over 0.1.
+  // Isotropic elasticity has over 0.1. A lower bound would give GAMG more problems on which BoomerAMG is the default.
+  constexpr PetscReal least_share = 0.02;
   const OwnedRows rows(coarse);
   PetscReal excess = 0;
   for (PetscInt row = 0; row < rows.count; ++row) {
@@ -50,7 +51,8 @@ Handle<MatNullSpace> rigid_motions(const Coordinates &coordinates, Mat interpola
       for (PetscInt j = 0; j < width; ++j)
         motion[j] = component[j] == a ? (a == b ? 1.0 : along_b[j]) : component[j] == b ? -along_a[j] : 0.0;
     }
-  return span_of(comm_of(coarse), motions, 1e-12);
+  constexpr PetscReal dependent = 1e-12; // Only rounding is dropped: far from the origin, a rotation is nearly a shift.
+  return span_of(comm_of(coarse), motions, dependent);
 }
 
 bool knows_rotations(Mat coarse)

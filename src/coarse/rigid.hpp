@@ -1,5 +1,8 @@
-// The rigid motions of a solid on the coarse level. BoomerAMG knows only the translations, and so takes several times
-// the iterations on anything slender. GAMG uses the rotations too.
+// The rigid motions of a solid on the coarse level, from the coordinates of its vertices.
+//
+// BoomerAMG knows only the translations, and so takes several times the iterations on anything slender. GAMG uses the
+// rotations too. Coordinates count only if the operator is symmetric, has one component for each direction, and couples
+// them. Testing that costs about three products with the coarse operator.
 #pragma once
 
 #include "coarse/space.hpp"

@@ -26,8 +26,11 @@ constexpr MatSolverType pivoting_package = MATSOLVERSUPERLU_DIST;
 constexpr MatSolverType pivoting_package = nullptr;
 #endif
 
-/// The unknowns below which GAMG factors a solid. The levels below would each cost iterations, and save no time.
+/// The unknowns below which GAMG factors a solid. Further levels would each cost iterations and save no time, and a
+/// larger last level would take longer to factor.
 constexpr PetscInt rigid_last_level = 500;
+/// The extra room that MUMPS takes, in percent. Pivoting on an indefinite operator outgrows its default of 20.
+constexpr const char *mumps_extra_room = "100";
 
 using Record = std::shared_ptr<SavedOptions>;
 
@@ -137,7 +140,8 @@ std::optional<Method> CoarseSolver::users_method(Method preferred)
     method = Method::users;
     own_type_.clear();
   } else if (handed_out_early_ || !has_type(ksp_, KSPPREONLY) || names("pc_") || names("mg_")) {
-    // Settings for plain AMG ask for it. The default PC may have got any through the KSP that was handed out.
+    // Settings that are meant for plain AMG select it in place of the preferred method. A KSP that was handed out early
+    // may have got such settings through calls, which cannot be seen.
     bool asks_for_amg = names("pc_hypre_boomeramg_") || names_hypre_type("boomeramg");
     if (preferred == Method::rigid || preferred == Method::nested)
       asks_for_amg = handed_out_early_ || names("pc_hypre_");
@@ -293,8 +297,7 @@ void CoarseSolver::set_up(Mat coarse, Method method, PetscInt last_level, bool s
 
   // The solvers within this one, such as GAMG's smoothers, read their options only now.
   SavedOptions late = *given_;
-  // Pivoting on an indefinite operator outgrows the 20% of extra room that MUMPS takes by default.
-  if (method == Method::direct) late.emplace("mat_mumps_icntl_14", "100");
+  if (method == Method::direct) late.emplace("mat_mumps_icntl_14", mumps_extra_room);
   const RestoredOptions restored(object(ksp_), late);
   PCFailedReason reason = PC_NOERROR;
   check(PCSetFailedReason(inner(), PC_NOERROR));

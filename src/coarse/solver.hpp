@@ -1,5 +1,9 @@
 // The KSP of the coarse problem. It keeps apart what the user set and what a setup chose, so that the first survives
 // every setup and the second none.
+//
+// The user has chosen the solver by giving a KSP type other than preonly or any pc_ or mg_ option, by fetching the KSP
+// before the first setup, or by changing the type of its PC. To tell, the PC records every option that it is shown. The
+// settings of a setup reach it through a private options database, and stay out of that record.
 #pragma once
 
 #include "base/saved_options.hpp"
@@ -81,7 +85,8 @@ private:
   /// Makes the PC read these options and no others. They are not recorded as the user's.
   void read_only(const SavedOptions &options);
   void tune(Mat coarse);
-  /// A PC that the user fetched early keeps the patches that they gave it.
+  /// Gives an inner dbcombo its cells and coordinates. One that the user fetched early keeps the patches that they gave
+  /// it.
   void describe(const CoarseMesh &mesh);
   bool needs_reset(Mat coarse, bool similar) const;
   void drop_operator();
@@ -94,10 +99,10 @@ private:
   /// Every option that was there when the PC read its own, whoever asked it to. The PC shares this record.
   std::shared_ptr<SavedOptions> given_ = std::make_shared<SavedOptions>();
   Handle<PC> own_pc_;    ///< To tell if the user has replaced it.
-  std::string own_type_; ///< That renew() gave it.
+  std::string own_type_; ///< The type that renew() gave it.
   Method method_ = Method::multigrid;
-  SavedOptions tuning_;                 ///< That BoomerAMG has had.
-  std::optional<CoarseMesh> described_; ///< To the present PC.
+  SavedOptions tuning_;                 ///< The settings that tune() last gave BoomerAMG.
+  std::optional<CoarseMesh> described_; ///< What describe() has told the present PC.
   bool started_ = false, handed_out_early_ = false;
 };
 

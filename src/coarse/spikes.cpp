@@ -7,8 +7,9 @@ namespace dbpatch
 
 Spikes::Spikes(const MatrixView &view, Mat columns, Mat coarse) : columns_(columns)
 {
-  constexpr PetscReal damping = 0.5; // The patches correct the vertex too.
-  // A spike with less of its hat's energy belongs to a matrix that is not definite, and is left out.
+  constexpr PetscReal damping = 0.5; // The patches correct the vertex too, so a full step would overshoot.
+  // A spike with less than this share of its hat's energy belongs to a matrix that is not definite. It is left out,
+  // since dividing by that energy would magnify it.
   constexpr PetscReal least_share = 1e-3;
   Handle<Mat> energies;
   galerkin_product(view, columns, energies);

@@ -10,12 +10,14 @@ namespace dbpatch
 namespace
 {
 
-/// Collective. Whether the rows lean on the other components, as the layers of one field do on each other. Between
-/// true components the couplings cancel on average, in any basis.
+/// Collective. Whether the supposed components are really layers of one field. The couplings of a row to other layers
+/// have a negative sum, while those between true components cancel on average, in any basis.
 bool are_layers(const MatrixView &view, const Nodes &nodes)
 {
-  constexpr PetscInt sampled_rows = 256;
-  constexpr PetscReal leaning = 0.15; // Of the diagonal.
+  constexpr PetscInt sampled_rows = 256; // On each rank. A mean needs no more.
+  // The mean of minus that sum, over the diagonal, above which they are layers. A lower bound could take a vector field
+  // for a scalar one, and a higher one the reverse. Either costs AMG iterations.
+  constexpr PetscReal leaning = 0.15;
   const Halo &halo = view.halo;
   PetscReal excess = 0;
   for (PetscInt row = 0; row < halo.owned; row += halo.owned / sampled_rows | 1) {

@@ -1,4 +1,7 @@
 // The last resort of a dbcombo: a coarse space that is every unknown, so that AMG gets the whole matrix.
+//
+// P is then the identity, or a permutation that puts the components of each node side by side. Finding the nodes reads
+// only a sample of the rows, unless the cells have to be asked.
 #pragma once
 
 #include "coarse/space.hpp"
@@ -7,8 +10,8 @@
 namespace dbpatch
 {
 
-/// Collective. P leaves out only the multipliers, and puts the components of a vector field into blocks. Those come
-/// from the block size, else from the numbering, else from the cells, of which topology may have none and be NULL.
+/// Collective. P leaves out only the multipliers. The components come from the block size, else from the numbering,
+/// else from the cells. topology is NULL if there are no cells.
 CoarseSpace whole_space(Mat matrix, const MatrixView &view, Topology *topology);
 
 } // namespace dbpatch

@@ -8,6 +8,13 @@
 
 namespace dbpatch
 {
+namespace
+{
+
+/// The lists of columns in the cache. More take memory, and with fewer a list is gathered and sorted again more often.
+constexpr std::size_t cached_lists = 256;
+
+} // namespace
 
 Holders::Holders(const BlockSum &block_sum) : sum(block_sum), starts_(sum.row_count + 2)
 {
@@ -60,7 +67,7 @@ void RowSum::clear()
 }
 
 BlockRows::BlockRows(const BlockSum &block_sum)
-    : holders(block_sum), twins(block_sum.row_count), lengths_(twins.size()), work_(block_sum), recent_(256)
+    : holders(block_sum), twins(block_sum.row_count), lengths_(twins.size()), work_(block_sum), recent_(cached_lists)
 {
   find_twins();
   for (PetscInt row = 0; row < block_sum.row_count; ++row) {
@@ -76,7 +83,8 @@ void BlockRows::find_twins()
   const BlockSum &sum = holders.sum;
   std::unordered_map<std::uint64_t, PetscInt> known;
   for (PetscInt row = 0, last = -1; row < sum.row_count; ++row) {
-    // The remainder may add the diagonal, which a block then has too.
+    // A row has no twin if the remainder gives it columns beyond those of its blocks. A diagonal value, as from a
+    // Dirichlet condition, mostly lies within a block and adds none.
     bool adds_columns = false;
     sum.remainder.for_row(row, [&](PetscInt j, PetscScalar) {
       bool is_listed = false;

@@ -1,5 +1,8 @@
-// The rows of a dbcell matrix, each summed from its blocks when it is asked for. A row costs several times what reading
-// it from AIJ does, so work on all the rows should go block by block instead.
+// The rows of a dbcell matrix, each summed from its blocks when it is asked for.
+//
+// An index lists the blocks that hold each row, at four bytes for each row of each block. Rows with the same blocks
+// have the same columns, so recent lists of columns are cached. A row still costs several times what reading it from
+// AIJ does, so work on all the rows should go block by block instead.
 #pragma once
 
 #include "matrix/block_sum.hpp"
@@ -12,7 +15,7 @@ class Holders
 {
 public:
   struct Holder {
-    std::size_t block, place;
+    std::size_t block, place; ///< The number of a block, and the position of the row in it.
   };
   /// For a range-based loop. It is its own iterator.
   struct Range {
@@ -109,7 +112,7 @@ private:
   std::vector<PetscInt> lengths_;
   std::size_t value_count_ = 0;
   mutable RowSum work_;
-  mutable std::vector<Columns> recent_; ///< A twin has one place here, which it shares with others.
+  mutable std::vector<Columns> recent_; ///< The cache. A hash of a row's first twin gives its position.
   mutable PetscInt summed_row_ = -1;
   mutable std::vector<PetscScalar> values_;
 };

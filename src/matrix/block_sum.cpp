@@ -8,7 +8,8 @@ namespace dbpatch
 namespace
 {
 
-/// The share of a matrix that may lie outside its cells. The row and the column of a multiplier are up to half of this.
+/// The values outside the cells may be this share of those inside. A larger share would trust blocks that miss much of
+/// the mesh. A smaller one could refuse a multiplier, whose row and column take up to half of this.
 constexpr double stray_share = 0.25;
 
 } // namespace

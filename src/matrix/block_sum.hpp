@@ -93,7 +93,8 @@ struct BlockSum {
   std::vector<PetscScalar> diagonal() const;
   /// Collective. Whether nearly all values off the diagonal came in blocks on the diagonal, which then show the cells.
   bool holds_cells() const;
-  /// Collective. Whether, besides, the remainder is a small part of the work on the rows.
+  /// Collective. Whether it holds its cells, and the remainder is small beside the blocks. If not, a setup makes an AIJ
+  /// copy for its own length.
   bool is_mostly_blocks() const;
   std::size_t bytes() const;
 
@@ -105,7 +106,7 @@ struct BlockSum {
   /// The global indices of the blocks on the diagonal that were added into the remainder, where they take less time.
   Ragged<PetscInt> summed;
   double cell_values = 0;  ///< How many values this rank has set in blocks on the diagonal.
-  double loose_values = 0; ///< How many others, off the diagonal.
+  double loose_values = 0; ///< How many values off the diagonal it has set in any other way.
 };
 
 /// The name under which a dbcell matrix offers a GetBlockSum.

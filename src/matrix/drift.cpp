@@ -9,7 +9,8 @@ namespace
 {
 
 constexpr std::int16_t no_exponent = -1;
-/// The binary orders of magnitude by which one diagonal value may gain on another.
+/// One diagonal value may grow against another by about 2 to this power. A larger bound saves rebuilds, but may keep an
+/// interpolation that reaches unknowns which have since become penalized.
 constexpr int widest_gain = 4;
 
 std::int16_t exponent_of(const MatrixView &view, PetscInt row)

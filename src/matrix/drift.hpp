@@ -1,8 +1,9 @@
-// How far a matrix has moved since something was built from its values.
+// Whether a matrix has changed so much that an interpolation built from its values must be built again.
 //
-// A common factor does not count, and a coefficient that varies slowly hardly does. What counts is the balance within
-// each row, which Jacobi's response to the trial vector shows, and the size of one diagonal value against another,
-// which shows a penalty that has grown.
+// A common factor does not count, and a coefficient that varies slowly hardly does. Three things count: the balance
+// within each row, which Jacobi's response to the trial vector shows; the size of one diagonal value against another,
+// which shows a penalty that has grown; and which rows are constrained. The reference stays the matrix of the last
+// build, so small changes add up. It takes six bytes for each row, and a test is one pass over them.
 #pragma once
 
 #include "matrix/trial.hpp"

@@ -1,4 +1,8 @@
-// The unknowns that a rank sees: those it owns, numbered first, and then its ghosts.
+// The unknowns that a rank sees: those it owns, numbered first, and then its ghosts, which other ranks own.
+//
+// A star forest links the ghosts with their owners. Only the owned unknowns that are ghosts elsewhere are its roots, so
+// an exchange costs in proportion to the border of the partition. Lists take one exchange for each position of the
+// longest, and so should be short.
 #pragma once
 
 #include "base/comm.hpp"
@@ -86,7 +90,7 @@ private:
     check(PetscSFBcastEnd(sf, mpi_type<T>(), roots, leaves, MPI_REPLACE));
   }
 
-  /// from gives the list of a position in shared, and to that of a ghost.
+  /// from(i) is the list of shared[i], and to(g) is where the list of ghosts[g] goes.
   template <class T, class From, class To>
   void send_lists(std::size_t longest, From &&from, To &&to) const
   {

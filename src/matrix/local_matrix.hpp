@@ -1,4 +1,7 @@
 // The part of a matrix that couples the unknowns of a halo, in the halo's numbering.
+//
+// The owned rows are read in place. Those of the ghosts are copied from their owners, who leave out the columns that
+// the halo does not see and renumber the rest. That costs one request to each neighbouring rank, and its reply.
 #pragma once
 
 #include "matrix/halo.hpp"

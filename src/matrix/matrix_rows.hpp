@@ -74,7 +74,8 @@ public:
   /// Starts to load a row that will soon be read out of turn. The processor follows a long one by itself.
   [[gnu::always_inline]] void prefetch(PetscInt row, bool with_columns) const
   {
-    constexpr std::size_t line = 64, longest = 256;
+    constexpr std::size_t line = 64;     // The bytes of a cache line.
+    constexpr std::size_t longest = 256; // Asking for more values would only crowd the cache.
     const std::size_t length = starts_ ? std::min(slice(values_, row).size(), longest) : 0;
     for (std::size_t k = 0; k < length && with_columns; k += line / sizeof(PetscInt))
       __builtin_prefetch(columns_ + starts_[row] + k);

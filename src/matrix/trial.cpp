@@ -10,10 +10,14 @@ namespace dbpatch
 namespace
 {
 
-/// Responses that are this close belong to matrices on which one preconditioner takes the same iterations, within one.
-/// The bounds let each cell's coefficient change by a sixth. Three times the second costs P a quarter more iterations
-/// when a mass term goes away.
+/// Two responses are near if no value differs by more than largest_change, and the root mean square of the differences
+/// is at most mean_change. One preconditioner then takes the same iterations on both matrices, within one. Looser
+/// bounds would save setups and cost iterations. These let each cell's coefficient change by a sixth. With three times
+/// mean_change, keeping the interpolation when a mass term goes away costs a quarter more iterations.
 constexpr float largest_change = 0.15F, mean_change = 0.006F;
+/// A x and A^T x may differ by this share of the diagonal in a symmetric matrix. It leaves room for the rounding of an
+/// assembly.
+constexpr PetscReal symmetry_tolerance = 1e-10;
 
 /// Collective. A PETSc with debugging raises its own error if a product holds a NaN, and names no row.
 void require_finite(const MatrixView &view)
@@ -36,6 +40,7 @@ Handle<Vec> trial_vector(Mat matrix, std::uint64_t seed)
   PetscInt row = 0;
   check(MatCreateVecs(matrix, vector.out(), nullptr));
   check(VecGetOwnershipRange(vector, &row, nullptr));
+  // A hash of the global row, read as a signed 32-bit number, is scaled to lie between -1/3 and 1/3.
   for (PetscScalar &value : VecValues<PetscScalar>(vector))
     value = 1 + 0x1p-31 / 3 * static_cast<std::int32_t>(mix(seed << 48U, row++) >> 32U);
   return vector;
@@ -50,7 +55,7 @@ bool is_symmetric(Mat matrix)
   check(VecPointwiseDivide(forward, forward, diagonal_of(matrix)));
   PetscReal gap = 0;
   check(VecNorm(forward, NORM_INFINITY, &gap));
-  return gap < 1e-10;
+  return gap < symmetry_tolerance;
 }
 
 Response::Response(Vec vector)

@@ -10,8 +10,8 @@
 namespace dbpatch
 {
 
-/// A sound preconditioner has a growth below 10. Above the first bound, setup looks for a better one. Above the second,
-/// a converged solve could have no correct digit at PETSc's default tolerance, and the PC fails.
+/// A sound preconditioner has a growth below 10. Above suspect_growth, a setup spends time on looking for a better one.
+/// Above unsafe_growth, a converged solve could have no correct digit at PETSc's default tolerance, and the PC fails.
 constexpr PetscReal suspect_growth = 30, unsafe_growth = 1e4;
 
 /// Collective. Values between 2/3 and 4/3 that do not depend on the number of ranks. Their noise excites the rough
@@ -19,10 +19,11 @@ constexpr PetscReal suspect_growth = 30, unsafe_growth = 1e4;
 /// the rows.
 Handle<Vec> trial_vector(Mat matrix, std::uint64_t seed = 0);
 
-/// Collective. To rounding, by one product each way.
+/// Collective. Whether the matrix and its transpose give the same product with the trial vector, up to rounding.
 bool is_symmetric(Mat matrix);
 
-/// One value for each owned unknown, of order 1, that a later setup compares with its own.
+/// What an operator made of the trial vector: one value of order 1 for each owned unknown. A later setup compares it
+/// with its own.
 struct Response {
   Response() = default;
   explicit Response(Vec vector);
@@ -50,12 +51,12 @@ public:
   void require_safe_multipliers(Vec z) const;
 
   Handle<Vec> image; ///< A u
-  Response jacobi;   ///< diag(A)^-1 A u, and 0 where the diagonal is.
+  Response jacobi;   ///< diag(A)^-1 A u. It is 0 at a zero diagonal and at a multiplier.
 
 private:
   void multiply(Mat matrix, std::span<const PetscScalar> diagonal);
 
-  std::vector<bool> no_diagonal_; ///< Or that of a multiplier.
+  std::vector<bool> no_diagonal_; ///< The row has a zero diagonal, or is a multiplier.
   std::vector<PetscInt> multipliers_;
   PetscReal unit_ = 1;
 };

@@ -20,6 +20,7 @@ public:
   {
     std::size_t count = 0;
     for (PetscInt row = 0; row < rows.count; ++row) count += rows.length(row) >= shortest ? 1 : 0;
+    // At most two thirds of the slots fill, which keeps the runs of probes short.
     slots_.resize(std::bit_ceil(3 * count / 2 + 1));
   }
 
@@ -101,7 +102,9 @@ void MatrixView::use_blocks(Mat equal)
 
 double MatrixView::dense_length() const
 {
-  constexpr double times_the_mean = 16; // The row of a vertex in many tetrahedra reaches about half of this.
+  // A smaller factor would take vertices for constraints: the row of a vertex in many tetrahedra reaches about half of
+  // this. A larger one would miss the constraints of a small mesh.
+  constexpr double times_the_mean = 16;
   std::array<double, 2> sums{static_cast<double>(rows.value_count()), static_cast<double>(rows.count)};
   all_reduce_in_place(halo.comm, std::span<double>(sums), MPI_SUM);
   return times_the_mean * sums[0] / std::max(sums[1], 1.0);
@@ -172,7 +175,10 @@ void MatrixView::find_constrained_in_blocks(const std::vector<PetscReal> &sizes)
 
 void MatrixView::find_multipliers(const std::vector<PetscReal> &sizes)
 {
-  constexpr PetscReal weak_share = 0.1; // Of the Schur complement. The diagonal of a definite matrix is larger.
+  // A dense row is a multiplier if its diagonal is below this share of sum_j |a_ij|^2 / |a_jj|, which is Jacobi's Schur
+  // complement. The diagonal of a definite matrix is larger. A share above 0 lets a multiplier have a small
+  // regularization.
+  constexpr PetscReal weak_share = 0.1;
   const double dense = dense_length();
   for (PetscInt row = 0; row < rows.count; ++row) {
     if (rows.length(row) <= dense) continue;

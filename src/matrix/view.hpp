@@ -1,4 +1,8 @@
-// What a whole setup knows about the rows of its matrix. Making the view costs less than one MatMult.
+// What a whole setup knows about the rows of its matrix: their twins, the diagonal, the constrained rows and the
+// multipliers.
+//
+// Twins are found through a hash of a few columns, and the test for a constrained row stops at the first coupling that
+// matters. So few values are read, and making the view of an AIJ matrix costs less than one MatMult.
 #pragma once
 
 #include "matrix/local_matrix.hpp"
@@ -7,11 +11,14 @@ namespace dbpatch
 {
 
 /// Whether a coupling is too weak to matter to its row, as in a unit row or one with a penalty on its diagonal. The
-/// arguments are moduli. The second test keeps an unknown that merely has a large unit from being taken for such a row.
+/// arguments are moduli. The test after scaling keeps an unknown that merely has a large unit from being taken for such
+/// a row.
 inline bool is_negligible(PetscReal coupling, PetscReal own_diagonal, PetscReal other_diagonal)
 {
-  return coupling <= 1e-6 * own_diagonal &&
-         (other_diagonal == 0 || coupling <= 1e-3 * std::sqrt(own_diagonal) * std::sqrt(other_diagonal));
+  // Larger bounds would take true couplings out of the patches, and smaller ones would miss weaker penalties.
+  constexpr PetscReal share_of_diagonal = 1e-6, share_after_scaling = 1e-3;
+  return coupling <= share_of_diagonal * own_diagonal &&
+         (other_diagonal == 0 || coupling <= share_after_scaling * std::sqrt(own_diagonal) * std::sqrt(other_diagonal));
 }
 
 class MatrixView

@@ -1,8 +1,3 @@
-// The assembly of a dbcell matrix: the new blocks go to the owners of their rows and join the old ones, all get local
-// indices, and the remainder is written anew with the single values. The cost is a few passes over the indices.
-//
-// Small blocks overlap so much that their sum is less work than they are: a P1 tetrahedron has 16 values, and adds
-// fewer than 3 to the sparse matrix. Blocks that would be slower than their sum therefore go into the remainder too.
 #include "operator/assembly.hpp"
 
 #include "base/hash.hpp"
@@ -16,10 +11,12 @@ namespace dbpatch
 namespace
 {
 
-/// Blocks are summed only if they would take this many times as long as their sum.
+/// Blocks are summed only if they would take this many times as long as their sum. The margin favours blocks, which
+/// take less memory and which a setup reads faster.
 constexpr double slowest_blocks = 1.15;
 /// An inserted value is kept as its difference from the blocks, unless they are this many times larger there. Too many
-/// digits would then cancel, and its whole row moves to the remainder.
+/// digits would then cancel, and its whole row moves to the remainder. A larger bound would keep more rows shared, and
+/// lose more digits.
 constexpr PetscReal most_cancellation = 32;
 
 /// Collective. Sees all the columns of the sum and of the filling.
@@ -56,7 +53,7 @@ void renumber_ghosts(BlockSum &sum, Halo halo)
   sum.halo = std::move(halo);
 }
 
-/// Those that have a row of this rank.
+/// Appends those blocks of the filling that have a row of this rank, in local indices.
 void append_blocks(BlockSum &sum, const Filling &filling)
 {
   const bool is_square = sum.first_row == sum.halo.first && sum.row_count == sum.halo.owned;
@@ -83,11 +80,11 @@ void append_blocks(BlockSum &sum, const Filling &filling)
 /// rows.
 std::vector<bool> worth_keeping(const Holders &holders)
 {
-  constexpr PetscInt sampled_rows = 512;
+  constexpr PetscInt sampled_rows = 512; // More would lengthen every assembly, and a wrong choice only costs speed.
   const BlockSum &sum = holders.sum;
   const std::vector<PetscInt> uses = sum.blocks.uses();
   const auto is_shared = [&](std::size_t k) { return uses[sum.blocks.element_of[k]] > 1; };
-  std::array<double, 2> excess{};
+  std::array<double, 2> excess{}; // The time of the blocks less that of their sum, for lone and for shared blocks.
   RowSum work(sum);
   for (PetscInt s = 0; s < std::min(sampled_rows, sum.row_count); ++s)
     for (const bool shared : {false, true}) {

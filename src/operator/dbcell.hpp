@@ -1,4 +1,9 @@
 // The operations of the Mat type dbcell. mat_type.cpp joins them to PETSc.
+//
+// New values collect in a Filling, and an assembly adds them to the BlockSum. Scaling and zeroing change only the
+// factors and the remainder of that sum, so the element matrices stay shared. Three things undo the sharing, though
+// never the values: blocks that are added after a diagonal scaling, an inserted value that is far smaller than the one
+// it replaces, and MatAXPY() with a matrix of another type.
 #pragma once
 
 #include "matrix/matrix_rows.hpp"
@@ -70,7 +75,7 @@ private:
   std::optional<BlockSum> sum_;
   std::optional<Product> product_;
   std::optional<OwnedRows> rows_;
-  bool is_zero_ = true; ///< On all ranks, but for their fillings since the last assembly.
+  bool is_zero_ = true; ///< No rank has assembled a value since the matrix was made or zeroed.
   std::uint64_t pattern_ = 0;
 
   // Work arrays.

@@ -10,17 +10,23 @@ namespace dbpatch
 namespace
 {
 
-// The limits for one block. They keep the time linear where many blocks are nearly equal.
+/// The most variants that one block is compared with, and the most element matrices that it is aligned with. They keep
+/// the time linear where many blocks are nearly equal, at the price of a copy that may be missed.
 constexpr std::size_t most_variants = 8, most_aligned = 2;
-/// Of the copies that are kept ready for comparison, unless they are few.
+/// The element matrices that are kept ready for comparison are all dropped when they exceed both of these bounds.
+/// Larger ones would take memory, and smaller ones would prepare the same matrices more often.
 constexpr std::size_t most_prepared_bytes = 16'000'000, few_prepared = 32;
+/// A bucket of keys is this many tolerances wide, and no narrower than rounding allows. A narrower one would part
+/// copies, and a wider one would fill with blocks that are none.
+constexpr PetscReal bucket_in_tolerances = 10, narrowest_bucket = 1e-12;
 
 struct Sums {
   PetscReal moduli = 0;
   PetscScalar probed = 0;
 };
 
-/// Over the values off the diagonal, each times unit.
+/// Two sums over the values off the diagonal, each value times unit: that of the moduli, and v^T A w for the two halves
+/// w and v of the probe.
 DBPATCH_VECTORIZED Sums sum_couplings(SquareView a, PetscReal unit, const PetscScalar *probe)
 {
   Sums sums;
@@ -47,8 +53,8 @@ DBPATCH_VECTORIZED Sums sum_couplings(SquareView a, PetscReal unit, const PetscS
   return sums;
 }
 
-/// Both lie between 0 and 1, and change by about the tolerance at most between copies. They are not finite if a value
-/// is not.
+/// The two keys of a block. Both lie between 0 and 1, and differ by about the tolerance at most between copies. They
+/// are not finite if a value is not.
 struct Keys {
   Keys(SquareView a, const Sizes &sizes)
   {
@@ -132,7 +138,7 @@ std::optional<Dictionary::Found> Dictionary::try_alignment(std::uint32_t element
   variants_.push_back({element, known.target.value().align(shape)});
   std::optional<Found> found = try_variant(variants_.size() - 1, block, tolerance);
   if (!found) variants_.pop_back();
-  alignment_credit_ += found ? 4 : -1;
+  alignment_credit_ += found ? success_credit : -1;
   return found;
 }
 
@@ -144,14 +150,15 @@ std::optional<Dictionary::Found> Dictionary::find_or_add(SquareView block, Petsc
   sizes_.compute(block);
   const Keys keys(block, sizes_);
   if (!std::isfinite(keys.in_order + keys.in_any_order)) return std::nullopt;
-  if (elements.empty()) variants_by_key_.width = elements_by_key_.width = std::max(10 * tolerance, 1e-12);
+  if (elements.empty())
+    variants_by_key_.width = elements_by_key_.width = std::max(bucket_in_tolerances * tolerance, narrowest_bucket);
   for (const std::uint32_t variant : variants_by_key_.near(keys.in_order, most_variants))
     if (auto found = try_variant(variant, block, tolerance)) return found;
 
   // Either way, the block now makes a variant.
   variants_by_key_.insert(keys.in_order, static_cast<std::uint32_t>(variants_.size()));
   std::optional<Shape> shape;
-  alignment_credit_ += 0.01;
+  alignment_credit_ += variant_credit;
   for (const std::uint32_t element : elements_by_key_.near(keys.in_any_order, most_aligned)) {
     if (alignment_credit_ <= 0 || elements[element]->n != block.n) continue;
     if (auto found = try_alignment(element, shape ? *shape : shape.emplace(turned(block)), block, tolerance))

@@ -1,9 +1,10 @@
 // Finds the element matrix of which a block is a copy, up to a factor, an order and a tolerance.
 //
-// A mesh is mostly assembled in runs of like cells, so the last answer is tried first. Otherwise two numbers are formed
-// from the block, neither of which a factor changes. The first depends on the order too, and leads to the orders that
-// were met before. The second does not, and leads to the element matrices with which an alignment is worth trying.
-// Whatever they suggest is then checked value by value. A block of size n costs a few passes over its n^2 values.
+// A mesh is mostly assembled in runs of like cells, so the last answer is tried first. Otherwise two keys are formed
+// from the block, neither of which a factor changes. The first depends on the order of the unknowns, and leads to the
+// variants: element matrices in orders that were met before. The second does not, and leads to the element matrices
+// with which an alignment is worth trying. Whatever the keys suggest is then checked value by value, against the sizes
+// of dense/element.hpp. A block of size n costs a few passes over its n^2 values.
 #pragma once
 
 #include "dense/align.hpp"
@@ -29,7 +30,8 @@ public:
   /// Makes the block a new element matrix if it is a copy of none. Returns nothing if it holds a NaN or Inf.
   std::optional<Found> find_or_add(SquareView block, PetscReal tolerance);
 
-  /// One that is symmetric is a triangle until a copy of it turns up, if the kernel can use triangles.
+  /// A symmetric element matrix is stored as a triangle, if the kernel can use one. It is stored whole once a second
+  /// block shares it.
   std::vector<std::shared_ptr<const Element>> elements;
 
 private:
@@ -65,9 +67,12 @@ private:
   std::optional<std::size_t> last_; ///< The variant of the last block, if that was a copy.
   std::map<std::uint32_t, Prepared> prepared_;
   std::size_t prepared_bytes_ = 0;
-  /// An alignment costs as much as ten checks. Successes pay for failures, which come in numbers where blocks agree to
-  /// a little less than the tolerance.
-  double alignment_credit_ = 32;
+  /// An alignment costs as much as ten checks, and fails again and again where blocks agree to a little less than the
+  /// tolerance. So alignments run on a credit. A failure costs 1, a success earns success_credit, and every new variant
+  /// earns variant_credit, so that the search never stops for good. More credit would find more copies, in a longer
+  /// assembly.
+  static constexpr double first_credit = 32, success_credit = 4, variant_credit = 0.01;
+  double alignment_credit_ = first_credit;
   Sizes sizes_;
 };
 

@@ -10,11 +10,13 @@ namespace dbpatch
 namespace
 {
 
-/// An oblong block is padded to a square. The divergence of Q2 against Q1 on a hexahedron, 8 by 81, is still worth it.
+/// An oblong block is padded to a square, which multiplies its work by the ratio of its sides. Above this ratio it
+/// becomes single values. The divergence of Q2 against Q1 on a hexahedron, 8 by 81, is still worth it.
 constexpr std::size_t most_oblong = 12;
 constexpr std::size_t largest_block = most_flipped;
-/// The places that are left out may hold anything. Their values stay, since the block is then a copy of those without
-/// such places, unless their sum is this much larger than that of the others and would blunt the comparison.
+/// The places with a negative index may hold anything. Their values are mostly kept, because the block is then a copy
+/// of those without such places. But if they make the sum of the moduli this many times larger, they would blunt the
+/// comparison, and are replaced by zeros.
 constexpr PetscReal wild_ratio = 1e3;
 
 /// Calls visit(row, column, value) for each place that is not left out.
@@ -31,7 +33,7 @@ std::size_t count_present(std::span<const PetscInt> indices)
   return std::ranges::count_if(indices, [](PetscInt i) { return i >= 0; });
 }
 
-/// The sums of the moduli at all places, and at those that are not left out. The weight of a column is 0 or 1.
+/// The sums of the moduli at all places, and at those that are not left out. The mask is 0 or 1 for each column.
 DBPATCH_VECTORIZED std::array<PetscReal, 2> sum_by_presence(const GivenBlock &given, const PetscReal *mask)
 {
   std::array<PetscReal, 2> sums{};

@@ -1,4 +1,8 @@
 // The values that a dbcell matrix has been given since its last assembly, in global indices.
+//
+// Each block that is added is looked up in the dictionary at once, so only its indices and one factor are kept. All
+// else is kept as single values. At an assembly, each rank gets a copy of every block that has one of its rows, and an
+// element matrix travels once to each rank that needs it.
 #pragma once
 
 #include "matrix/block_sum.hpp"
@@ -21,13 +25,14 @@ public:
     PetscScalar value;
   };
 
-  /// A single row or column, and a block that holds a NaN or Inf, becomes single values.
+  /// Adds a block. It becomes single values instead if it is one row or column, is very oblong or large, or holds a NaN
+  /// or Inf.
   void add(const GivenBlock &given, PetscReal tolerance);
   /// Adds factor times the blocks of a sum, with their scaling, at this rank's rows.
   void add_blocks(const BlockSum &sum, PetscScalar factor, PetscReal tolerance);
   void add_value(PetscInt row, PetscInt column, PetscScalar value);
   void insert(const GivenBlock &given);
-  /// Whether all the values so far are zeros that leave no trace.
+  /// Whether it holds nothing. Zeros that leave no trace may have been given.
   bool is_empty() const { return blocks.size() == 0 && added.empty() && inserted.empty(); }
 
   /// Collective. Gives a copy of each block to every rank that owns one of its rows, and each value to its owner.

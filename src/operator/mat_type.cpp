@@ -1,4 +1,5 @@
-// The table through which PETSc calls a dbcell matrix. This is the only file that sees inside a Mat.
+// Each function here adapts one operation of PETSc's table to DBCell. They stay in one file because most of them need
+// PETSc's private header.
 #include "operator/mat_type.hpp"
 
 #include "operator/convert.hpp"
@@ -36,6 +37,8 @@ PetscErrorCode with(Mat mat, Work &&work)
     mat->nonzerostate += std::exchange(self.new_patterns, 0);
   });
 }
+
+// Setting up and filling.
 
 PetscErrorCode set_up_layout(Mat mat)
 {
@@ -111,6 +114,8 @@ PetscErrorCode read_tolerance(Mat mat, OptionItems PetscOptionsObject)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+// Products.
+
 template <bool transpose>
 PetscErrorCode multiply_vector(Mat mat, Vec x, Vec y)
 {
@@ -165,6 +170,8 @@ PetscErrorCode choose_product(Mat result)
       result->ops->productsymbolic = plan_columns;
   });
 }
+
+// Reading and changing values.
 
 PetscErrorCode get_diagonal(Mat mat, Vec diagonal)
 {
@@ -245,6 +252,8 @@ PetscErrorCode add_matrix(Mat mat, PetscScalar factor, Mat other, MatStructure)
     check(PetscObjectStateIncrease(object(mat)));
   });
 }
+
+// Copies and conversions.
 
 PetscErrorCode copy(Mat mat, Mat target, MatStructure)
 {
@@ -330,6 +339,8 @@ PetscErrorCode load(Mat mat, PetscViewer viewer)
     fill_by_cells(aij, mat);
   });
 }
+
+// Views, and the table itself.
 
 PetscErrorCode get_info(Mat mat, MatInfoType type, MatInfo *info)
 {

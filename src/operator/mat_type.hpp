@@ -1,3 +1,4 @@
+// The table through which PETSc calls a dbcell matrix. mat_type.cpp is the only file that sees inside a Mat.
 #pragma once
 
 namespace dbpatch

@@ -7,11 +7,14 @@ namespace dbpatch
 namespace
 {
 
-/// Blocks are batched within runs of this many, so that the parts of the vectors that they touch stay in cache.
+/// Blocks are batched within runs of this many. A longer run fills more lanes, and a shorter one keeps the parts of the
+/// vectors that it touches in cache.
 constexpr std::size_t batched_run = 4096;
-/// The most vectors in one pass. Each batch is applied to them all while its element matrix is in cache.
+/// The most vectors in one pass. Each batch is applied to them all while its element matrix is in cache, but each takes
+/// two work vectors.
 constexpr std::size_t most_vectors = 8;
-/// A fold adds and subtracts mirrored unknowns, so the values that it mixes must be of one order of magnitude.
+/// A fold adds and subtracts mirrored unknowns, so small rows would drown in the rounding of large ones. An element
+/// matrix whose rows differ in size by more than this is not folded, and takes more flops.
 constexpr PetscReal widest_folded_range = 1e6;
 
 /// y = S x, or y += S x.

@@ -1,8 +1,9 @@
 // y = A x for a dbcell matrix, through the kernels of the apply.
 //
 // Blocks of one element matrix are gathered into batches, one block in each SIMD lane, and an element matrix with
-// mirror symmetries is folded. A rank has all the blocks of its rows, so a product only fetches ghosts of x, and the
-// transposed one only sends sums, as for MPIAIJ.
+// mirror symmetries is folded (dense/fold.hpp). A block of size n takes at most 2 n^2 flops, and cost.hpp models its
+// time. A rank has all the blocks of its rows, so a product only fetches ghosts of x, and the transposed one only sends
+// sums, as for MPIAIJ. The price is that each rank along the partition multiplies the blocks there.
 #pragma once
 
 #include "apply/batches.hpp"
@@ -21,8 +22,8 @@ public:
   /// Collective. y = A x or y = A^T x, for count vectors. With adds, y += instead.
   void multiply(Columns<const PetscScalar> x, Columns<PetscScalar> y, std::size_t count, bool transpose, bool adds);
 
-  /// out = E in, for the element matrix of block k. Both have width columns, by rows, and one more row. That of in is
-  /// zero.
+  /// out = E in, for the element matrix E of block k. Both are stored by rows and have width columns. Each has one row
+  /// more than E, for the lanes that are not used, and that row of in must be zero.
   void multiply_element(std::size_t k, std::size_t width, const PetscScalar *in, PetscScalar *out);
 
   /// Frees the work vectors of multiply() until its next call.
@@ -47,7 +48,7 @@ private:
   Kernel kernel_ = simd_kernel();
   std::size_t spare_;                ///< The position in a work vector of the places that are left out. It comes last.
   Batches batches_;                  ///< Their indices are the columns.
-  std::vector<Index> rows_;          ///< Beside those, or empty if they are the same.
+  std::vector<Index> rows_;          ///< The rows, beside those indices. It is empty if they are the same.
   std::vector<PetscScalar> factors_; ///< Of each lane.
   GhostExchange ghosts_;
   Scratch scratch_;

@@ -16,11 +16,23 @@ namespace dbpatch
 namespace
 {
 
-/// The sample is this share of the cells, within these bounds. It must show the 30 to 40 kinds of a box of tetrahedra.
-constexpr std::size_t sampled_share = 16, least_sampled_cells = 48, most_sampled_cells = 512;
+/// The sample is one cell in sampled_one_in, within the two bounds. It must show the 30 to 40 kinds of a box of
+/// tetrahedra, and its time is lost if the matrix is not split.
+constexpr std::size_t sampled_one_in = 16, least_sampled_cells = 48, most_sampled_cells = 512;
+/// The time that the work vectors add to a product, for each row, in the unit of cost.hpp.
+constexpr double vector_time = 3;
+/// If a larger share of the sample has no copy, the dbcell would be a second matrix in memory, for little gain.
+constexpr double most_unshared = 0.5;
+/// The values that lie in no cell may take this share of the time that a product is allowed. They gain nothing from the
+/// split, and a setup reads them more slowly than blocks.
+constexpr double most_loose = 0.2;
 
 /// The time to split off a cell of n unknowns, in the unit of cost.hpp.
-constexpr double splitting_time(std::size_t n) { return 4500 + 4 * static_cast<double>(n * n); }
+constexpr double splitting_time(std::size_t n)
+{
+  constexpr double per_cell = 4500, per_value = 4;
+  return per_cell + per_value * static_cast<double>(n * n);
+}
 
 DBPATCH_VECTORIZED void multiply_rows(Square &block, const PetscReal *factors, const std::size_t *row_of)
 {
@@ -155,12 +167,13 @@ struct Forecast {
   double unshared = 0; ///< The share of the cells whose block has no copy.
 };
 
-/// Collective. A block without a copy in the sample stands for those without one in the whole mesh.
+/// Collective. Estimates the product from a sample of the cells. A block that has no copy in the sample is taken to
+/// have none in the whole mesh.
 Forecast forecast(Splitter &splitter, const Layout &cells, DBCell &target)
 {
   MPI_Comm comm = cells.halo.comm;
   const std::size_t count =
-      std::min(cells.found, std::clamp(cells.found / sampled_share, least_sampled_cells, most_sampled_cells));
+      std::min(cells.found, std::clamp(cells.found / sampled_one_in, least_sampled_cells, most_sampled_cells));
   std::array<double, 3> sums{0, 0, static_cast<double>(cells.found)};
   together(comm, [&] {
     Dictionary &dictionary = target.filling.dictionary;
@@ -234,16 +247,18 @@ Compressed compress_matrix(Mat matrix, const MatrixView &view, Topology &topolog
     splitting += splitting_time(cells.patches[k].size());
     least += shared_block_time(cells.patches[k].size());
   }
-  // The vectors cost about three values for each row.
-  const double budget = total(view.rows.value_count()) - total(splitting) / products - 3 * total(view.rows.count);
+  // The time that the blocks may take in a product, if they are to beat AIJ and repay their share of the split.
+  const double budget =
+      total(view.rows.value_count()) - total(splitting) / products - vector_time * total(view.rows.count);
   if (total(least) > budget) return {{}, "the cells are too small for their blocks to be faster"};
 
   Splitter splitter(view, cells, topology.entities(matrix));
   const Forecast blocks = forecast(splitter, cells, target);
-  if (blocks.product > budget || blocks.unshared > 0.5)
+  if (blocks.product > budget || blocks.unshared > most_unshared)
     return {{}, concat(std::lround(100 * blocks.unshared), "% of a sample of the blocks have no copy")};
   splitter.add_remainder(target.filling);
-  if (blocks.product + total(target.filling.added.size()) > budget || total(target.filling.loose_values) > 0.2 * budget)
+  if (blocks.product + total(target.filling.added.size()) > budget ||
+      total(target.filling.loose_values) > most_loose * budget)
     return {{}, "too many values lie in no cell"};
   together(comm_of(matrix), [&] { splitter.add_blocks(target); });
   finish_assembly(dbcell);

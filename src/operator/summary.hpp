@@ -1,3 +1,4 @@
+// What a dbcell matrix holds, summed over the ranks.
 #pragma once
 
 #include "base/handle.hpp"

@@ -1,4 +1,5 @@
-// The PC type dbcoarse.
+// The PC type dbcoarse. dbcoarse.cpp has its options and public functions, dbcoarse_setup.cpp its setup, and
+// dbcoarse_space.cpp the choice of its space.
 #pragma once
 
 #include "coarse/correction.hpp"
@@ -45,7 +46,8 @@ public:
   Coordinates coordinates;
   std::optional<AuxiliarySpaces> auxiliary;
   PetscInt smooth_steps = PETSC_DECIDE;
-  /// In three dimensions, LU takes half a minute and over 2 GB at this size. In two it takes two seconds.
+  /// The most coarse unknowns for LU. In three dimensions it takes half a minute and over 2 GB at this size. In two it
+  /// takes two seconds.
   PetscInt max_direct_size = 200000;
   bool reuse = true; ///< A setup keeps P and the symbolic product while they suit the matrix.
   std::shared_ptr<Structure> structure = std::make_shared<Structure>(); ///< In a dbcombo, that of the smoother too.
@@ -74,11 +76,11 @@ private:
   void find_space_in_matrix();
   /// Sets the cells of a space from the user or the DMPlex, if theirs are known to be discontinuous.
   void find_coarse_cells();
-  /// cells is their line in the view.
+  /// The space that suits these cells. cells is the line of the view that describes them.
   CoarseSpace space_of(Topology &topology, const std::string &cells) const;
   /// Throws the cause as an error, unless the role allows the last resort.
   void take_last_resort(const Error &cause);
-  /// Sets coarse. interpolation is P as an AIJ matrix.
+  /// Sets coarse. The interpolation is that of the space, as an AIJ matrix.
   void form_galerkin_operator(Mat interpolation);
   void give_null_spaces(Mat interpolation);
 

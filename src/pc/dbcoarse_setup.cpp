@@ -1,4 +1,9 @@
-// The setup of dbcoarse: drop what has gone stale, find P, form the coarse operator, and choose its solver.
+// The setup of dbcoarse: drop what has gone stale, find the interpolation P, form the coarse operator, and choose its
+// solver.
+//
+// A P from the DMPlex is kept while the pattern and the mesh stay. One from the matrix also needs the values to stay
+// near (matrix/drift.hpp), and the null spaces to be the same. The coarse operator is formed again in every setup, and
+// its solver is chosen and tuned anew.
 #include "base/log.hpp"
 #include "coarse/from_mesh.hpp"
 #include "coarse/galerkin.hpp"
@@ -13,6 +18,10 @@ namespace dbpatch
 
 namespace
 {
+
+/// A discontinuous cell with up to this many coarse unknowns is of degree 1 or 0. An inner dbcombo would gain nothing
+/// there, so AMG takes its place.
+constexpr std::size_t largest_linear_cell = 4;
 
 /// Collective. Those of the coarse unknowns, if each is one of the fine ones.
 Coordinates coarse_coordinates(const Coordinates &fine, Mat interpolation)
@@ -134,8 +143,7 @@ void DBCoarse::set_up()
     Handle<Mat> interpolation = as_aij(space.interpolation);
     form_galerkin_operator(interpolation);
     problem.matrix = coarse;
-    // A cell of up to four unknowns is of degree 1 or 0, which is a matter for AMG.
-    if (space.cells && on_any_rank(comm_of(pc), space.cells->data.size() > 4 * space.cells->size()))
+    if (space.cells && on_any_rank(comm_of(pc), space.cells->data.size() > largest_linear_cell * space.cells->size()))
       problem.hints.mesh = CoarseMesh{*space.cells, coarse_coordinates(coordinates, interpolation)};
     if (space.blocks && solver().wants_blocks()) {
       pad_blocks(*space.blocks, interpolation, problem.matrix);

@@ -1,5 +1,13 @@
-// Where the coarse space comes from: the DMPlex, the cells of the matrix, the user's patches, or at last the whole
-// matrix.
+// Where the coarse space comes from, if the user gave none. The first of these that applies is taken:
+//
+// 1. The elements of a DMPlex (coarse/from_mesh.hpp).
+// 2. The cells. Discontinuous ones give the continuous space, and those without vertices give none or a warning.
+//    Otherwise the space is that of coarse/from_matrix.hpp, or of coarse/hats.hpp if that one is doubtful or too large.
+// 3. In a dbcombo, the user's patches in place of the cells.
+// 4. In a dbcombo, the last resort: the whole matrix goes to AMG (coarse/whole.hpp).
+//
+// The last two apply if the pattern shows no cells, or if their space is so large that patches cannot help. That is so
+// for finite differences, for degree 1, and where too many zeros were dropped.
 #include "base/log.hpp"
 #include "coarse/continuous.hpp"
 #include "coarse/from_mesh.hpp"
@@ -18,10 +26,12 @@ namespace dbpatch
 namespace
 {
 
-/// Elements of degree 2 have at most a third of their unknowns at the vertices, but on the smallest meshes. A coarse
-/// space near half of all costs about what AMG on the whole matrix does, before any patch is solved.
+/// The largest share of the unknowns that a useful coarse space has. Elements of degree 2 have at most a third of
+/// theirs at the vertices, except on the smallest meshes. A coarse space near half of all costs about what AMG on the
+/// whole matrix does, before any patch is solved.
 constexpr double largest_share = 0.45;
-/// Cells that were recovered wrongly show in a coarse space that is larger than that of any element of degree 2.
+/// The same for cells that were recovered. It is tighter, because wrong cells show in a coarse space that is larger
+/// than that of any element of degree 2.
 constexpr double largest_recovered_share = 0.36;
 
 double largest_share_of(const Layout &cells) { return cells.recovered ? largest_recovered_share : largest_share; }
@@ -80,6 +90,7 @@ void DBCoarse::find_space_in_matrix()
       throw no_higher_degree(describe_row_lengths(view->rows));
     topology = structure->cells(matrix(), dm());
     CoarseSpace found = space_of(*topology, describe(*topology->cells, matrix()));
+    // A space of any size must do for a dbcoarse on its own, and beside the user's patches if there is no last resort.
     const bool must_do = !role.in_combo || (role.has_own_patches && !role.last_resort);
     if (!must_do && !found.cells && share_of(found) > largest_share_of(*topology->cells))
       throw no_higher_degree(

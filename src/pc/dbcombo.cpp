@@ -1,4 +1,9 @@
 // The PC type dbcombo. It keeps its two parts in step with the PC that users see, and composes them.
+//
+// The additive composition gives both parts the same residual. The multiplicative ones give each step the residual that
+// the steps before it leave, for one MatMult each. The symmetric one smooths, corrects and smooths again, which is
+// definite only if M^-1 A has no eigenvalue above 2, where M^-1 is the smoother. So a setup estimates the largest and
+// damps the smoother if need be, unless the user gave a damping or the smoother is not symmetric.
 #include "analysis/lanczos.hpp"
 #include "pc/dbcoarse.hpp"
 #include "pc/dbpatch.hpp"
@@ -10,10 +15,10 @@ namespace dbpatch
 namespace
 {
 
-// Smoothing before and after the coarse correction is definite only if omega M^-1 A has no eigenvalue above 2. An
-// estimate of the largest that is below the safe bound leaves omega at 1. A larger one is brought down to the best
-// value, which took the fewest iterations on irregular meshes. The steps find a lone eigenvalue above 2 among millions.
+/// Each step of the estimate costs a MatMult and an apply. This many find a lone eigenvalue above 2 among millions.
 constexpr int lanczos_steps = 12;
+/// An estimate up to safe_eigenvalue leaves the smoother undamped, and the gap to 2 allows for its error. A larger one
+/// is brought down to best_eigenvalue, which took the fewest iterations on irregular meshes.
 constexpr PetscReal safe_eigenvalue = 1.7, best_eigenvalue = 1.55;
 
 class DBCombo final : public Implementation
@@ -71,7 +76,7 @@ public:
 
   Inputs inputs() const override
   {
-    // The last of the coarse part's is vacant.
+    // The coarse part leaves the last of its inputs vacant, and the system matrix goes there if a setup reads it.
     Inputs all = implementation_of(coarse).inputs();
     const bool reads_amat = smoother_of(smoother).settings.auto_damping || (chooses_damping() && uses_amat());
     all.back() = Stamp(reads_amat ? object(system_matrix()) : nullptr);
@@ -206,7 +211,7 @@ private:
     check(PCGetUseAmat(pc, &use));
     return use;
   }
-  /// That of the residuals between the steps. It is read at every apply.
+  /// The matrix that forms the residuals between the steps. It is read at every apply, also under a lagged setup.
   Mat residual_matrix() const { return uses_amat() ? system_matrix() : matrix(); }
   /// The stand-in, if there is one for that matrix.
   Mat fastest(Mat given) const

@@ -1,3 +1,5 @@
+// The table through which PETSc calls a PC of this library. It turns numerical failures into failed reasons, sets a PC
+// up again when an input has changed, and lends a solve the stand-in for its matrix.
 #include "pc/implementation.hpp"
 
 #include "pc/parts.hpp"

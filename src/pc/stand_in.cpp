@@ -17,11 +17,11 @@ constexpr double expected_products = 30;
 
 bool is_plain_aij(Mat matrix) { return has_type(matrix, MATSEQAIJ) || has_type(matrix, MATMPIAIJ); }
 
-/// Of the values in some rows of an AIJ matrix. A program that writes to the arrays that it lent to a matrix does not
-/// always tell PETSc, and must not get the solution for the values before.
+/// A hash of the values in some rows of an AIJ matrix. A program that writes to the arrays that it lent to a matrix
+/// does not always tell PETSc, and must not get the solution for the values before.
 std::uint64_t sample_values(Mat matrix)
 {
-  constexpr PetscInt sampled_rows = 64;
+  constexpr PetscInt sampled_rows = 64; // More would notice a more local change, and lengthen every solve.
   if (!is_plain_aij(matrix)) return 0;
   const OwnedRows rows(matrix);
   std::uint64_t hash = 0;

@@ -1,4 +1,8 @@
 // -pc_dbpatch_compress_operator: a dbcell that stands in for the user's matrix while a Krylov method runs.
+//
+// A setup makes it with operator/split.hpp, and implementation.cpp puts it in the matrix's place for the length of each
+// solve. If the values have changed by then, the matrix is split again, even under a lagged preconditioner. Looking for
+// a change costs a hash of a few rows.
 #pragma once
 
 #include "pc/implementation.hpp"

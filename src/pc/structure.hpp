@@ -1,4 +1,5 @@
-// What the smoother and the coarse correction of one PC find once and both read.
+// What the smoother and the coarse correction of one PC find once and both read. The view of the matrix and the trial
+// last for one setup, and the cells for as long as the pattern stays.
 #pragma once
 
 #include "base/log.hpp"

@@ -12,7 +12,21 @@ namespace dbpatch
 namespace
 {
 
+/// The sample has about this many vertices over all ranks, as many other entities, and at most sampled_rows rows of
+/// each. A larger one is misled less by the boundary, but every guess reads it twice.
 constexpr std::size_t sampled_entities = 64, sampled_rows = 12;
+/// A residual above this is clearly no zero. A mean cuts values off here, so that a few large ones cannot decide it.
+constexpr PetscReal clear_residual = 3 * balanced_sum;
+/// A residual below this is rounding, which no wrong constant gives by chance.
+constexpr PetscReal exact_residual = 1e-6;
+/// One entity in this many is a minority that counts. Fewer may be an accident of the mesh.
+constexpr int telling_minority = 10;
+/// If all ones do not balance, the hierarchical constant is taken when it leaves less than loose_residual, and all ones
+/// leave hierarchical_lead times as much. The bound is loose because the boundary hides some vertices.
+constexpr PetscReal loose_residual = 5 * balanced_sum, hierarchical_lead = 3;
+/// A sum is measured against its own terms, but against no less than this share of the diagonal. A smaller floor would
+/// magnify the noise of a row that hardly meets the vertices.
+constexpr PetscReal least_terms = 0.1;
 
 /// What is left of the rows of one entity under one constant.
 struct Residual {
@@ -26,29 +40,32 @@ PetscReal typical(const std::vector<Residual> &sample, PetscReal Residual::*part
   if (sample.empty()) return 0;
   std::vector<PetscReal> values(sample.size());
   std::ranges::transform(sample, values.begin(), [&](const Residual &residual) { return residual.*part; });
-  const auto place = values.begin() + std::ssize(values) * 2 / 5;
+  constexpr std::ptrdiff_t fifths = 2; // More would need a larger mesh, and fewer could be met by chance.
+  const auto place = values.begin() + std::ssize(values) * fifths / 5;
   std::ranges::nth_element(values, place);
   return *place;
 }
 
-/// One constant on the two parts of the sample.
+/// The residuals of one constant on the two parts of the sample: the vertices in front, and the other entities at the
+/// back.
 struct Outcome : std::array<std::vector<Residual>, 2> {
   PetscReal worse(PetscReal Residual::*part) const { return std::max(typical(front(), part), typical(back(), part)); }
 
-  /// With each value cut off where it is clearly no zero.
+  /// Over both parts, with each value cut off at clear_residual.
   PetscReal mean(PetscReal Residual::*part) const
   {
     PetscReal sum = 0;
     for (const std::vector<Residual> &sample : *this)
-      for (const Residual &residual : sample) sum += std::min(residual.*part, 3 * balanced_sum);
+      for (const Residual &residual : sample) sum += std::min(residual.*part, clear_residual);
     return sum / static_cast<PetscReal>(front().size() + back().size() + 1);
   }
 
   /// Whether some vertices and a tenth of the rest balance to rounding. On a small mesh the others are at the boundary.
   bool is_exact_inside() const
   {
-    const auto is_exact = [](const Residual &r) { return std::max(r.own, r.across) < 1e-6; };
-    return std::ranges::any_of(front(), is_exact) && 10 * std::ranges::count_if(back(), is_exact) > std::ssize(back());
+    const auto is_exact = [](const Residual &r) { return std::max(r.own, r.across) < exact_residual; };
+    return std::ranges::any_of(front(), is_exact) &&
+           telling_minority * std::ranges::count_if(back(), is_exact) > std::ssize(back());
   }
 
   /// Whether the rows between the vertices are nearly all left with the same sign, as by a mass term.
@@ -56,7 +73,7 @@ struct Outcome : std::array<std::vector<Residual>, 2> {
   {
     const auto above = std::ranges::count_if(back(), [](const Residual &r) { return r.most > balanced_sum; });
     const auto below = std::ranges::count_if(back(), [](const Residual &r) { return r.least < -balanced_sum; });
-    return 10 * std::min(above, below) < std::max(above, below);
+    return telling_minority * std::min(above, below) < std::max(above, below);
   }
 };
 
@@ -89,12 +106,15 @@ void Balance::pick_sample()
   const Entities &entities = entities_;
   const Halo &halo = entities.halo;
   std::array<std::vector<PetscInt>, 2> candidates;
-  std::vector<char> kinds(entities.size(), 3); // Once met: 0 for a sampled vertex, 1 for another sampled entity, or 2.
+  // Of each entity: 0 for a sampled vertex, 1 for another sampled entity, 2 if it is not sampled, and 3 until it is
+  // met.
+  std::vector<char> kinds(entities.size(), 3);
   for (PetscInt i = 0; i < halo.owned; ++i)
     if (const PetscInt entity = entities.of[i]; sizes[i] > 0 && std::exchange(kinds[entity], 2) != 2)
       candidates[is_vertex[entity] ? 0 : 1].push_back(entity);
 
   // No row balances in a cell that has lost unknowns to a Dirichlet boundary, so the fullest cells are preferred.
+  // They are chosen from a random draw of twice as many entities as are wanted.
   std::array<std::vector<PetscInt>, 2> fullness;
   PetscInt fullest = 0;
   for (const std::size_t kind : {0, 1})
@@ -146,7 +166,7 @@ std::pair<PetscReal, PetscReal> Balance::residuals(PetscInt row, const std::vect
     const PetscReal sum = std::isfinite(sums_[c]) ? sums_[c] : 1;
     if (sum == 0) continue;
     if (c == own)
-      left.first = constant.empty() || !std::isfinite(moduli) ? sum : sum / std::max<PetscReal>(moduli, 0.1);
+      left.first = constant.empty() || !std::isfinite(moduli) ? sum : sum / std::max<PetscReal>(moduli, least_terms);
     else
       left.second =
           std::max(left.second, std::abs(sum) * std::sqrt((own < 0 ? sizes[row] : largest_[own]) / largest_[c]));
@@ -184,7 +204,7 @@ Verdict Balance::judge(const std::vector<PetscInt> &component, PetscInt count) c
   // On a regular mesh, most rows of a hierarchical basis may happen to sum to zero too.
   const bool is_hierarchical =
       nodal < balanced_sum ? hierarchical < balanced_sum && hats.mean(&Residual::own) < ones.mean(&Residual::own)
-                           : hierarchical < 5 * balanced_sum && 3 * hierarchical < nodal;
+                           : hierarchical < loose_residual && hierarchical_lead * hierarchical < nodal;
   const Outcome &outcome = is_hierarchical ? hats : ones;
   Verdict verdict{outcome.worse(&Residual::across) < balanced_sum, Basis::other,
                   outcome.worse(&Residual::own) < balanced_sum, outcome.mean(&Residual::across)};

@@ -1,9 +1,10 @@
 // The test of a guess at the components, and at their constants.
 //
-// Away from a Dirichlet boundary, the matrix takes the constant of each component to about zero. So the values of a row
-// cancel within each component, once they are weighted with that constant: 1 everywhere in a nodal basis, and 1 at the
-// vertices alone in a hierarchical one. A mass term disturbs only the row's own component. A test reads a few hundred
-// rows.
+// Away from a Dirichlet boundary, the matrix takes the constant function of each component to about zero. So the values
+// of a row cancel within each component, once they are multiplied by the coefficients of that constant. We say that the
+// row balances. Each guess is tried with two constants: 1 everywhere, as in a nodal basis, and 1 at the vertices alone,
+// as in a hierarchical one. A mass term disturbs only the row's own component. If the rows and columns of the matrix
+// were scaled, neither constant fits. A test reads a few hundred rows, whatever the size of the matrix.
 #pragma once
 
 #include "matrix/view.hpp"
@@ -19,7 +20,8 @@ enum class Basis {
   other         ///< It has to be solved for, as in a Hermite basis.
 };
 
-/// A sum below this share of the diagonal counts as zero. A wrong guess leaves ten times as much.
+/// A sum below this share of the diagonal counts as zero. The bound must let a small mass term pass, and refuse a wrong
+/// guess, which leaves ten times as much.
 constexpr PetscReal balanced_sum = 0.03;
 
 struct Verdict {
@@ -38,8 +40,9 @@ public:
   /// Collective. component is below count for each local unknown, or -1 if the guess has no answer.
   Verdict judge(const std::vector<PetscInt> &component, PetscInt count) const;
 
-  /// What is left of an owned row, relative to the diagonal: in its own component with its sign, and at most in
-  /// another. weights has the constant at each local unknown, or is empty for ones.
+  /// What an owned row makes of the constants, relative to its diagonal. The first result is the sum over the row's own
+  /// component, with its sign. The second is the largest modulus of a sum over another component. constant has a value
+  /// for each local unknown, or is empty for all ones.
   std::pair<PetscReal, PetscReal> residuals(PetscInt row, const std::vector<PetscInt> &component, PetscInt count,
                                             std::span<const PetscReal> constant) const;
 
@@ -55,7 +58,7 @@ public:
 
 private:
   void pick_sample();
-  /// Of the unknowns that take part, over the cells of an entity.
+  /// The least number of unknowns that take part, over the cells of an entity.
   PetscInt fewest_in_a_cell(PetscInt entity) const;
 
   const MatrixView &view_;

@@ -1,6 +1,3 @@
-// The blocks on the diagonal of a dbcell are its cells, with three exceptions. A cell may come several times, once for
-// each term of the equation. A block within a cell is a facet or one of its fields. And the block of a face between two
-// cells, as in discontinuous elements, holds them both.
 #include "topology/block_cells.hpp"
 
 #include "matrix/lists.hpp"
@@ -10,7 +7,15 @@ namespace dbpatch
 namespace
 {
 
-/// Collective. For each of this rank's lists, whose median it owns, the number of lists that hold it and more.
+/// A cell lies in the blocks of this many faces or more, and a facet in those of two cells at most.
+constexpr PetscInt least_faces = 3;
+/// The outermost blocks are taken for faces unless there are this many of them for each block that looks like a cell.
+/// Hexahedra have three faces to a cell, and more on a small mesh, where only the inner cells count. A larger number
+/// would take a few nested blocks for a sign of discontinuous elements.
+constexpr int faces_to_a_cell = 8;
+
+/// Collective. For each of this rank's lists, the number of longer lists on any rank that contain it. This rank owns
+/// the median of each of its lists.
 std::vector<PetscInt> count_supersets(Mat matrix, const BlockSum &sum, const Ragged<PetscInt> &mine)
 {
   const Ragged<PetscInt> arrived = deliver_to_owners(matrix, mine).lists;
@@ -58,11 +63,10 @@ Ragged<PetscInt> cells_of_blocks(Mat matrix)
     list.assign(sum.summed[k].begin(), sum.summed[k].end());
   lists = distinct_lists(matrix, lists);
 
-  // A facet lies in two cells at most, and a cell in three faces or more. Hexahedra have three faces to a cell, and
-  // more on a small mesh if only the inner ones count.
+  // If the outermost blocks are faces, they are dropped. The cells are the outermost of those that remain.
   std::vector<PetscInt> supersets = count_supersets(matrix, sum, lists);
   std::int64_t margin = 0;
-  for (const PetscInt count : supersets) margin += count == 0 ? -1 : count >= 3 ? 8 : 0;
+  for (const PetscInt count : supersets) margin += count == 0 ? -1 : count >= least_faces ? faces_to_a_cell : 0;
   if (all_reduce(sum.halo.comm, margin, MPI_SUM) > 0) {
     lists = those_within_another(lists, supersets, true);
     supersets = count_supersets(matrix, sum, lists);

@@ -1,3 +1,9 @@
+// The cells of a dbcell matrix, from its blocks.
+//
+// The blocks on the diagonal are the cells, with three exceptions. A cell may come several times, once for each term of
+// the equation. A block within a cell is a facet or one of its fields. And the block of a face between two cells, as in
+// discontinuous elements, holds them both. Counting the blocks that contain each block tells these apart. It costs a
+// sort of the blocks' indices and a few passes over them, and reads no values.
 #pragma once
 
 #include "matrix/block_sum.hpp"

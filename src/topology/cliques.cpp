@@ -1,6 +1,7 @@
 #include "topology/cliques.hpp"
 
 #include "matrix/lists.hpp"
+#include "topology/stars.hpp"
 
 #include <algorithm>
 #include <numeric>
@@ -10,20 +11,21 @@ namespace dbpatch
 namespace
 {
 
-/// More cells than this do not meet at one point of a usable mesh.
-constexpr std::size_t most_cells_at_point = 128;
-/// A node gives up after this many pairs that pin nothing down. A cell that it misses is found from another node.
+/// A node gives up after this many pairs that pin nothing down. More tries cost time on a pattern without cells, and
+/// gain little, because a cell that one node misses is found from another.
 constexpr int most_failed_pairs = 6;
+/// These only reserve memory. A node of a mesh is in about one cell for every four of its neighbours. Room that is not
+/// used costs nothing, and too little costs a copy.
+constexpr std::size_t neighbours_per_link = 3, cells_per_unknown = 4;
 
 } // namespace
 
 Cliques::Cliques(const MatrixView &view, Graph &graph)
     : view_(view), graph_(graph), covered_(graph.owned), latest_(graph.owned, -1), stamps_(graph.size())
 {
-  // A node of a mesh is in about one cell for every four of its neighbours. Room that is not used costs nothing.
-  links_.reserve(graph.neighbours.data.size() / 3);
+  links_.reserve(graph.neighbours.data.size() / neighbours_per_link);
   nodes_.reserve(links_.capacity());
-  unknowns_.data.reserve(std::max<std::size_t>(links_.capacity(), 4 * view.rows.count));
+  unknowns_.data.reserve(std::max<std::size_t>(links_.capacity(), cells_per_unknown * view.rows.count));
 }
 
 void Cliques::link(std::span<const PetscInt> nodes)
@@ -145,8 +147,8 @@ bool Cliques::is_forced(PetscInt centre, PetscInt other)
 
 void Cliques::add_forced()
 {
-  // Short rows pin cells down at the least cost, so they go first. They leave so little to the long ones that a
-  // signature is check enough for those.
+  // Short rows pin cells down at the least cost, so they go first. They leave so little to the long rows that one of
+  // those is skipped if its cliques so far have the signature of all its neighbours.
   const double mean = static_cast<double>(graph_.neighbours.data.size()) / std::max<PetscInt>(graph_.size(), 1);
   for (const bool long_rows : {false, true})
     for (PetscInt centre = 0; centre < graph_.owned; ++centre) {
@@ -179,7 +181,7 @@ bool Cliques::add_greedily()
   std::ranges::stable_sort(unfinished_, {}, [&](PetscInt node) { return graph_.lengths[node]; });
   for (const PetscInt centre : unfinished_) {
     find_open(centre);
-    for (std::size_t count = 0; !open_.empty() && !tangled; tangled = ++count > most_cells_at_point) {
+    for (PetscInt count = 0; !open_.empty() && !tangled; tangled = ++count > most_cells_at_vertex) {
       const PetscInt other = take_open(centre);
       graph_.common_neighbours(centre, other, members_);
       std::ranges::stable_sort(members_, {}, [&](PetscInt node) {

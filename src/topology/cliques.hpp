@@ -2,7 +2,15 @@
 //
 // A cell couples all its unknowns, so it is a clique. Not every clique is a cell: three tetrahedra around an edge hold
 // one that is larger than any. But if the common neighbours of two nodes form a clique, then no other clique can hold
-// their coupling, and so it is a cell. Every usual element has such a pair, such as two opposite edges.
+// their coupling, and so it is a cell. Every usual element has such a pair, such as two opposite edges, also if it has
+// no inner unknown, as P2 and P3 tetrahedra have not. Any couplings that are left get cliques that merely cover them.
+//
+// This finds exactly the cells, with two exceptions that cost no iterations. Around a vertex that is in only four P2
+// tetrahedra, the pattern does not determine them. And a P2 cell that has lost most of its unknowns to an eliminated
+// Dirichlet boundary is missed if its neighbours hold all its couplings.
+//
+// Each try costs a pass over the neighbours of two nodes, and a node fails only a few times. So on a mesh the cost is
+// linear in the size of the graph.
 #pragma once
 
 #include "topology/graph.hpp"
@@ -29,7 +37,8 @@ public:
 
   bool rows_sufficed = true; ///< Whether add_forced() found no coupling of this rank uncovered.
   bool one_way = false;      ///< Whether it met a coupling that the pattern has in one direction only.
-  /// Of the cliques that this rank's add_forced() found: all, and those that are no more than two sets of equal rows.
+  /// The number of cliques that this rank's add_forced() found, and of those in which at least half the unknowns have
+  /// the row of the centre. Such a clique looks like a pair of discontinuous cells.
   PetscInt forced = 0, pairs = 0;
 
 private:
@@ -54,7 +63,7 @@ private:
   Graph &graph_;
   Ragged<PetscInt> unknowns_;             ///< Of each clique, in global indices.
   std::vector<PetscInt> nodes_;           ///< Of one clique after the other.
-  std::vector<Graph::Signature> covered_; ///< For each owned node, that of the nodes of its cliques.
+  std::vector<Graph::Signature> covered_; ///< For each owned node, the signature of all the nodes in its cliques.
   std::vector<PetscInt> latest_; ///< For each owned node, the start of the list of its cliques in links_, or -1.
   std::vector<Link> links_;
   std::size_t shared_ = 0;

@@ -9,8 +9,15 @@ namespace dbpatch
 namespace
 {
 
-/// An unknown across a facet is coupled to at most three quarters of a cell, even of one cut by a Dirichlet boundary.
+/// An unknown joins a cell if it is coupled to this share of it. A higher share would mend fewer cells. A lower one
+/// would take in unknowns from across a facet, which are coupled to up to three quarters of a cell that a Dirichlet
+/// boundary has cut.
 constexpr double nearly_all = 0.8;
+/// A cell with less than this share of the usual size has lost a facet to the boundary, and is not worth reading.
+constexpr double least_mended = 0.75;
+/// A size is a rarity unless more than one cell in this many has it. Counting rarer ones would make every true cell
+/// look short.
+constexpr PetscInt rarity = 10;
 
 /// Collective. The largest size that is no rarity. A few cliques of an irregular mesh are larger than any cell.
 std::size_t usual_size(MPI_Comm comm, const Ragged<PetscInt> &cells)
@@ -20,7 +27,7 @@ std::size_t usual_size(MPI_Comm comm, const Ragged<PetscInt> &cells)
   const auto total = all_reduce(comm, static_cast<PetscInt>(cells.size()), MPI_SUM);
   std::size_t usual = 0;
   for (const auto &[size, count] : sum_counts(comm, sizes))
-    if (count > total / 10) usual = size;
+    if (count > total / rarity) usual = size;
   return usual;
 }
 
@@ -38,7 +45,7 @@ public:
   {
     const Halo &halo = view_.halo;
     const LocalMatrix matrix{view_.rows, ghosts_, halo};
-    const double bar = nearly_all * count_votes(matrix, cell) - 1e-9;
+    const double bar = nearly_all * count_votes(matrix, cell) - 1e-9; // A tie passes in spite of rounding.
     for (const PetscInt j : voted_) {
       if (std::exchange(votes_[j], 0) < bar || j == halo.size() || inside_[j] || lengths_[j] < 0) continue;
       PetscInt back = 0;
@@ -49,7 +56,8 @@ public:
   }
 
 private:
-  /// Returns the number of voters. Twins vote together.
+  /// Each unknown of the cell gives a vote to every column of its row. Twins share one pass. Returns the number of
+  /// voters.
   PetscInt count_votes(const LocalMatrix &matrix, std::span<const PetscInt> cell)
   {
     const Halo &halo = view_.halo;
@@ -84,8 +92,9 @@ bool complete_cells(const MatrixView &view, const std::vector<PetscInt> &lengths
 {
   MPI_Comm comm = view.halo.comm;
   const std::size_t usual = usual_size(comm, cells);
-  // A cell that lacks over a quarter has lost a facet to the boundary.
-  const auto is_short = [&](std::size_t k) { return cells[k].size() < usual && 4 * cells[k].size() >= 3 * usual; };
+  const auto is_short = [&](std::size_t k) {
+    return cells[k].size() < usual && static_cast<double>(cells[k].size()) >= least_mended * static_cast<double>(usual);
+  };
   bool any = false;
   for (std::size_t k = 0; k < cells.size() && !any; ++k) any = is_short(k);
   if (!on_any_rank(comm, any)) return false;

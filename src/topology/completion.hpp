@@ -1,8 +1,8 @@
 // Mends the cells of a pattern that has lost only a few zeros.
 //
 // A cell without the coupling of i and j shows as a clique that lacks i, or one that lacks j, or both. So a cell that
-// is smaller than the usual takes in the unknowns that are coupled to nearly all of it. Only the rows of such cells are
-// read.
+// is a little smaller than the usual takes in the unknowns that are coupled to four fifths of it. The cost is one pass
+// over the rows of such cells, and no other row is read.
 #pragma once
 
 #include "matrix/view.hpp"

@@ -8,6 +8,15 @@ namespace dbpatch
 namespace
 {
 
+/// A size of vertex is usual if one vertex in this many has it. Rarer ones are at a boundary, or else belong to a field
+/// so small that it is missed.
+constexpr PetscInt usual_vertex = 5;
+/// A value of a near-null vector below this is a zero that orthonormalizing has disturbed.
+constexpr PetscReal translation_noise = 1e-13;
+/// Two sizes of vertex belong to different fields if the entities that lie below both are outnumbered by more than
+/// this. Lower odds would split one field whose boundary constrains single components.
+constexpr PetscInt apart_odds = 19;
+
 /// Where each local unknown stands in its entity, by global index.
 struct Places {
   Places(const Entities &entities, const Balance &balance)
@@ -31,7 +40,7 @@ struct Places {
   std::vector<char> is_vertex;    ///< For each entity.
 };
 
-/// Collective. The sizes that a fifth of the vertices or more have, from the one with the most unknowns down.
+/// Collective. The usual sizes of a vertex. The first is that whose vertices hold the most unknowns together.
 std::vector<PetscInt> usual_vertex_sizes(const Entities &entities, const Places &places, const Balance &balance)
 {
   std::map<PetscInt, PetscInt> counts;
@@ -42,7 +51,7 @@ std::vector<PetscInt> usual_vertex_sizes(const Entities &entities, const Places 
   for (const auto &[size, count] : counts) total += count;
   std::vector<PetscInt> sizes;
   for (const auto &[size, count] : counts)
-    if (count >= total / 5) sizes.insert(sizes.begin(), size);
+    if (count >= total / usual_vertex) sizes.insert(sizes.begin(), size);
   std::ranges::stable_sort(sizes, std::greater(), [&](PetscInt size) { return size * counts[size]; });
   return sizes;
 }
@@ -58,7 +67,7 @@ PetscInt find_translations(Mat matrix, const Halo &halo, const Balance &balance,
       PetscInt holders = 0;
       component[i] = -1;
       for (PetscInt k = 0; k < count; ++k)
-        if (std::abs(vectors[k][i]) > 1e-13) {
+        if (std::abs(vectors[k][i]) > translation_noise) {
           component[i] = k;
           ++holders;
         }
@@ -93,8 +102,8 @@ public:
     return {0, 1};
   }
 
-  /// Collective. Whether hardly any entity lies between vertices of two of the sizes. Such vertices are in one field,
-  /// and some have lost a component to a boundary.
+  /// Collective. Whether hardly any entity lies between vertices of two different sizes. If many do, the vertices are
+  /// all in one field, and the smaller ones have lost a component to a boundary.
   bool are_apart() const
   {
     PetscInt excess = 0;
@@ -102,7 +111,7 @@ public:
       const auto is_above = [&](PetscInt size) {
         return std::ranges::any_of(entities_.above[e], [&](PetscInt other) { return is_whole_vertex(other, size); });
       };
-      excess += std::ranges::count_if(sizes_, is_above) > 1 ? 19 : -1;
+      excess += std::ranges::count_if(sizes_, is_above) > 1 ? apart_odds : -1;
     }
     return all_reduce(entities_.halo.comm, excess, MPI_SUM) < 0;
   }

@@ -1,9 +1,18 @@
 // Which component of which field each unknown belongs to.
 //
-// A whole vertex has one unknown of each component, so its size bounds their number. Every usual numbering keeps the
-// components in one order within each entity, either as u v u v or as u u v v. These guesses, and those that the user's
-// hints give, are put to the test of balance.hpp, and the first that passes is taken. coarse/constants.hpp settles what
-// they leave open.
+// A whole vertex, which has lost no unknown to a boundary, has one unknown of each component. So its size bounds their
+// number. We call the places of its unknowns slots. The guesses are put to the test of balance.hpp in this order:
+//
+// 1. The user's hint: the block size, or near-null vectors that start with the translations. It stands unless a later
+//    guess passes. If it passes itself, only guesses with more components are tried.
+// 2. Without a hint, and if vertices come in several sizes: fields that share no cell, each with its own number of
+//    components.
+// 3. Each divisor of the size of a vertex, from the largest down. A body that is one cell thick has several unknowns of
+//    one component at each vertex, and so passes only with a smaller divisor.
+//
+// The last two try both usual orders within each entity, u v u v and u u v v, which cover numbering by node and by
+// component. An order that changes from one vertex to the next needs the translations. A guess costs one pass over the
+// unknowns and one test. coarse/constants.hpp settles what the guesses leave open.
 #pragma once
 
 #include "topology/balance.hpp"
@@ -11,7 +20,8 @@
 namespace dbpatch
 {
 
-/// A larger vertex is a whole section of a thin body, or no vertex. Its components are then among the first divisors.
+/// Bounds the guesses, and so the time. A vertex with more unknowns is a whole section of a thin body, or no vertex,
+/// and its number of components is among the smaller divisors.
 constexpr PetscInt most_components = 32;
 
 using Functions = std::vector<std::vector<PetscReal>>;
@@ -33,7 +43,8 @@ struct Components {
   std::string source; ///< For the view, if there are several.
   bool given = false; ///< By the user, for every unknown.
 
-  PetscInt slots = 1;         ///< The unknowns of a whole vertex. With fields in cells of their own, of one of each.
+  /// The number of unknowns at a whole vertex. For fields that share no cell, it is the sum over the fields.
+  PetscInt slots = 1;
   std::vector<PetscInt> slot; ///< For each local unknown of a whole vertex, its place there. For the others, -1.
 };
 

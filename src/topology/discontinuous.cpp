@@ -11,10 +11,26 @@ namespace dbpatch
 namespace
 {
 
-constexpr std::size_t sampled_cells = 12, most_faces = 6;
+/// The cells on each rank that judge a size. More would be misled less by the boundary, but every size pays for them.
+constexpr std::size_t sampled_cells = 12;
+constexpr std::size_t most_faces = 6; ///< Those of a hexahedron.
+/// Bound the sizes that are tried. Each further one costs a test, and might pass by chance.
 constexpr PetscInt most_degree = 16, most_fields = 6;
-/// A cell has at most this many times the values of a row, which a basis at the quadrature points reaches in 3D.
+/// A cell has at most this many times as many unknowns as a row has values. A basis at the quadrature points reaches
+/// that in 3D.
 constexpr double sparsest_cell = 12;
+/// Counting pairs takes a dense block. Unless a cell is as short as a row, the matrix must have this many times the
+/// values of that block.
+constexpr double matrix_over_block = 20;
+/// A cell inside the mesh has this many neighbours or more. One in a corner has fewer, and so has a stretch of a banded
+/// matrix.
+constexpr std::size_t inner_neighbours = 3;
+/// The votes of a sampled cell on a size. A stretch of rows that is no cell weighs most, so that continuous elements
+/// are refused at once. A rank stops reading when its sum falls below hopeless_size.
+constexpr PetscInt inner_vote = 2, corner_vote = -1, no_cell_vote = -6, hopeless_size = -8;
+/// The same for the votes on a kind of cell. It needs over two thirds of the sample, which allows for a few faces whose
+/// pairs are unclear.
+constexpr PetscInt fitting_vote = 1, unfitting_vote = -2, hopeless_kind = -2;
 
 struct CellKind {
   std::size_t faces, face_size;
@@ -82,7 +98,8 @@ public:
     return cells;
   }
 
-  /// Whether two of a cell's neighbours touch a third, as stretches of the nodes of continuous elements do.
+  /// Whether a cell and one of its neighbours have two more neighbours in common. True cells do not, but stretches of
+  /// the nodes of continuous elements do, as they are staggered like bricks in a wall.
   bool lies_like_a_brick(PetscInt first, const std::vector<PetscInt> &cells) const
   {
     const PetscInt component = nodes_.node_and_component(view_.rows.first + first).second;
@@ -118,7 +135,8 @@ public:
     return pairing.found.size();
   }
 
-  /// This rank's share. The components take turns to decide, so that every rank has some.
+  /// This rank's share of the cells. If the components are numbered apart, they take turns to give a cell its owner, so
+  /// that every rank has some.
   Ragged<PetscInt> cells() const
   {
     Ragged<PetscInt> lists;
@@ -149,21 +167,21 @@ bool passes(const MatrixView &view, const Blocking &blocking, const std::vector<
             std::vector<PetscReal> &scaling)
 {
   MPI_Comm comm = view.halo.comm;
-  // A cell in a corner has fewer than three neighbours, and so has a stretch of a banded matrix.
+  // The first vote counts neighbours in the pattern. Only a size that passes it has its pairs counted.
   std::vector<std::pair<PetscInt, std::vector<PetscInt>>> cells;
   PetscInt margin = 0;
   for (const PetscInt first : blocking.sample()) {
     std::vector<PetscInt> &neighbours = cells.emplace_back(first, blocking.neighbours(first)).second;
     if (blocking.lies_like_a_brick(first, neighbours)) neighbours.clear();
-    margin += neighbours.size() >= 3 ? 2 : neighbours.empty() ? -6 : -1;
-    if (margin < -8) break;
+    margin += neighbours.size() >= inner_neighbours ? inner_vote : neighbours.empty() ? no_cell_vote : corner_vote;
+    if (margin < hopeless_size) break;
   }
   if (all_reduce(comm, margin, MPI_SUM) <= 0) return false;
 
   if (scaling.empty()) scaling = view.scaling(view.halo);
   std::vector<PetscInt> margins(kinds.size());
   for (const auto &[first, neighbours] : cells) {
-    if (std::ranges::max(margins) < -2) break;
+    if (std::ranges::max(margins) < hopeless_kind) break;
     // A modal basis has no pairs, but it shows its cells if nothing was dropped.
     const bool is_whole = blocking.has_equal_rows(first);
     std::vector<std::size_t> pairs;
@@ -173,7 +191,7 @@ bool passes(const MatrixView &view, const Blocking &blocking, const std::vector<
     }
     for (std::size_t e = 0; e < kinds.size(); ++e) {
       const bool fits = std::ranges::count(pairs, kinds[e].face_size) == std::ssize(pairs);
-      margins[e] += fits && !neighbours.empty() && neighbours.size() <= kinds[e].faces ? 1 : -2;
+      margins[e] += fits && !neighbours.empty() && neighbours.size() <= kinds[e].faces ? fitting_vote : unfitting_vote;
     }
   }
   all_reduce_in_place(comm, std::span(margins), MPI_SUM);
@@ -205,9 +223,9 @@ std::optional<Ragged<PetscInt>> discontinuous_cells(const MatrixView &view)
   const double values = all_reduce(comm, static_cast<double>(view.rows.value_count()), MPI_SUM);
   end -= all_reduce(comm, static_cast<PetscInt>(view.multipliers.size()), MPI_SUM);
   if (end == 0) return std::nullopt;
-  // Counting the pairs takes a dense block, which must be small beside the matrix.
   const double length = values / static_cast<double>(end);
-  const auto largest = static_cast<PetscInt>(std::clamp(std::sqrt(values / 20), length, sparsest_cell * length));
+  const auto largest =
+      static_cast<PetscInt>(std::clamp(std::sqrt(values / matrix_over_block), length, sparsest_cell * length));
   std::vector<PetscReal> scaling;
   for (const Nodes &nodes : numberings(view, end))
     for (const auto &[size, kinds] : kinds_dividing(end / nodes.components, largest))

@@ -2,8 +2,9 @@
 //
 // Many codes store only the couplings at each face, and some bases leave few even within a cell, so that the pattern
 // shows no blocks. But codes number such unknowns cell by cell, for each component or for all together. Each size that
-// an element can have is therefore tried on a few cells. It passes if a cell has as many neighbours as that element has
-// faces, and as many pairs (dense/pairing.hpp) with each as a face has nodes. This costs next to nothing.
+// a triangle, a quadrilateral, a tetrahedron or a hexahedron can have is therefore tried on a few cells. It passes if a
+// cell has no more neighbours than that element has faces, and as many pairs (dense/pairing.hpp) with each as a face
+// has nodes. All cells must be of one kind and degree. Only a sample is read, so this costs next to nothing.
 #pragma once
 
 #include "matrix/view.hpp"

@@ -1,8 +1,9 @@
 // The vertices, edges, faces and interiors of a mesh, as its cells show them.
 //
-// Unknowns that are in the same cells form an entity. One entity is above another if it is in all that one's cells, as
-// the two ends of an edge are. At the boundary, entities merge: a face there is in just the cell that the interior is.
-// Finding all of this takes a few passes over the cells, and does not read the matrix.
+// Unknowns that are in the same cells form an entity. One entity is above another if it is in all that one's cells and
+// in more, as the two ends of an edge are above the edge. So a vertex has nothing above it. At the boundary, entities
+// merge: a face there is in just the cell that the interior is. Unknowns are grouped by a hash of their cells. All of
+// this takes a few passes over the cells, and does not read the matrix.
 #pragma once
 
 #include "topology/layout.hpp"

@@ -1,8 +1,9 @@
-// Where in its cell each unknown lies.
+// Where in its cell each unknown lies, from which patches/order.hpp puts the unknowns of all cells in one order.
 //
-// A facet is what a cell shares with a next neighbour: a face in three dimensions, an edge in two. The facets that hold
-// an unknown tell its entity: none for the interior, one for a face, two for an edge. A facet on the boundary has no
-// neighbour and is not seen. The cost is linear in the cells' unknowns.
+// A facet is what a cell shares with a next neighbour: a face in three dimensions, an edge in two. So the facets are
+// those sets of shared entities that lie in no larger one. The facets that hold an unknown tell its entity: none for
+// the interior, one for a face, two for an edge. A facet on the boundary has no neighbour and is not seen. The cost is
+// linear in the cells' unknowns.
 #pragma once
 
 #include "topology/components.hpp"

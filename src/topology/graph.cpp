@@ -11,7 +11,8 @@ namespace dbpatch
 namespace
 {
 
-/// A node with more neighbours sets over half of its signature, which then rules too little out.
+/// A node with more neighbours sets about half of its signature or more, which then rules too little out. Its
+/// neighbours are read instead, which is exact but slower.
 constexpr std::size_t most_signed_neighbours = 160;
 
 DBPATCH_VECTORIZED int common_bits(const std::array<std::uint64_t, 4> &a, const std::array<std::uint64_t, 4> &b)
@@ -94,14 +95,16 @@ void Graph::connect(const MatrixView &view)
 
 PetscInt Graph::excess_of_one_way_couplings() const
 {
-  constexpr PetscInt sampled_rows = 32;
+  // Dropping the couplings first costs a transpose of the graph. If this sample misses them, the search for cliques
+  // meets one and starts again.
+  constexpr PetscInt sampled_rows = 32, tolerated_one_in = 5;
   PetscInt all = 0, one_way = 0;
   for (PetscInt k = 0; k < sampled_rows && owned > 0; ++k)
     for (const auto node = static_cast<PetscInt>(mix(5, k) % owned); const PetscInt other : neighbours[node]) {
       ++all;
       one_way += !is_wildcard(other) && std::ranges::find(neighbours[other], node) == neighbours[other].end() ? 1 : 0;
     }
-  return one_way - all / 5;
+  return one_way - all / tolerated_one_in;
 }
 
 void Graph::drop_one_way_couplings()

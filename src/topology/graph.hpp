@@ -1,7 +1,11 @@
 // The graph of a matrix, as the search for cells sees it.
 //
-// Twin rows are one node, so a cell has at most 27 nodes whatever its degree. Each node has a signature: 256 bits, of
-// which each neighbour sets one. Whether a node is coupled to all of a set is then four word operations.
+// Twin rows are one node of the graph, so a cell has at most 27 nodes whatever its degree. These are not the nodes of
+// nodes.hpp, which are points of the mesh. A wildcard is a row that says nothing about cells (inner_rows.hpp).
+//
+// Each node has a signature: 256 bits, of which each neighbour sets one. Whether a node is coupled to all of a set is
+// then four word operations, which may say yes by chance but never wrongly no. Building the graph takes one pass over
+// the columns of one row of each node.
 #pragma once
 
 #include "matrix/view.hpp"
@@ -28,7 +32,8 @@ public:
   /// Whether two nodes have the same row, as twins on different ranks do.
   bool same_row(PetscInt a, PetscInt b) const { return lengths[a] == lengths[b] && signatures_[a] == signatures_[b]; }
 
-  /// Not collective. By how many the couplings that have no reverse exceed a fifth of all, in a sample of the rows.
+  /// Not collective. It is positive if over a fifth of the couplings in a sample of the rows have no reverse. The
+  /// ranks' results may be added.
   PetscInt excess_of_one_way_couplings() const;
   /// Keeps only the couplings that the pattern has in both directions, and those to wildcards.
   void drop_one_way_couplings();

@@ -1,7 +1,3 @@
-// Cells are the rows of their inner unknowns (inner_rows.hpp), or blocks of discontinuous elements (discontinuous.hpp),
-// or else the cliques of the matrix's graph (cliques.hpp). Those may in turn show discontinuous elements in another
-// numbering, or that the matrix has no cells. Where zeros were dropped, the cells are those of the graph of the nodes
-// (nodes.hpp), or near cliques (near_cliques.hpp, completion.hpp).
 #include "topology/infer_cells.hpp"
 
 #include "base/hash.hpp"
@@ -21,7 +17,11 @@ namespace dbpatch
 namespace
 {
 
-/// The declared blocks, if most have rows of several patterns. The components at a node would have one.
+/// The unknowns of the smallest discontinuous cell, a triangle of degree 1.
+constexpr PetscInt smallest_cell = 3;
+
+/// Collective. The blocks of the matrix's block size, if they are discontinuous cells: most are full, and have rows
+/// with different columns. The components at one node would all have the same columns.
 std::optional<Ragged<PetscInt>> declared_cells(const MatrixView &view, const Graph &graph)
 {
   // A constraint may be coupled to some components only, and so does not count.
@@ -37,7 +37,7 @@ std::optional<Ragged<PetscInt>> declared_cells(const MatrixView &view, const Gra
   PetscInt size = 1, mixed = 0, total = 0;
   check(MatGetBlockSize(view.matrix, &size));
   check(MatGetSize(view.matrix, &total, nullptr));
-  if (size < 3) return std::nullopt;
+  if (size < smallest_cell) return std::nullopt;
   Ragged<PetscInt> blocks;
   for (PetscInt start = 0; start < view.rows.count; start += size) {
     bool same = true, full = true;
@@ -74,8 +74,11 @@ Ragged<PetscInt> equal_rows(const MatrixView &view, const Graph &graph)
 /// cells are coupled whole. Such a pattern has lost no zeros.
 bool couples_whole_blocks(const MatrixView &view, const Graph &graph)
 {
-  constexpr std::size_t sampled = 16, most_blocks = 7;
-  constexpr PetscInt least_size = 3;
+  // Over four fifths of the sample must agree, because a wrong yes would skip the search for near cliques. A wrong no
+  // only costs that search.
+  constexpr std::size_t sampled = 16;
+  constexpr PetscInt odds = 4;
+  constexpr std::size_t most_blocks = 7; // A hexahedron and its neighbours.
   PetscInt margin = 0;
   std::vector<std::pair<PetscInt, PetscInt>> blocks; // A node of each, and its unknowns.
   for (std::size_t s = 0; s < sampled && graph.owned > 0; ++s) {
@@ -87,9 +90,9 @@ bool couples_whole_blocks(const MatrixView &view, const Graph &graph)
       (known == blocks.end() ? blocks.emplace_back(node, 0) : *known).second += graph.sizes[node];
     }
     const auto is_like_first = [&](const auto &block) {
-      return block.second >= least_size && block.second == blocks.front().second;
+      return block.second >= smallest_cell && block.second == blocks.front().second;
     };
-    margin += blocks.size() <= most_blocks && std::ranges::all_of(blocks, is_like_first) ? 1 : -4;
+    margin += blocks.size() <= most_blocks && std::ranges::all_of(blocks, is_like_first) ? 1 : -odds;
   }
   return all_reduce(view.halo.comm, margin, MPI_SUM) > 0;
 }
@@ -106,9 +109,11 @@ bool couples_whole_blocks(const MatrixView &view, const Graph &graph)
 /// Cells hold a coupling a few times on average. The fragments of a damaged pattern hold it far more often.
 bool are_fragments(const MatrixView &view, const Ragged<PetscInt> &cells)
 {
+  // The bound leaves room for an irregular mesh. Patches that overlap more would cost more than they gain.
+  constexpr double most_holders = 12;
   double excess = 0;
   for (std::size_t k = 0; k < cells.size(); ++k) excess += static_cast<double>(cells[k].size() * cells[k].size());
-  for (PetscInt row = 0; row < view.rows.count; ++row) excess -= 12.0 * view.rows.length(row);
+  for (PetscInt row = 0; row < view.rows.count; ++row) excess -= most_holders * view.rows.length(row);
   return all_reduce(view.halo.comm, excess, MPI_SUM) > 0;
 }
 
@@ -128,10 +133,10 @@ Ragged<PetscInt> cells_of_graph(const MatrixView &view, Graph &graph, bool symme
     return cells_of_graph(view, graph, true);
   }
 
-  // Where whole cells are coupled across their faces, the cliques are pairs of cells.
+  // Where whole cells are coupled across their faces, the cliques are pairs of cells. A majority decides.
   if (all_reduce(comm, 2 * cliques.pairs - cliques.forced, MPI_SUM) > 0) {
     Ragged<PetscInt> blocks = equal_rows(view, graph);
-    // Blocks of one unknown are a finite difference stencil.
+    // Blocks of fewer than two unknowns on average are a finite difference stencil.
     if (all_reduce(comm, std::ssize(blocks.data) - 2 * std::ssize(blocks), MPI_SUM) < 0) refuse_pattern(view);
     return blocks;
   }

@@ -60,7 +60,9 @@ std::vector<PetscInt> telling_lengths(const MatrixView &view, PetscInt max_cell_
   const Halo &halo = view.halo;
   std::vector<PetscInt> lengths(halo.size());
   for (PetscInt row = 0; row < halo.owned; ++row) lengths[row] = view.rows.length(row);
-  const double dense = std::min(view.dense_length(), 8.0 * max_cell_size);
+  // A vertex of a hexahedral mesh is in this many cells, so a longer row hints at cells above the limit on their size.
+  constexpr double cells_in_a_row = 8;
+  const double dense = std::min(view.dense_length(), cells_in_a_row * max_cell_size);
   for (PetscInt row = 0; row < halo.owned; ++row)
     if (lengths[row] <= 1 || lengths[row] > dense || !view.has_diagonal[row]) lengths[row] = -1;
   halo.fill(lengths);

@@ -12,6 +12,21 @@ namespace
 {
 
 constexpr std::size_t fewest_nodes = 6; ///< In an element of degree 2 or more.
+/// A set is a whole cell if it stands out by this share of the usual cell's score. A higher share would stop more sets
+/// at a dense part of their cell, and a lower one would let a cell at the boundary grow into its neighbour.
+constexpr double nearly_usual = 0.7;
+/// An outsider counts as coupled to a whole set that holds this many eighths of its row. It is less than all so that
+/// the inner unknowns of a cell join early, and nearly all so that those of a facet do not.
+constexpr PetscInt enclosed_eighths = 7;
+/// A facet holds at most this many thirds of a cell. So a clique is a whole cell if no outsider is coupled to more.
+constexpr PetscInt facet_thirds = 2;
+/// A set that shares more than this with a known cell is that cell again. Neighbouring cells share at most two thirds.
+constexpr double nearly_same = 0.75;
+/// A set is no element unless it has more than this share of its couplings. A lower bound would accept patterns without
+/// cells, and a higher one fewer dropped zeros.
+constexpr double least_density = 0.55;
+/// The longest row of an element of degree 2 or more is over this many times as long as its shortest.
+constexpr double least_row_ratio = 1.5;
 
 using Seeds = std::array<PetscInt, 2>; ///< Two coupled nodes.
 
@@ -41,7 +56,7 @@ public:
       node = runner_up >= 0 && claim(runner_up) >= last ? runner_up : best_outsider();
       const PetscInt next = node < 0 ? 0 : claim(node), weakest = std::min({last, votes_[seeds[0]], votes_[seeds[1]]});
       if (couplings == static_cast<double>(size) * size && members.size() >= fewest_nodes &&
-          (node < 0 || 3 * votes_[node] <= 2 * size))
+          (node < 0 || 3 * votes_[node] <= facet_thirds * size))
         passed_a_cell = true;
       visit((weakest - next) * couplings / size / size / std::sqrt(size));
     }
@@ -54,7 +69,7 @@ public:
     std::pair<double, std::size_t> best{-1, seeds.size()};
     grow(seeds, usual.size, [&](double score) {
       const double bonus = size == usual.size ? 1 / std::sqrt(size) : 0; // One vote.
-      best = std::max(best, {std::min(score + bonus, 0.7 * usual.score), members.size()});
+      best = std::max(best, {std::min(score + bonus, nearly_usual * usual.score), members.size()});
     });
     while (members.size() > best.second) remove(members.size() - 1);
     improve();
@@ -97,7 +112,7 @@ private:
   /// all.
   PetscInt claim(PetscInt node) const
   {
-    return 8 * votes_[node] >= 7 * (graph_.lengths[node] - graph_.sizes[node]) ? size : votes_[node];
+    return 8 * votes_[node] >= enclosed_eighths * (graph_.lengths[node] - graph_.sizes[node]) ? size : votes_[node];
   }
 
   /// Of equal claims, the shorter row is in fewer cells and so tells more.
@@ -195,7 +210,7 @@ public:
     return best;
   }
 
-  /// Whether the set is a known cell but for a few nodes. Neighbouring cells share at most two thirds.
+  /// Whether the set is a known cell but for a few nodes.
   bool has_nearly(const GrowingSet &set) const
   {
     const PetscInt rarest = std::ranges::min(set.members, {}, [&](PetscInt node) { return graph_.lengths[node]; });
@@ -203,7 +218,7 @@ public:
       for (const std::size_t k : cells_of_[holder]) {
         PetscInt shared = 0;
         for (const PetscInt node : cells[k]) shared += set.holds(node) ? graph_.sizes[node] : 0;
-        if (4 * shared > 3 * set.size) return true;
+        if (shared > nearly_same * set.size) return true;
       }
     return false;
   }
@@ -230,14 +245,17 @@ bool is_like_an_element(const Graph &graph, const GrowingSet &set, double densit
 {
   const auto [shortest, longest] =
       std::ranges::minmax(set.members, {}, [&](PetscInt node) { return graph.lengths[node]; });
-  return set.members.size() >= fewest_nodes && density > 0.55 &&
-         2 * graph.lengths[longest] > 3 * graph.lengths[shortest];
+  return set.members.size() >= fewest_nodes && density > least_density &&
+         graph.lengths[longest] > least_row_ratio * graph.lengths[shortest];
 }
 
-/// Some owned nodes, from short rows to long ones. Each has the neighbour with which it has the fewest in common, of a
-/// few. That is in only one of its cells, and is seldom in a dense part of it, such as one component.
+/// Some owned nodes, sorted from short rows to long ones, each with a partner. The partner is the one of a few random
+/// neighbours with which the node has the fewest neighbours in common. Such a pair is in only one cell, and is seldom
+/// within a dense part of it, such as one component.
 std::vector<Seeds> sample_seeds(const MatrixView &view, const Graph &graph)
 {
+  // The sets over all ranks, and the neighbours that are tried for each. A pattern that lost no zeros pays for them
+  // too, and fewer would give a less certain size.
   constexpr PetscInt sample_size = 64, tries = 8;
   std::vector<Seeds> sample;
   for (PetscInt k = 0; k <= sample_size / size_of(view.halo.comm) && graph.owned > 0; ++k) {
@@ -261,28 +279,34 @@ std::optional<UsualCell> usual_damaged_cell(const MatrixView &view, const Graph 
 {
   // Below this share of damaged cells, the cliques and complete_cells() find them all, at less cost.
   constexpr double damaged_share = 0.15;
-  // The share of the sample that must agree on the size. The rest is at the boundary, or has strayed.
+  // The share of the sample that must agree on the size. The rest is at the boundary, or has strayed. A higher share
+  // would fail on small meshes.
   constexpr double agreeing_share = 0.3;
+  // A set of only a few nodes is an element of degree 1, which stands out far, or the dense part of a larger one. Its
+  // score is cut to this share, so that the first still wins and the second does not.
+  constexpr double few_nodes_discount = 0.6;
+  // The size of a cell is the largest whose score is above this share of the best. Two cells together score at most
+  // about three quarters of one, but the dense part of a cell may score as much as the whole.
+  constexpr double nearly_best_share = 0.9;
 
   MPI_Comm comm = view.halo.comm;
   const std::vector<Seeds> sample = sample_seeds(view, graph);
 
-  // Most of a cell is in each of its rows.
-  // A set that is much of the whole mesh stands out too, as it has few neighbours left.
-  const PetscInt limit =
-      std::min(all_reduce(comm, sample.empty() ? 0 : 2 * graph.lengths[sample[sample.size() / 2][0]], MPI_MAX),
-               all_reduce(comm, view.halo.owned, MPI_SUM) / 5);
+  // Most of a cell is in each of its rows, so a set need not grow beyond twice the median row. Nor may it exceed a
+  // fifth of the matrix: a set that is much of the mesh stands out too, as it has few neighbours left.
+  constexpr PetscInt limit_in_rows = 2, least_sets = 5;
+  const PetscInt limit = std::min(
+      all_reduce(comm, sample.empty() ? 0 : limit_in_rows * graph.lengths[sample[sample.size() / 2][0]], MPI_MAX),
+      all_reduce(comm, view.halo.owned, MPI_SUM) / least_sets);
   GrowingSet set(graph);
   std::vector<double> scores(limit + 1);
   for (const Seeds &seeds : sample)
     set.grow(seeds, limit, [&](double score) {
-      // A few twins make an element of degree 1, which stands out far, or the dense part of a larger one.
       if (set.size >= PetscInt{fewest_nodes})
-        scores[set.size] += set.members.size() < fewest_nodes ? 0.6 * score : score;
+        scores[set.size] += set.members.size() < fewest_nodes ? few_nodes_discount * score : score;
     });
   all_reduce_in_place(comm, std::span(scores), MPI_SUM);
-  // Two cells together score at most about three quarters of one, but the dense part of a cell may score as much.
-  const double nearly_best = 0.9 * std::ranges::max(scores);
+  const double nearly_best = nearly_best_share * std::ranges::max(scores);
   PetscInt size = limit;
   while (size > 0 && !(scores[size] > nearly_best)) --size;
 
@@ -298,7 +322,8 @@ std::optional<UsualCell> usual_damaged_cell(const MatrixView &view, const Graph 
       ++(density == 1 ? whole : set.passed_a_cell ? around_a_cell : damaged);
   }
   all_reduce_in_place(comm, std::span<PetscInt>(counts), MPI_SUM);
-  // Beside whole cells, a smaller one is another kind of element. If there are none, it is the dense part of a cell.
+  // A set that grew around a smaller clique may be a damaged cell or not. If the sample has whole cells too, the clique
+  // is another kind of element. If it has none, the clique is the dense part of a damaged cell.
   const PetscInt agreeing = whole + around_a_cell + damaged,
                  lacking = damaged + (whole == 0 ? around_a_cell : -around_a_cell);
   return agreeing > agreeing_share * total && lacking > damaged_share * agreeing ? std::optional(usual) : std::nullopt;
@@ -306,7 +331,9 @@ std::optional<UsualCell> usual_damaged_cell(const MatrixView &view, const Graph 
 
 Ragged<PetscInt> recover_cells(const MatrixView &view, const Graph &graph, const UsualCell &usual)
 {
-  constexpr int most_failures = 3; // At one node. A cell that it misses is found from another.
+  // A node gives up after this many sets that are no new cell. Each costs as much as a cell, and a cell that one node
+  // misses is found from another.
+  constexpr int most_failures = 3;
   std::vector<PetscInt> centres;
   for (PetscInt node = 0; node < graph.owned; ++node)
     if (!graph.is_wildcard(node)) centres.push_back(node);

@@ -11,11 +11,21 @@ namespace dbpatch
 namespace
 {
 
-constexpr PetscInt most_unannounced_components = 6; ///< More are tried only if they are the block size.
-constexpr std::size_t sampled_nodes = 32;           ///< Of each of the two kinds, on each rank.
+/// More components are tried only if they are the block size. Each number adds up to three numberings to test.
+constexpr PetscInt most_unannounced_components = 6;
+/// The size of each of the two samples, on each rank. Their rows are fetched for every numbering.
+constexpr std::size_t sampled_nodes = 32;
 
-/// Of likeness(): for one node, and for the mean. True nodes have a mean of 0.94 or more, and neighbours 0.8 or less.
+/// The bounds on likeness(), for one node and for the mean of the sample. True nodes have a mean of 0.94 or more, and
+/// neighbouring unknowns that are taken for a node have 0.8 or less.
 constexpr double least_likeness = 0.65, least_mean = 0.9;
+/// In each sample, the nodes that pass must outnumber the others by more than this. The others may be at a boundary.
+constexpr int alike_odds = 9;
+/// A node that has fallen to this likeness has failed, and its other components are not worth comparing.
+constexpr double hopeless_likeness = 0.5;
+/// Some of the components at a node pass for a node too. So the block size is tried first and then the most components,
+/// and a later numbering replaces an earlier one only if its mean is higher by this.
+constexpr double clear_lead = 0.08;
 
 std::vector<Nodes> usual_numberings(const MatrixView &view)
 {
@@ -70,8 +80,9 @@ std::vector<PetscInt> node_at(const Nodes &nodes, PetscInt unknown, PetscInt tot
   return unknowns;
 }
 
-/// From 0 to 1, how far the row of u reaches the same nodes in v as that of v does in u, and the same in any component.
-/// Dropping the zeros of a symmetric problem keeps this near 1.
+/// How alike the rows of two unknowns u and v are, from 0 to 1. It is the lesser of two shares of nodes that both rows
+/// reach. One counts all columns. The other counts only those of v's component in the row of u, and those of u's
+/// component in the row of v. Dropping the zeros of a symmetric problem keeps both near 1.
 double likeness(const Nodes &nodes, const FetchedRows &rows, PetscInt u, PetscInt v)
 {
   const auto share = [&](bool across) {
@@ -129,18 +140,17 @@ Nodes find_nodes(const MatrixView &view)
         // A Dirichlet row that was reduced to its diagonal is like no other.
         if (std::ranges::any_of(node, [&](PetscInt u) { return rows.at(u).size() <= 1; })) continue;
         double least = 1;
-        for (std::size_t c = 1; c < node.size() && least > 0.5; ++c)
+        for (std::size_t c = 1; c < node.size() && least > hopeless_likeness; ++c)
           least = std::min(least, likeness(nodes, rows, node[c - 1], node[c]));
-        (kind == 0 ? spread_margin : long_margin) += least > least_likeness ? 1 : -9;
+        (kind == 0 ? spread_margin : long_margin) += least > least_likeness ? 1 : -alike_odds;
         likenesses += least;
         ++count;
         for (const PetscInt u : node)
           nodes.rows_differ = nodes.rows_differ || (least > least_mean && rows.at(u) != rows.at(row));
       }
     all_reduce_in_place(view.halo.comm, std::span<double>(sums), MPI_SUM);
-    // Some of the components at a node pass for a node too, so fewer have to do clearly better.
     if (spread_margin > 0 && long_margin > 0 && likenesses / count > best.first)
-      best = {likenesses / count + 0.08, nodes};
+      best = {likenesses / count + clear_lead, nodes};
   }
   best.second.rows_differ = on_any_rank(view.halo.comm, best.second.rows_differ);
   return best.second;

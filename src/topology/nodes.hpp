@@ -1,8 +1,11 @@
-// The nodes of a vector field, from the numbering alone: the unknowns of all components at one point.
+// The nodes of a vector field, from the numbering alone. A node is the unknowns of all components at one point.
 //
 // They are needed where there are no cells to ask. Dropped zeros mostly lie between different components, so the graph
-// of the nodes has cells that the matrix has lost. AMG on the whole matrix needs the nodes as its blocks. Each usual
-// numbering is tried on a few dozen rows, which costs next to nothing.
+// of the nodes has cells that the matrix has lost. AMG on the whole matrix needs the nodes as its blocks.
+//
+// Under the right numbering, the rows at one node reach about the same nodes. The usual numberings are by node, by
+// component, and by component on each rank. Each is tried on a few dozen rows, which costs next to nothing. The graph
+// of the nodes takes one pass over the pattern.
 #pragma once
 
 #include "matrix/view.hpp"

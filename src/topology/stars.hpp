@@ -10,7 +10,8 @@
 namespace dbpatch
 {
 
-/// An entity in more cells is a constraint on a whole region, and no vertex.
+/// No more cells meet at a vertex of a usable mesh. An entity in more is a constraint on a whole region, whose star
+/// would be too large to invert.
 constexpr PetscInt most_cells_at_vertex = 128;
 
 /// Not collective. The entities whose stars this rank makes: the vertices whose first unknown it owns.

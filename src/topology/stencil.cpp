@@ -11,9 +11,18 @@ namespace dbpatch
 
 bool is_like_a_stencil(const MatrixView &view)
 {
-  constexpr PetscInt sample_size = 96, longest_mean = 30;
+  // The rows over all ranks. Over half of them must be no wildcards, or the answer is in doubt.
+  constexpr PetscInt sample_size = 96;
+  // Longer rows on average are no stencil. Hexahedra of degree 1 have 27 values.
+  constexpr PetscInt longest_mean = 30;
+  // A row is much shorter than another if that has over this many times its values.
+  constexpr double much_longer = 1.5;
+  // The fifths of the sample that may lie within another row, and that may be much shorter than it. At degree 2 one of
+  // the two shares is over a half. At degree 1 on tetrahedra they are about 0 and 0.3. A wrong yes gives up the
+  // patches, and a wrong no only costs a search.
+  constexpr PetscInt fifths_within = 1, fifths_shorter = 2;
   const Halo &halo = view.halo;
-  const std::vector<PetscInt> lengths = telling_lengths(view, PETSC_MAX_INT / 8);
+  const std::vector<PetscInt> lengths = telling_lengths(view, PETSC_MAX_INT / 8); // No limit on a cell.
   std::vector<PetscInt> rows, longest; // Each sampled row, and its neighbour with the longest row.
   for (PetscInt k = 0; k <= sample_size / size_of(halo.comm) && halo.owned > 0; ++k) {
     const auto row = static_cast<PetscInt>(mix(6, k) % halo.owned);
@@ -34,11 +43,11 @@ bool is_like_a_stencil(const MatrixView &view)
     view.rows.global_columns(rows[k], columns);
     length += lengths[rows[k]];
     within += view.twins[rows[k]] != rows[k] || std::ranges::includes(other, columns) ? 1 : 0;
-    shorter += 3 * columns.size() < 2 * other.size() ? 1 : 0;
+    shorter += much_longer * static_cast<double>(columns.size()) < static_cast<double>(other.size()) ? 1 : 0;
   }
   all_reduce_in_place(halo.comm, std::span<PetscInt>(sums), MPI_SUM);
-  // At degree 2 one of the two shares is over a half. At degree 1 on tetrahedra they are about 0 and 0.3.
-  return 2 * count > sample_size && length < longest_mean * count && 5 * within < count && 5 * shorter < 2 * count;
+  return 2 * count > sample_size && length < longest_mean * count && 5 * within < fifths_within * count &&
+         5 * shorter < fifths_shorter * count;
 }
 
 } // namespace dbpatch

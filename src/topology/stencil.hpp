@@ -1,7 +1,8 @@
-// Tells a stencil, or scalar elements of degree 1, from a few dozen rows.
+// Tells a stencil, or scalar elements of degree 1, from about a hundred rows.
 //
 // Searching such a pattern for cells would take as long as AMG takes to solve with it. At a higher degree most unknowns
-// lie between vertices, and so have a row that is within that of a vertex, or much shorter if zeros were dropped.
+// lie between vertices, and so have a row that is within that of a vertex, or much shorter if zeros were dropped. So
+// each sampled row is compared with the longest row among its neighbours.
 #pragma once
 
 #include "matrix/view.hpp"

@@ -38,8 +38,8 @@ public:
     components_.reset();
     balance_.reset();
   }
-  /// Frees that, and the entities, which are as large as the rest of the
-  /// smoother and which a later setup seldom reads.
+  /// Frees that, and the entities too. They are as large as the rest of the smoother, and a later setup seldom reads
+  /// them.
   void trim()
   {
     drop_values();
