@@ -97,7 +97,7 @@ struct Triplets {
   std::vector<PetscScalar> values;
 };
 
-/// Collective. P^T A P, for a view with a dbcell and an AIJ matrix P whose rows have at most longest weights.
-Triplets galerkin_by_blocks(const MatrixView &view, Mat interpolation, std::size_t longest);
+/// Collective. P^T A P, for a view with a dbcell and an AIJ matrix P.
+Triplets galerkin_by_blocks(const MatrixView &view, Mat interpolation);
 
 } // namespace dbpatch

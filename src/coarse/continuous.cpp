@@ -120,15 +120,15 @@ CoarseSpace continuous_space(const MatrixView &view, const Layout &cells)
 
 Ragged<PetscInt> coarse_cells(const Layout &cells, Mat interpolation)
 {
-  InterpolationRows rows(interpolation);
-  rows.extend(cells.halo);
+  const InterpolationRows rows(interpolation, cells.halo);
   std::vector<std::size_t> seen_in(rows.names.size(), cells.found);
   Ragged<PetscInt> lists;
   for (std::size_t k = 0; k < cells.found; lists.close(), ++k)
     for (const PetscInt i : cells.patches[k])
-      for (std::size_t t = 0; t < rows.columns[i].size(); ++t)
-        if (std::abs(rows.values[i][t]) > rounded_zero && std::exchange(seen_in[rows.columns[i][t]], k) != k)
-          lists.data.push_back(rows.names[rows.columns[i][t]]);
+      rows.for_row(i, [&](PetscInt column, PetscScalar value) {
+        if (std::abs(value) > rounded_zero && std::exchange(seen_in[column], k) != k)
+          lists.data.push_back(rows.names[column]);
+      });
   return lists;
 }
 

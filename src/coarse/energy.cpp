@@ -93,7 +93,6 @@ public:
     values_.insert(values_.end(), block.begin(), block.end());
   }
 
-  std::size_t size() const { return starts_.size(); }
   const PetscReal *operator[](std::size_t f) const { return &values_[starts_[f]]; }
 
 private:
@@ -250,11 +249,13 @@ void run_steps(const MatrixView &view, const Classes &classes, const Freedoms &f
     if (!(size / first > converged_share) || size / first > diverged_share) break;
     const auto memory = static_cast<float>(size / std::exchange(last, size));
     for (std::size_t i = 0; i < work.size(); ++i) direction[i] = work[i] + memory * direction[i];
+    const bool is_last = step + 1 == steps;
     // The steps have much the same length, so the last saves its product and takes the shortest so far.
-    const PetscReal length = step == 0 || step + 1 < steps ? size / minimizer.multiply(direction, work) : shortest;
+    const PetscReal length = is_last && step > 0 ? shortest : size / minimizer.multiply(direction, work);
     if (!(length > 0) || !std::isfinite(length)) break;
     shortest = std::min(shortest, length);
     minimizer.move(-length, direction);
+    if (is_last) break;
     for (std::size_t i = 0; i < work.size(); ++i) gradient[i] -= static_cast<float>(length) * work[i];
   }
 }

@@ -38,14 +38,13 @@ struct Term {
 Ragged<Term> columns_of(const MatrixView &view, const InterpolationRows &p)
 {
   Ragged<Term> terms{{}, std::vector<std::size_t>(p.names.size() + 1)};
-  for (const PetscInt column : std::span(p.columns.data).first(p.columns.offsets[view.rows.count]))
-    ++terms.offsets[column + 1];
+  for (PetscInt row = 0; row < view.rows.count; ++row)
+    p.for_row(row, [&](PetscInt column, PetscScalar) { ++terms.offsets[column + 1]; });
   std::partial_sum(terms.offsets.begin(), terms.offsets.end(), terms.offsets.begin());
   terms.data.resize(terms.offsets.back());
   std::vector<std::size_t> next = terms.offsets;
   for (const PetscInt row : group_by(view.twins, view.rows.count).data)
-    for (std::size_t t = 0; t < p.columns[row].size(); ++t)
-      terms.data[next[p.columns[row][t]]++] = {row, p.values[row][t]};
+    p.for_row(row, [&](PetscInt column, PetscScalar value) { terms.data[next[column]++] = {row, value}; });
   return terms;
 }
 
@@ -124,7 +123,7 @@ private:
 
 /// This rank's part of the product. A value is left out if it is no more than the share `least` of the largest in its
 /// row of P^T A.
-Triplets galerkin_by_rows(const MatrixView &view, const InterpolationRows &p, PetscReal least)
+Triplets multiply_by_rows(const MatrixView &view, const InterpolationRows &p, PetscReal least)
 {
   Triplets triplets;
   const Ragged<Term> terms = columns_of(view, p);
@@ -160,7 +159,10 @@ Triplets galerkin_by_rows(const MatrixView &view, const InterpolationRows &p, Pe
     }
     const PetscReal noise = least > 0 ? least * restricted.largest() : -1;
     restricted.drain([&](PetscInt j, PetscScalar value) {
-      if (!(std::abs(value) <= noise)) product.add(p.columns[j], 0, value, p.values[j].data());
+      if (std::abs(value) <= noise) return;
+      p.for_parts(j, [&](std::span<const PetscInt> columns, PetscInt shift, const PetscScalar *values) {
+        product.add(columns, shift, value, values);
+      });
     });
     product.drain([&](PetscInt j, PetscScalar value) {
       if (std::abs(value) <= noise && std::cmp_not_equal(j, c)) return;
@@ -173,24 +175,29 @@ Triplets galerkin_by_rows(const MatrixView &view, const InterpolationRows &p, Pe
   return triplets;
 }
 
+/// Collective. The same, after the rows of P have been fetched.
+Triplets galerkin_by_rows(const MatrixView &view, Mat interpolation, PetscReal least)
+{
+  const InterpolationRows p(interpolation, view.halo);
+  Triplets triplets;
+  together(view.halo.comm, [&] { triplets = multiply_by_rows(view, p, least); });
+  return triplets;
+}
+
 /// Collective. The sum of all ranks' triplets.
 Handle<Mat> matrix_of(Mat interpolation, Triplets triplets)
 {
-  struct Value {
-    PetscInt row, column;
-    PetscScalar value;
-  };
   MPI_Comm comm = comm_of(interpolation);
   PetscInt first = 0, end = 0, block = 1;
   check(MatGetOwnershipRangeColumn(interpolation, &first, &end));
   check(MatGetBlockSizes(interpolation, nullptr, &block));
   const Owners owner(interpolation, Side::columns);
-  Mail<Value> outgoing;
+  Mail<Triplet> outgoing;
   for (std::size_t t = 0; t < triplets.rows.size(); ++t)
     if (PetscInt &row = triplets.rows[t]; first <= row && row < end) row -= first;
     else outgoing[owner(row)].push_back({std::exchange(row, -1), triplets.columns[t], triplets.values[t]});
   for (const auto &[rank, arrived] : deliver(comm, outgoing))
-    for (const Value &one : arrived) triplets.push_back(one.row - first, one.column, one.value);
+    for (const Triplet &one : arrived) triplets.push_back(one.row - first, one.column, one.value);
 
   const Ragged<PetscInt> by_row = group_by(triplets.rows, end - first);
   Ragged<PetscInt> columns;
@@ -254,12 +261,7 @@ void copy_as_product(const MatrixView &view, Mat identity, Handle<Mat> &coarse)
 
 void pruned_galerkin_product(const MatrixView &view, Mat interpolation, Handle<Mat> &coarse)
 {
-  MPI_Comm comm = view.halo.comm;
-  InterpolationRows p(interpolation);
-  p.extend(view.halo);
-  Triplets triplets;
-  together(comm, [&] { triplets = galerkin_by_rows(view, p, cancelled_share); });
-  take_values(matrix_of(interpolation, std::move(triplets)), coarse);
+  take_values(matrix_of(interpolation, galerkin_by_rows(view, interpolation, cancelled_share)), coarse);
 }
 
 void galerkin_product(const MatrixView &view, Mat interpolation, Handle<Mat> &coarse)
@@ -267,7 +269,7 @@ void galerkin_product(const MatrixView &view, Mat interpolation, Handle<Mat> &co
   MPI_Comm comm = view.halo.comm;
   const std::size_t longest = longest_row(interpolation);
   if (view.holders && longest <= longest_p_row) {
-    take_values(matrix_of(interpolation, galerkin_by_blocks(view, interpolation, longest)), coarse);
+    take_values(matrix_of(interpolation, galerkin_by_blocks(view, interpolation)), coarse);
     return;
   }
   if (longest > longest_p_row) {
@@ -277,10 +279,7 @@ void galerkin_product(const MatrixView &view, Mat interpolation, Handle<Mat> &co
     return;
   }
 
-  InterpolationRows p(interpolation);
-  p.extend(view.halo);
-  Triplets triplets;
-  together(comm, [&] { triplets = galerkin_by_rows(view, p, 0); });
+  Triplets triplets = galerkin_by_rows(view, interpolation, 0);
   if (!coarse) {
     PetscInt width = 0, block = 1;
     check(MatGetLocalSize(interpolation, nullptr, &width));

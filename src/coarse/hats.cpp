@@ -54,8 +54,9 @@ std::optional<CoarseSpace> space_of_hats(const MatrixView &view, const Balance &
 {
   const Halo &halo = balance.matrix().halo;
   const Nodes nodes = find_nodes(view);
-  std::vector<PetscInt> component(halo.size()), rows, sample;
-  for (PetscInt i = 0; i < halo.size(); ++i) component[i] = nodes.node_and_component(halo.global(i)).second;
+  const LocalNodes local(nodes, halo);
+  const std::vector<PetscInt> &component = local.component;
+  std::vector<PetscInt> rows, sample;
   for (PetscInt i = 0; i < halo.owned; ++i)
     if (balance.sizes[i] > 0) rows.push_back(i);
   for (std::size_t k = 0; k < rows.size(); k += rows.size() / tested_rows | 1U) sample.push_back(rows[k]);
@@ -79,11 +80,9 @@ std::optional<CoarseSpace> space_of_hats(const MatrixView &view, const Balance &
   std::vector<PetscInt> site(halo.size(), -1);
   Ragged<PetscInt> columns;
   for (PetscInt i = 0; i < halo.size(); ++i)
-    if (hats[i] > 0) site[i] = halo.local(nodes.unknown(nodes.node_and_component(halo.global(i)).first, 0));
+    if (hats[i] > 0) site[i] = local.first[i];
   for (PetscInt i = 0; i < halo.owned; columns.close(), ++i)
     if (site[i] >= 0) columns.data.push_back(i);
-  // A node whose first unknown is in none of this rank's cells stands alone.
-  for (PetscInt i = 0; i < halo.size(); ++i) site[i] = site[i] == halo.size() ? i : site[i];
   const std::vector<PetscScalar> ones(columns.data.size(), 1);
   CoarseSpace space =
       CoarseNumbering(halo, site, halo.size(), component, nodes.components).make_space(std::move(columns), ones);

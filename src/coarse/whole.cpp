@@ -64,13 +64,8 @@ CoarseSpace by_nodes(const MatrixView &view, const Nodes &nodes, const std::stri
     for (PetscInt c = 0; c < nodes.components; ++c)
       partners.push_back(std::min(nodes.unknown(nodes.node_and_component(view.rows.first + i).first, c), total - 1));
   const Halo halo(view.matrix, partners);
-  std::vector<PetscInt> site(halo.size()), component(halo.size());
-  for (PetscInt i = 0; i < halo.size(); ++i) {
-    const auto [node, own] = nodes.node_and_component(halo.global(i));
-    site[i] = halo.local(nodes.unknown(node, 0));
-    component[i] = own;
-  }
-  return select_all(view, halo, std::move(site), halo.size(), component, nodes.components, source);
+  LocalNodes local(nodes, halo);
+  return select_all(view, halo, std::move(local.first), halo.size(), local.component, nodes.components, source);
 }
 
 } // namespace

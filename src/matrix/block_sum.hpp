@@ -57,6 +57,12 @@ struct Scaling {
   std::vector<PetscScalar> factors;
 };
 
+/// One value of a sparse matrix, in global indices.
+struct Triplet {
+  PetscInt row, column;
+  PetscScalar value;
+};
+
 /// Compressed rows. The columns of a row are distinct, and in no particular order.
 struct SparseRows {
   explicit SparseRows(PetscInt rows = 0) : starts(rows + 1) {}

@@ -30,7 +30,7 @@ Halo joint_halo(Mat matrix, const BlockSum &sum, const Filling &filling)
     if (std::ranges::any_of(filling.blocks.rows(k), [&](PetscInt i) { return sum.owns(i - sum.first_row); }))
       std::ranges::for_each(filling.blocks.columns[k], want);
   for (const auto *values : {&filling.added, &filling.inserted})
-    for (const Filling::Value &value : *values) want(value.column);
+    for (const Triplet &value : *values) want(value.column);
   return {matrix, wanted, Side::columns};
 }
 
@@ -104,12 +104,12 @@ std::vector<bool> worth_keeping(const Holders &holders)
 }
 
 /// The positions of the values in each of this rank's rows.
-Ragged<PetscInt> by_row(const BlockSum &sum, const std::vector<Filling::Value> &values)
+Ragged<PetscInt> by_row(const BlockSum &sum, const std::vector<Triplet> &values)
 {
   if (values.size() > std::numeric_limits<PetscInt>::max())
     fail(PETSC_ERR_SUP, "One rank was given more single values than a PetscInt can count. Use more ranks");
   std::vector<PetscInt> rows(values.size());
-  std::ranges::transform(values, rows.begin(), [&](const Filling::Value &value) { return value.row - sum.first_row; });
+  std::ranges::transform(values, rows.begin(), [&](const Triplet &value) { return value.row - sum.first_row; });
   return group_by(rows, values.empty() ? 0 : sum.row_count);
 }
 
@@ -154,7 +154,7 @@ private:
     RowSum &blocks = in_blocks_ ? *in_blocks_ : in_blocks_.emplace(sum_);
     add_blocks(row, true, blocks);
     const auto cancels = [&](PetscInt v) {
-      const Filling::Value &given = filling_.inserted[v];
+      const Triplet &given = filling_.inserted[v];
       return !(std::abs(blocks[sum_.halo.local(given.column)]) <= most_cancellation * std::abs(given.value));
     };
     if (std::ranges::any_of(positions, cancels)) {

@@ -62,12 +62,12 @@ bool has_wild_gaps(const GivenBlock &given)
 }
 
 /// Collective.
-void send_values(Mat matrix, std::vector<Filling::Value> &values)
+void send_values(Mat matrix, std::vector<Triplet> &values)
 {
   MPI_Comm comm = comm_of(matrix);
   const Owners owner(matrix);
-  Mail<Filling::Value> outgoing;
-  std::erase_if(values, [&, own = rank_of(comm)](const Filling::Value &value) {
+  Mail<Triplet> outgoing;
+  std::erase_if(values, [&, own = rank_of(comm)](const Triplet &value) {
     const int rank = owner(value.row);
     if (rank != own) outgoing[rank].push_back(value);
     return rank != own;

@@ -20,11 +20,6 @@ struct GivenBlock {
 class Filling
 {
 public:
-  struct Value {
-    PetscInt row, column;
-    PetscScalar value;
-  };
-
   /// Adds a block. It becomes single values instead if it is one row or column, is very oblong or large, or holds a NaN
   /// or Inf.
   void add(const GivenBlock &given, PetscReal tolerance);
@@ -41,7 +36,7 @@ public:
   Dictionary dictionary;
   BlockList blocks; ///< Their element matrices are those of the dictionary.
   /// The values that replace others come after all that were added.
-  std::vector<Value> added, inserted;
+  std::vector<Triplet> added, inserted;
   double cell_values = 0, loose_values = 0; ///< As in BlockSum.
 
 private:

@@ -268,14 +268,21 @@ PetscErrorCode copy(Mat mat, Mat target, MatStructure)
   });
 }
 
+/// Collective. A new matrix that shares the layouts of another, which need not be set up yet.
+Handle<Mat> with_layouts_of(Mat mat, MatType type)
+{
+  Handle<Mat> made;
+  check(MatCreate(comm_of(mat), made.out()));
+  check(PetscLayoutReference(mat->rmap, &made.get()->rmap));
+  check(PetscLayoutReference(mat->cmap, &made.get()->cmap));
+  check(MatSetType(made, type));
+  return made;
+}
+
 PetscErrorCode duplicate(Mat mat, MatDuplicateOption option, Mat *result)
 {
   return guarded([&] {
-    Handle<Mat> made;
-    check(MatCreate(comm_of(mat), made.out()));
-    check(PetscLayoutReference(mat->rmap, &made.get()->rmap));
-    check(PetscLayoutReference(mat->cmap, &made.get()->cmap));
-    check(MatSetType(made, MATDBCELL));
+    Handle<Mat> made = with_layouts_of(mat, MATDBCELL);
     check(set_up_layout(made));
     DBCell &self = dbcell_of(made);
     self.tolerance = dbcell_of(mat).tolerance;
@@ -328,11 +335,7 @@ PetscErrorCode convert_from(Mat mat, MatType, MatReuse reuse, Mat *result)
 PetscErrorCode load(Mat mat, PetscViewer viewer)
 {
   return with(mat, [&](DBCell &self) {
-    Handle<Mat> aij;
-    check(MatCreate(comm_of(mat), aij.out()));
-    check(PetscLayoutReference(mat->rmap, &aij.get()->rmap));
-    check(PetscLayoutReference(mat->cmap, &aij.get()->cmap));
-    check(MatSetType(aij, MATAIJ));
+    const Handle<Mat> aij = with_layouts_of(mat, MATAIJ);
     check(MatLoad(aij, viewer));
     check(set_up_layout(mat));
     self.zero_entries();

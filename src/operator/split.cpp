@@ -16,6 +16,10 @@ namespace dbpatch
 namespace
 {
 
+/// The products that one split must repay: those of one solve, and those that the setup itself saves. A larger number
+/// would split at lower degrees, which pays only if there are more solves.
+constexpr double expected_products = 30;
+
 /// The sample is one cell in sampled_one_in, within the two bounds. It must show the 30 to 40 kinds of a box of
 /// tetrahedra, and its time is lost if the matrix is not split.
 constexpr std::size_t sampled_one_in = 16, least_sampled_cells = 48, most_sampled_cells = 512;
@@ -236,7 +240,7 @@ void fill_by_cells(Mat matrix, Mat dbcell)
   finish_assembly(dbcell);
 }
 
-Compressed compress_matrix(Mat matrix, const MatrixView &view, Topology &topology, double products)
+Compressed compress_matrix(Mat matrix, const MatrixView &view, Topology &topology)
 {
   const Layout &cells = *topology.cells;
   const auto total = [&](auto mine) { return all_reduce(comm_of(matrix), static_cast<double>(mine), MPI_SUM); };
@@ -249,7 +253,7 @@ Compressed compress_matrix(Mat matrix, const MatrixView &view, Topology &topolog
   }
   // The time that the blocks may take in a product, if they are to beat AIJ and repay their share of the split.
   const double budget =
-      total(view.rows.value_count()) - total(splitting) / products - vector_time * total(view.rows.count);
+      total(view.rows.value_count()) - total(splitting) / expected_products - vector_time * total(view.rows.count);
   if (total(least) > budget) return {{}, "the cells are too small for their blocks to be faster"};
 
   Splitter splitter(view, cells, topology.entities(matrix));

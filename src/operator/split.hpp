@@ -21,7 +21,7 @@ struct Compressed {
   std::string refusal;
 };
 
-/// Collective. Splits the matrix, unless a sample of the cells shows that so many products would not repay it.
-Compressed compress_matrix(Mat matrix, const MatrixView &view, Topology &cells, double products);
+/// Collective. Splits the matrix, unless a sample of the cells shows that one solve would not repay it.
+Compressed compress_matrix(Mat matrix, const MatrixView &view, Topology &topology);
 
 } // namespace dbpatch

@@ -8,6 +8,18 @@
 namespace dbpatch
 {
 
+struct DBCellTotals {
+  /// Collective.
+  explicit DBCellTotals(Mat dbcell);
+
+  std::size_t blocks;   ///< One counts for each rank that has a row of it.
+  std::size_t elements; ///< The element matrices.
+  std::size_t lone;     ///< Those that serve one block.
+  std::size_t summed;   ///< The blocks that were added into the remainder.
+  std::size_t singles;  ///< The values in the remainder.
+  std::size_t bytes;
+};
+
 /// Collective. What a dbcell matrix holds, as lines for a view.
 std::vector<std::string> describe_dbcell(Mat dbcell);
 

@@ -68,8 +68,10 @@ public:
     set_up_parts();
     // Only this PC decides when to set up again.
     for (PC part : parts()) check(PCSetReusePreconditioner(part, PETSC_TRUE));
-    damping_ = smooths_ ? damping_ : 1;
-    if (!smooths_) return;
+    if (!smooths()) {
+      damping_ = 1;
+      return;
+    }
     choose_damping();
     report_from_options(smoother_of(smoother));
   }
@@ -87,7 +89,7 @@ public:
 
   void apply(Vec x, Vec y, bool transpose) override
   {
-    if (!smooths_) {
+    if (!smooths()) {
       implementation_of(coarse).apply(x, y, transpose);
       return;
     }
@@ -118,7 +120,7 @@ public:
 
   void apply_block(Mat x, Mat y) override
   {
-    if (!smooths_ || composition != PC_COMPOSITE_ADDITIVE || coarse_of(coarse).has_border()) {
+    if (!smooths() || composition != PC_COMPOSITE_ADDITIVE || coarse_of(coarse).has_border()) {
       Implementation::apply_block(x, y);
       return;
     }
@@ -133,7 +135,7 @@ public:
   {
     if (const std::string &cause = coarse_of(coarse).last_resort; !cause.empty())
       print_line(viewer, "  last resort: the whole matrix goes to AMG. ", cause);
-    if (!smooths_) {
+    if (!smooths()) {
       smoother_of(smoother).view_stand_in(viewer);
       implementation_of(coarse).view(viewer);
       return;
@@ -192,17 +194,20 @@ private:
     const bool has_own_patches = !patches.announce_patches();
     patches.compress_operator();
     if (std::exchange(correction.role.has_own_patches, has_own_patches) != has_own_patches) correction.invalidate();
-    smooths_ = true;
-    if (!correction.role.has_own_patches) {
-      correction.prepare();
-      smooths_ = correction.last_resort.empty();
-    }
-    if (smooths_) patches.require_setup();
+    if (!has_own_patches) correction.prepare();
+    if (smooths()) patches.require_setup();
     else {
       patches.drop_patches();
       patches.invalidate();
     }
     correction.require_setup();
+  }
+
+  /// The last resort needs no smoother, but patches that the user chose are always applied.
+  bool smooths() const
+  {
+    const auto &correction = static_cast<const DBCoarse &>(implementation_of(coarse));
+    return correction.role.has_own_patches || correction.last_resort.empty();
   }
 
   bool uses_amat() const
@@ -240,7 +245,6 @@ private:
     damped_build_ = residual_matrix() == matrix() ? build : 0;
   }
 
-  bool smooths_ = true;
   std::size_t damped_build_ = 0; ///< The build of the smoother whose damping may be kept, or 0.
   PetscReal damping_ = 1;        ///< Of the smoother's steps, beside its own.
   Handle<Vec> residual_, correction_;

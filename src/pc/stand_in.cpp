@@ -1,8 +1,8 @@
 #include "pc/stand_in.hpp"
 
 #include "base/hash.hpp"
-#include "operator/dbcell.hpp"
 #include "operator/split.hpp"
+#include "operator/summary.hpp"
 #include "topology/infer_cells.hpp"
 
 #include <bit>
@@ -11,9 +11,6 @@ namespace dbpatch
 {
 namespace
 {
-
-/// The products that one split must repay: those of one solve, and those that the setup itself saves.
-constexpr double expected_products = 30;
 
 bool is_plain_aij(Mat matrix) { return has_type(matrix, MATSEQAIJ) || has_type(matrix, MATMPIAIJ); }
 
@@ -41,7 +38,7 @@ Compressed compressed(Structure &structure, Mat matrix, DM dm)
   if (!on_host || has_type(matrix, MATNEST)) return {{}, "the matrix has vectors of its own kind"};
   try {
     const std::shared_ptr<Topology> cells = structure.cells(matrix, dm);
-    return compress_matrix(matrix, *structure.view(matrix), *cells, expected_products);
+    return compress_matrix(matrix, *structure.view(matrix), *cells);
   } catch (const NoCells &) {
     return {{}, "the pattern shows no cells"};
   }
@@ -92,10 +89,9 @@ std::string StandIn::describe() const
 {
   if (!dbcell_) return "not used, because " + refusal_;
   if (!is_for_system_) return "not used in the solve, whose operator is not the preconditioning matrix";
-  DBCell &made = dbcell_of(dbcell_);
-  const auto total = [&](std::size_t mine) { return all_reduce(comm_of(dbcell_), mine, MPI_SUM); };
-  const std::size_t elements = total(made.sum().blocks.elements.size()), bytes = total(made.bytes());
-  return concat("a dbcell of ", elements, " element matrices in ", bytes, " bytes, used in ", solves_, " solves");
+  const DBCellTotals totals(dbcell_);
+  return concat("a dbcell of ", totals.elements, " element matrices in ", totals.bytes, " bytes, used in ", solves_,
+                " solves");
 }
 
 } // namespace dbpatch

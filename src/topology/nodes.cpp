@@ -118,6 +118,16 @@ PetscInt Nodes::unknown(PetscInt node, PetscInt component) const
   return start + component * length + node - start / components;
 }
 
+LocalNodes::LocalNodes(const Nodes &nodes, const Halo &halo) : first(halo.size()), component(halo.size())
+{
+  for (PetscInt i = 0; i < halo.size(); ++i) {
+    const auto [node, own] = nodes.node_and_component(halo.global(i));
+    const PetscInt leader = halo.local(nodes.unknown(node, 0));
+    first[i] = leader < halo.size() ? leader : i;
+    component[i] = own;
+  }
+}
+
 Nodes find_nodes(const MatrixView &view)
 {
   PetscInt total = 0;

@@ -24,6 +24,15 @@ struct Nodes {
   bool rows_differ = false; ///< In a sample, the rows at some node have different columns.
 };
 
+/// The nodes of the unknowns of a halo. Each vector has a value for each local unknown.
+struct LocalNodes {
+  LocalNodes(const Nodes &nodes, const Halo &halo);
+
+  /// The local index of the first unknown at its node. If the halo does not see that one, the unknown stands alone.
+  std::vector<PetscInt> first;
+  std::vector<PetscInt> component;
+};
+
 /// Collective. The numbering under which the rows at a node are most alike, or one of a single component.
 Nodes find_nodes(const MatrixView &view);
 
