@@ -1,5 +1,5 @@
 file(GLOB benchmark_sources CONFIGURE_DEPENDS *.cpp)
-add_executable(benchmark ${benchmark_sources})
-target_include_directories(benchmark PRIVATE .)
+add_executable(benchmark ${benchmark_sources} ../tests/support/harness.cpp)
+target_include_directories(benchmark PRIVATE . ../src ../tests)
 target_link_libraries(benchmark PRIVATE pcdbpatch_models pcdbpatch pcdbpatch_optional)
 set_source_files_properties(peak.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

@@ -10,8 +10,6 @@ namespace
 
 using models::make_pc;
 using models::PoissonSettings;
-using models::print_heading;
-using models::print_row;
 
 constexpr int rounds = 15;
 
@@ -29,7 +27,8 @@ void compare(const std::string &title, std::initializer_list<PoissonSettings> ca
 {
   print_heading(
       title, {"patch size", "patches", "dbpatch ms", "(b) ms", "(c) ms", "against (b)", "against (c)", "of FMA peak"});
-  const int only = models::number("-size", 0, 0, 65535);
+  int only = 0;
+  check(models::get_option("-size", 0, 65535, &only));
   for (const PoissonSettings &settings : cases) {
     if (only > 0 && only != std::lround(std::pow(settings.degree + 1, settings.dim))) continue;
     const models::Problem problem = make_problem(PETSC_COMM_SELF, settings);

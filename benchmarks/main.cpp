@@ -1,6 +1,5 @@
 // Prints Markdown tables of ratios, each measured side by side in this process. ./dev benchmark runs every section.
 #include "measure.hpp"
-#include "models/program.hpp"
 
 #include <map>
 
@@ -16,7 +15,7 @@ static void run_section()
       {"features", compare_features}, {"experiment3", run_experiment3},
       {"ranks", compare_ranks},       {"exchange", measure_exchange},
       {"plex", compare_plex}};
-  const std::string wanted = models::text("-section", "apply");
+  const std::string wanted = text_option("-section", "apply");
   std::string names;
   for (const auto &[name, section] : sections) names += " " + name;
   if (!sections.contains(wanted))
@@ -26,4 +25,11 @@ static void run_section()
   sections.at(wanted)();
 }
 
-int main(int argc, char **argv) { return models::run(argc, argv, help, run_section); }
+int main(int argc, char **argv)
+{
+  PetscCall(PetscInitialize(&argc, &argv, nullptr, help));
+  PetscCall(PCDBPatchInitializePackage());
+  PetscCallAbort(PETSC_COMM_WORLD, dbpatch::guarded(run_section));
+  PetscCall(PetscFinalize());
+  return 0;
+}

@@ -1,6 +1,7 @@
 #include "measure.hpp"
 
 #include <algorithm>
+#include <array>
 #include <iomanip>
 
 namespace benchmark
@@ -61,8 +62,18 @@ Action setting_up(Mat matrix, const std::string &options)
 
 models::Problem make_problem(MPI_Comm comm, models::PoissonSettings settings)
 {
-  if (models::flag("-quick")) settings.cells = std::min(settings.cells, settings.degree > 5 ? 2 : 3);
+  PetscBool quick = PETSC_FALSE;
+  check(PetscOptionsGetBool(nullptr, nullptr, "-quick", &quick, nullptr));
+  if (quick) settings.cells = std::min(settings.cells, settings.degree > 5 ? 2 : 3);
   return models::poisson(comm, settings);
+}
+
+std::string text_option(const char *option, const std::string &fallback)
+{
+  std::array<char, PETSC_MAX_PATH_LEN> value{};
+  PetscBool set = PETSC_FALSE;
+  check(PetscOptionsGetString(nullptr, nullptr, option, value.data(), value.size(), &set));
+  return set ? value.data() : fallback;
 }
 
 double bytes_held(PC pc)
@@ -75,5 +86,19 @@ double bytes_held(PC pc)
 std::string milliseconds(double time) { return digits(1e3 * time); }
 std::string megabytes(double bytes) { return digits(bytes / 1e6); }
 std::string ratio(double value) { return digits(value) + "x"; }
+
+void print_heading(const std::string &title, const std::vector<std::string> &columns)
+{
+  check(PetscPrintf(PETSC_COMM_WORLD, "\n### %s\n\n", title.c_str()));
+  print_row(columns);
+  print_row(std::vector<std::string>(columns.size(), "---"));
+}
+
+void print_row(const std::vector<std::string> &cells)
+{
+  std::string line = "|";
+  for (const std::string &cell : cells) line += " " + cell + " |";
+  check(PetscPrintf(PETSC_COMM_WORLD, "%s\n", line.c_str()));
+}
 
 } // namespace benchmark

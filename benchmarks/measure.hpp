@@ -2,8 +2,7 @@
 #pragma once
 
 #include "base/comm.hpp"
-#include "models/poisson.hpp"
-#include "models/solver.hpp"
+#include "support/harness.hpp"
 
 #include <functional>
 #include <string>
@@ -29,11 +28,16 @@ Action setting_up(Mat matrix, const std::string &options);
 
 /// The problem, or with -quick a far smaller one that only shows that the benchmark runs.
 models::Problem make_problem(MPI_Comm comm, models::PoissonSettings settings);
+/// The value of an option, or the fallback if it is not given.
+std::string text_option(const char *option, const std::string &fallback = "");
 double bytes_held(PC pc);
 
 std::string milliseconds(double time);
 std::string megabytes(double bytes);
 std::string ratio(double value);
+/// Markdown, on the first rank.
+void print_heading(const std::string &title, const std::vector<std::string> &columns);
+void print_row(const std::vector<std::string> &cells);
 
 /// One core's rate of fused multiply-adds in flop/s, or 0 without Highway.
 double fma_peak();

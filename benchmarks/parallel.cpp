@@ -29,7 +29,7 @@ void on_first(int ranks, const std::function<void(MPI_Comm)> &work)
 
 void compare_ranks()
 {
-  models::print_heading("Two ranks against one", {"problem", "setup", "apply", "MatMult"});
+  print_heading("Two ranks against one", {"problem", "setup", "apply", "MatMult"});
   const std::initializer_list<std::pair<std::string, models::PoissonSettings>> cases{
       {"2D Q5, 300x300", {2, 300, 5}}, {"3D Q3, 32x32x32", {3, 32, 3}}, {"3D Q5, 20x20x20", {3, 20, 5}}};
   for (const auto &[name, settings] : cases) {
@@ -41,15 +41,15 @@ void compare_ranks()
         times[ranks].push_back(best_of(comm, 40, {applying(models::make_pc(problem.matrix))}).front());
         times[ranks].push_back(best_of(comm, 5, {multiplying(problem.matrix)}).front());
       });
-    models::print_row(
+    print_row(
         {name, ratio(times[1][0] / times[2][0]), ratio(times[1][1] / times[2][1]), ratio(times[1][2] / times[2][2])});
   }
 }
 
 void measure_exchange()
 {
-  models::print_heading("Kilobytes that each rank gathers (entries), 3D Q3 on 16x16x16",
-                        {"ranks", "constant", "smooth", "noise, tolerance 1e-8", "noise, the defaults"});
+  print_heading("Kilobytes that each rank gathers (entries), 3D Q3 on 16x16x16",
+                {"ranks", "constant", "smooth", "noise, tolerance 1e-8", "noise, the defaults"});
   const std::initializer_list<std::pair<models::Coefficient, std::string>> cases{
       {models::constant, ""}, {models::smooth, ""}, {models::noise, "-pc_dbpatch_tol 1e-8"}, {models::noise, ""}};
   for (int ranks = 2; ranks <= dbpatch::size_of(PETSC_COMM_WORLD); ranks *= 2) {
@@ -62,7 +62,7 @@ void measure_exchange()
         row.push_back(concat(std::lround(bytes / 1e3), " (", models::entry_count(pc), ")"));
       }
     });
-    models::print_row(row);
+    print_row(row);
   }
 }
 

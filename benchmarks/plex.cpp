@@ -89,11 +89,11 @@ void compare_plex()
                                           boomeramg(""),
                                           boomeramg("") + "-pc_hypre_boomeramg_strong_threshold 0.5",
                                           boomeramg("") + "-pc_hypre_boomeramg_agg_nl 1"};
-  models::print_heading("With a DMPlex: setup plus solve, ms (iterations)",
-                        {"problem", "patches", "dbcombo", "AMG", "p-multigrid", "`none`", "against AMG",
-                         "against p-multigrid", "against `none`", "entries", "bytes"});
+  print_heading("With a DMPlex: setup plus solve, ms (iterations)",
+                {"problem", "patches", "dbcombo", "AMG", "p-multigrid", "`none`", "against AMG", "against p-multigrid",
+                 "against `none`", "entries", "bytes"});
   for (const PetscInt degree : {2, 3, 4}) {
-    const std::string option = concat("-mesh", degree), file = models::text(option.c_str());
+    const std::string option = concat("-mesh", degree), file = text_option(option.c_str());
     if (file.empty())
       dbpatch::fail(PETSC_ERR_ARG_WRONG, "The section plex needs tetrahedra. Give ", option, " FILE.msh");
     const PlexProblem problem(file, degree);
@@ -117,10 +117,9 @@ void compare_plex()
     const auto result = [&](std::size_t e) {
       return iterations[e] < 0 ? "fails" : concat(milliseconds(times[e]), " (", iterations[e], ")");
     };
-    models::print_row({concat("Gmsh P", degree), concat(models::patch_count(combo)), result(0), result(amg), result(2),
-                       result(1), ratio(times[amg] / times[0]), ratio(times[2] / times[0]), ratio(times[1] / times[0]),
-                       concat(models::entry_count(combo)),
-                       concat(std::lround(100 * bytes_held(combo) / uncompressed), '%')});
+    print_row({concat("Gmsh P", degree), concat(models::patch_count(combo)), result(0), result(amg), result(2),
+               result(1), ratio(times[amg] / times[0]), ratio(times[2] / times[0]), ratio(times[1] / times[0]),
+               concat(models::entry_count(combo)), concat(std::lround(100 * bytes_held(combo) / uncompressed), '%')});
   }
 }
 

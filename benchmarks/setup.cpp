@@ -10,8 +10,6 @@ namespace
 
 using models::make_pc;
 using models::PoissonSettings;
-using models::print_heading;
-using models::print_row;
 
 /// A line of Linux's account of this process, in bytes.
 double process_memory(const std::string &name)

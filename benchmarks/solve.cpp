@@ -57,9 +57,9 @@ void compare_solves()
       "-pc_type jacobi"
     }
   };
-  models::print_heading("Setup plus solve, 3D Q5 on 10x10x10, ms (iterations)",
-                        {"problem", "dbcombo, given P0", "dbcombo, matrix alone", "BoomerAMG", "GAMG", "SOR", "Jacobi",
-                         "against the better AMG", "against the best"});
+  print_heading("Setup plus solve, 3D Q5 on 10x10x10, ms (iterations)",
+                {"problem", "dbcombo, given P", "dbcombo, matrix alone", "BoomerAMG", "GAMG", "SOR", "Jacobi",
+                 "against the better AMG", "against the best"});
   const std::initializer_list<std::pair<std::string, models::PoissonSettings>> cases{
       {"equispaced", {3, 10, 5}},
       {"equispaced, smooth coefficient", {3, 10, 5, models::smooth}},
@@ -80,7 +80,7 @@ void compare_solves()
     }
     for (const double time : {std::min(times[0], times[1]), std::ranges::min(times)})
       row.push_back(concat(ratio(time / given.time), ", ", ratio(time / alone.time)));
-    models::print_row(row);
+    print_row(row);
   }
 }
 

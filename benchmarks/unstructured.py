@@ -53,7 +53,7 @@ def compare_coarse_spaces() -> None:
                 problem = equation(fem.box(shape, cells), degree)
                 rows[-1].append(" / ".join(str(fem.iterations(fem.make_solver(problem, geometric=geometric)))
                                            for geometric in (False, True)))
-    print_table("GMRES iterations with P0 from the matrix / from the function space", rows)
+    print_table("GMRES iterations with P from the matrix / from the function space", rows)
 
 
 if __name__ == "__main__":

@@ -1,14 +1,17 @@
-// Experiments 1 and 2 of Harper and Tuminaro: iterations against the size of the database, for each algorithm.
+// Solves -div(rho grad u) = f on the unit square, with a smooth rho or with four materials. These are Experiments 1 and
+// 2 of Harper and Tuminaro: iterations against the size of the database, for each algorithm that builds one.
 //
 //   05_paper_tables -experiment 1
 //
 // A cell of a table reads "direct coarse solve / BoomerAMG (the paper's count)". docs/paper.md discusses them.
-#include "base/comm.hpp"
+//
+// Copy with this file: models/common.hpp, and the .hpp and .cpp files of models/basis and models/poisson.
 #include "models/poisson.hpp"
-#include "models/program.hpp"
-#include "models/solver.hpp"
+
+#include <pcdbpatch.h>
 
 #include <fstream>
+#include <string>
 
 using namespace models;
 
@@ -18,16 +21,21 @@ static const char help[] =
 namespace
 {
 
+/// A way to build the database.
 struct Method {
-  std::string name, options;
+  const char *name;
+  PCDBPatchDatabaseType type;
+  PCDBPatchMetric metric = PC_DBPATCH_METRIC_SPECTRAL;
+  PetscBool bootstrap = PETSC_FALSE;
 };
 
-const std::array<Method, 5> methods{
-    {{"greedy", ""},
-     {"spectral k-means", "-pc_dbpatch_database_type kmeans"},
-     {"variance-minimizing", "-pc_dbpatch_database_type varmin"},
-     {"entrywise k-means", "-pc_dbpatch_database_type kmeans -pc_dbpatch_metric l1"},
-     {"bootstrapped variance-minimizing", "-pc_dbpatch_database_type varmin -pc_dbpatch_bootstrap"}}};
+constexpr Method uncompressed{"all", PC_DBPATCH_DATABASE_NONE};
+constexpr std::array<Method, 5> methods{
+    {{"greedy", PC_DBPATCH_DATABASE_GREEDY},
+     {"spectral k-means", PC_DBPATCH_DATABASE_KMEANS},
+     {"variance-minimizing", PC_DBPATCH_DATABASE_VARMIN},
+     {"entrywise k-means", PC_DBPATCH_DATABASE_KMEANS, PC_DBPATCH_METRIC_L1},
+     {"bootstrapped variance-minimizing", PC_DBPATCH_DATABASE_VARMIN, PC_DBPATCH_METRIC_SPECTRAL, PETSC_TRUE}}};
 
 /// What the paper prints for one degree. 0 is a cell that it leaves empty.
 struct Published {
@@ -49,98 +57,215 @@ constexpr std::array<Published, 8> published{{
                                            {16, 16, 17, 22, 26, 44, 39}}}}}};
 // clang-format on
 
-Handle<PC> make_combo(const Problem &problem, const std::string &options)
+/// Chooses the method and the most entries, and turns off what the library adds to the paper.
+PetscErrorCode follow_the_paper(PC pc, const Method &method, PetscInt entries)
 {
-  Handle<PC> pc = make_pc(problem.matrix, "-pc_type dbcombo " + options);
-  check(PCDBCoarseSetInterpolation(pc, problem.interpolation));
-  return pc;
+  PetscFunctionBeginUser;
+  PetscCall(PCDBPatchSetScale(pc, PETSC_FALSE));
+  PetscCall(PCDBPatchSetAlign(pc, PETSC_FALSE));
+  PetscCall(PCDBPatchSetWeights(pc, PC_DBPATCH_WEIGHTS_LEFT));
+  PetscCall(PCDBPatchSetMatch(pc, PC_DBPATCH_MATCH_FIRST));
+  PetscCall(PCDBPatchSetDatabaseType(pc, method.type));
+  PetscCall(PCDBPatchSetMetric(pc, method.metric));
+  PetscCall(PCDBPatchSetBootstrap(pc, method.bootstrap));
+  PetscCall(PCDBPatchSetDatabaseSize(pc, entries));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/// A dbcombo that is given the true linear interpolation.
+PetscErrorCode create_combo(const Poisson &problem, PC *pc)
+{
+  PetscFunctionBeginUser;
+  PetscCall(PCCreate(PETSC_COMM_WORLD, pc));
+  PetscCall(PCSetOperators(*pc, problem.matrix, problem.matrix));
+  PetscCall(PCSetType(*pc, PCDBCOMBO));
+  PetscCall(PCDBCoarseSetInterpolation(*pc, problem.interpolation));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/// The iterations of right-preconditioned GMRES(20).
+PetscErrorCode count_iterations(PC pc, Vec rhs, std::string *count)
+{
+  KSP ksp = nullptr;
+  Vec u = nullptr;
+  KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
+  PetscInt iterations = 0;
+
+  PetscFunctionBeginUser;
+  PetscCall(KSPCreate(PETSC_COMM_WORLD, &ksp));
+  PetscCall(KSPSetPC(ksp, pc));
+  PetscCall(KSPSetType(ksp, KSPGMRES));
+  PetscCall(KSPGMRESSetRestart(ksp, 20));
+  PetscCall(KSPSetPCSide(ksp, PC_RIGHT));
+  PetscCall(KSPSetTolerances(ksp, 1e-8, 0, PETSC_DEFAULT, 999));
+  PetscCall(VecDuplicate(rhs, &u));
+  PetscCall(KSPSolve(ksp, rhs, u));
+  PetscCall(KSPGetConvergedReason(ksp, &reason));
+  PetscCall(KSPGetIterationNumber(ksp, &iterations));
+  *count = reason > 0 ? std::to_string(iterations) : ">999";
+  PetscCall(VecDestroy(&u));
+  PetscCall(KSPDestroy(&ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /// Solves with BoomerAMG, and then with a direct coarse solve and the same database.
-std::string counts(const Problem &problem, PC combo, int paper = 0)
+PetscErrorCode solve_twice(PC combo, Vec rhs, std::string *counts)
 {
-  const auto solve = [&] {
-    const PetscInt count = iterations(combo, problem.rhs, "-ksp_max_it 999");
-    return count < 0 ? ">999" : concat(count);
-  };
-  const std::string amg = solve();
+  std::string amg, direct;
   KSP ksp = nullptr;
   PC coarse = nullptr;
-  check(PCDBCoarseGetKSP(combo, &ksp));
-  check(KSPGetPC(ksp, &coarse));
-  check(PCSetType(coarse, PCREDUNDANT));
-  return concat(solve(), " / ", amg, paper > 0 ? concat(" (", paper, ")") : "");
+
+  PetscFunctionBeginUser;
+  PetscCall(count_iterations(combo, rhs, &amg));
+  PetscCall(PCDBCoarseGetKSP(combo, &ksp));
+  PetscCall(KSPGetPC(ksp, &coarse));
+  PetscCall(PCSetType(coarse, PCREDUNDANT));
+  PetscCall(count_iterations(combo, rhs, &direct));
+  *counts = direct + " / " + amg;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-void print_table(int experiment, const PoissonSettings &settings)
+/// One cell of a table. paper is the published count, or 0.
+PetscErrorCode measure(const Poisson &problem, const Method &method, PetscInt entries, int paper, std::string *cell)
 {
-  const Published &paper = published[4 * (experiment - 1) + settings.degree - 2];
-  const Problem problem = poisson(PETSC_COMM_WORLD, settings);
+  PC pc = nullptr;
 
-  std::vector<std::string> sizes{"entries at most", "all"};
-  for (const int size : paper.sizes) sizes.push_back(concat(size));
-  print_heading(concat("Experiment ", experiment, ", p = ", settings.degree), sizes);
+  PetscFunctionBeginUser;
+  PetscCall(create_combo(problem, &pc));
+  PetscCall(follow_the_paper(pc, method, entries));
+  PetscCall(solve_twice(pc, problem.rhs, cell));
+  if (paper > 0) *cell += " (" + std::to_string(paper) + ")";
+  PetscCall(PCDestroy(&pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-  const std::string all =
-      counts(problem, make_combo(problem, paper_settings + "-pc_dbpatch_database_type none"), paper.uncompressed);
+PetscErrorCode print_table(int experiment, int degree, const Poisson &problem)
+{
+  const Published &paper = published[4 * (experiment - 1) + degree - 2];
+  std::string all;
+
+  PetscFunctionBeginUser;
+  PetscCall(
+      PetscPrintf(PETSC_COMM_WORLD, "\n### Experiment %d, p = %d\n\n| entries at most | all |", experiment, degree));
+  for (const int size : paper.sizes) PetscCall(PetscPrintf(PETSC_COMM_WORLD, " %d |", size));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "\n| --- | --- | --- | --- | --- | --- | --- | --- | --- |\n"));
+  PetscCall(measure(problem, uncompressed, PETSC_DECIDE, paper.uncompressed, &all));
   for (std::size_t m = 0; m < methods.size() - (experiment == 1 ? 1 : 0); ++m) {
-    std::vector<std::string> row{methods[m].name, all};
+    // Clustering that does not start from the greedy database splits the patches into 9 groups, and each needs an
+    // entry.
+    const int fewest = methods[m].type == PC_DBPATCH_DATABASE_GREEDY || methods[m].bootstrap ? 1 : 9;
+
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "| %s | %s |", methods[m].name, all.c_str()));
     for (std::size_t i = 0; i < paper.sizes.size(); ++i) {
-      const bool split = m > 0 && m + 1 < methods.size(); // Into 9 groups, each of which needs an entry.
-      const std::string options =
-          concat(paper_settings, methods[m].options, " -pc_dbpatch_database_size ", paper.sizes[i]);
-      row.push_back(
-          split && paper.sizes[i] < 9 ? "-" : counts(problem, make_combo(problem, options), paper.iterations[m][i]));
+      std::string cell = "-";
+      if (paper.sizes[i] >= fewest)
+        PetscCall(measure(problem, methods[m], paper.sizes[i], paper.iterations[m][i], &cell));
+      PetscCall(PetscPrintf(PETSC_COMM_WORLD, " %s |", cell.c_str()));
     }
-    print_row(row);
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "\n"));
   }
-  const Handle<PC> ours = make_combo(problem, "");
-  check(PetscPrintf(PETSC_COMM_WORLD, "%s",
-                    concat("\nOur defaults: ", counts(problem, ours), " iterations with ", entry_count(ours),
-                           " entries, and ", counts(problem, make_combo(problem, "-pc_dbpatch_database_type none")),
-                           " with all.\n")
-                        .c_str()));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/// A line for each cell: the coefficient at its centre, and its entry in three databases.
-void write_maps(const std::string &path, const PoissonSettings &settings)
+/// The same solves with the library's own settings, with a database and without.
+PetscErrorCode print_defaults(const Poisson &problem)
 {
-  const Problem problem = poisson(PETSC_COMM_SELF, settings);
-  std::vector<std::string> lines;
-  for (std::size_t k = 0; k < problem.patches.size(); ++k) {
-    const PetscReal *x =
-        &problem.coordinates[2 * static_cast<std::size_t>(problem.patches[k][problem.patches[k].size() / 2])];
-    lines.push_back(concat(x[0], ',', x[1], ',', settings.rho({x[0], x[1], 0.5})));
-  }
-  const std::string few = paper_settings + "-pc_dbpatch_database_size 25 ";
-  for (const std::string &options : {few, few + methods[1].options, std::string()}) {
-    const Handle<PC> pc = make_pc(problem.matrix, options);
-    Handle<IS> phi;
-    const PetscInt *entries = nullptr;
-    set_patches(pc, problem.patches);
-    check(PCDBPatchGetAssignment(pc, phi.out()));
-    check(ISGetIndices(phi, &entries));
-    for (std::size_t k = 0; k < lines.size(); ++k) lines[k] += concat(',', entries[k]);
-    check(ISRestoreIndices(phi, &entries));
-  }
+  std::string shared, all;
+  PetscInt entries = 0;
+  PC pc = nullptr;
+
+  PetscFunctionBeginUser;
+  PetscCall(create_combo(problem, &pc));
+  PetscCall(solve_twice(pc, problem.rhs, &shared));
+  PetscCall(PCDBPatchGetCounts(pc, nullptr, &entries));
+  PetscCall(PCDestroy(&pc));
+  PetscCall(create_combo(problem, &pc));
+  PetscCall(PCDBPatchSetDatabaseType(pc, PC_DBPATCH_DATABASE_NONE));
+  PetscCall(solve_twice(pc, problem.rhs, &all));
+  PetscCall(PCDestroy(&pc));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD,
+                        "\nOur defaults: %s iterations with %" PetscInt_FMT " entries, and %s with all.\n",
+                        shared.c_str(), entries, all.c_str()));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/// The entry of each cell of a problem on one rank. The database is a method's, with at most 25 entries, or the
+/// default one if method is NULL.
+PetscErrorCode get_assignment(const Poisson &problem, const Method *method, std::vector<PetscInt> *assignment)
+{
+  PC pc = nullptr;
+  IS phi = nullptr;
+  const PetscInt *entries = nullptr;
+
+  PetscFunctionBeginUser;
+  PetscCall(PCCreate(PETSC_COMM_SELF, &pc));
+  PetscCall(PCSetOperators(pc, problem.matrix, problem.matrix));
+  PetscCall(PCSetType(pc, PCDBPATCH));
+  if (method) PetscCall(follow_the_paper(pc, *method, 25));
+  PetscCall(PCDBPatchSetPatches(pc, problem.cell_count(), problem.cell_offsets.data(), problem.cell_unknowns.data()));
+  PetscCall(PCDBPatchGetAssignment(pc, &phi));
+  PetscCall(ISGetIndices(phi, &entries));
+  assignment->assign(entries, entries + problem.cell_count());
+  PetscCall(ISRestoreIndices(phi, &entries));
+  PetscCall(ISDestroy(&phi));
+  PetscCall(PCDestroy(&pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/// Writes a line for each cell: the coefficient at its centre, and its entry in three databases. One rank calls it.
+PetscErrorCode write_maps(const char path[], const PoissonSettings &settings)
+{
+  Poisson problem;
+  std::vector<PetscInt> greedy, kmeans, defaults;
   std::ofstream file(path);
-  file << "x,y,rho,greedy,kmeans,defaults\n";
-  for (const std::string &line : lines) file << line << '\n';
-  if (!file.flush())
-    dbpatch::fail(PETSC_ERR_FILE_WRITE, "Cannot write ", path, ". Give -maps a file in a folder that exists");
-}
 
-void run_experiment()
-{
-  const int experiment = number("-experiment", 1, 1, 2), last = number("-last_degree", 5, 2, 5);
-  PoissonSettings settings{.cells = number("-cells", 60, 3, 1000),
-                           .degree = number("-first_degree", 2, 2, 5),
-                           .rho = experiment == 1 ? smooth : materials};
-  if (const std::string path = text("-maps"); !path.empty() && dbpatch::rank_of(PETSC_COMM_WORLD) == 0)
-    write_maps(path, settings);
-  for (; settings.degree <= last; ++settings.degree) print_table(experiment, settings);
+  PetscFunctionBeginUser;
+  PetscCall(create_poisson(PETSC_COMM_SELF, settings, &problem));
+  PetscCall(get_assignment(problem, &methods[0], &greedy));
+  PetscCall(get_assignment(problem, &methods[1], &kmeans));
+  PetscCall(get_assignment(problem, nullptr, &defaults));
+  file << "x,y,rho,greedy,kmeans,defaults\n";
+  for (PetscInt k = 0; k < problem.cell_count(); ++k) {
+    const std::size_t centre = problem.cell_unknowns[(problem.cell_offsets[k] + problem.cell_offsets[k + 1]) / 2];
+    const double x = problem.coordinates[2 * centre], y = problem.coordinates[2 * centre + 1];
+    file << x << ',' << y << ',' << settings.rho({x, y, 0.5}) << ',' << greedy[k] << ',' << kmeans[k] << ','
+         << defaults[k] << '\n';
+  }
+  PetscCall(destroy_poisson(&problem));
+  PetscCheck(file.flush(), PETSC_COMM_SELF, PETSC_ERR_FILE_WRITE,
+             "Cannot write %s. Give -maps a file in a folder that exists", path);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 } // namespace
 
-int main(int argc, char **argv) { return run(argc, argv, help, run_experiment); }
+int main(int argc, char **argv)
+{
+  PoissonSettings settings{.cells = 60, .degree = 2};
+  int experiment = 1, last_degree = 5;
+  PetscMPIInt rank = 0;
+  char maps[PETSC_MAX_PATH_LEN] = "";
+
+  PetscCall(PetscInitialize(&argc, &argv, nullptr, help));
+  PetscCall(PCDBPatchInitializePackage());
+  PetscCall(get_option("-experiment", 1, 2, &experiment));
+  PetscCall(get_option("-cells", 3, 1000, &settings.cells));
+  PetscCall(get_option("-first_degree", 2, 5, &settings.degree));
+  PetscCall(get_option("-last_degree", 2, 5, &last_degree));
+  PetscCall(PetscOptionsGetString(nullptr, nullptr, "-maps", maps, sizeof(maps), nullptr));
+  settings.rho = experiment == 1 ? smooth : materials;
+
+  // The other ranks would wait for ever if the first failed alone, so its failure ends them all.
+  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
+  if (maps[0] && rank == 0) PetscCallAbort(PETSC_COMM_WORLD, write_maps(maps, settings));
+  for (; settings.degree <= last_degree; ++settings.degree) {
+    Poisson problem;
+
+    PetscCall(create_poisson(PETSC_COMM_WORLD, settings, &problem));
+    PetscCall(print_table(experiment, settings.degree, problem));
+    PetscCall(print_defaults(problem));
+    PetscCall(destroy_poisson(&problem));
+  }
+  PetscCall(PetscFinalize());
+  return 0;
+}

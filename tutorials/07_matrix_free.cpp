@@ -1,15 +1,17 @@
-// Solves 3D Poisson at degree 5 with a million unknowns, and never assembles the matrix, which would take over 4 GB.
+// Solves -div grad u = f on the unit cube, with Q5 elements and a million unknowns. It never assembles the matrix,
+// which would take over 4 GB.
 //
 //   07_matrix_free -cells 20
 //
 // On a uniform mesh the operator is K x M x M + M x K x M + M x M x K, for one-dimensional stiffness and mass matrices.
-// That gives both a sum-factorized product and any entry. The preconditioner needs four things in place of the
-// matrix: the patches, a callback for their entries, P0, and the linear elements' operator.
-#include "base/comm.hpp"
+// That gives both a sum-factorized product and any value a_ij. The preconditioner needs four things in place of the
+// matrix: the patches, a callback for their values, the interpolation from the linear elements, and their operator.
+//
+// Copy with this file: models/common.hpp, and the .hpp and .cpp files of models/basis, models/cell_values and
+// models/poisson.
 #include "models/cell_values.hpp"
-#include "models/program.hpp"
-#include "models/solver.hpp"
 
+#include <pcdbpatch.h>
 #include <sys/resource.h>
 
 #include <algorithm>
@@ -47,9 +49,9 @@ Cell operator+(Cell a, const Cell &b)
 class Laplacian
 {
 public:
-  Laplacian(const Problem &problem, int cells) : problem_(problem), cell_values_(problem), side_(cells * degree + 1)
+  Laplacian(const Poisson &problem, const CellValues &cell_values, const Basis &basis, int cells)
+      : problem_(problem), cell_values_(cell_values), side_(cells * degree + 1)
   {
-    const Basis basis(degree, Nodes::equispaced);
     for (std::size_t q = 0; q < basis.points.size(); ++q)
       for (std::size_t i = 0; i < n; ++i)
         for (std::size_t j = 0; j < n; ++j) {
@@ -58,27 +60,37 @@ public:
         }
   }
 
-  void multiply(Vec x, Vec y) const
+  PetscErrorCode multiply(Vec x, Vec y) const
   {
-    std::vector<PetscScalar> values = cell_values_.gather(x);
+    std::vector<PetscScalar> values;
+    const PetscScalar *from = nullptr;
+    PetscScalar *to = nullptr;
+    PetscInt first = 0, end = 0;
+
+    PetscFunctionBeginUser;
+    PetscCall(cell_values_.gather(x, &values));
     for (std::size_t start = 0; start < values.size(); start += size) {
       Cell u;
-      for (std::size_t i = 0; i < size; ++i) u[i] = fixed(problem_.patches.data[start + i]) ? 0.0 : values[start + i];
+      for (std::size_t i = 0; i < size; ++i) u[i] = fixed(problem_.cell_unknowns[start + i]) ? 0.0 : values[start + i];
       const Cell m = along<1>(mass_, u), k = along<1>(stiffness_, u);
       u = along<n * n>(stiffness_, along<n>(mass_, m)) +
           along<n * n>(mass_, along<n>(stiffness_, m) + along<n>(mass_, k));
       std::ranges::copy(u, &values[start]);
     }
-    cell_values_.sum(values, y);
-    PetscInt row = 0;
-    check(VecGetOwnershipRange(y, &row, nullptr));
-    const dbpatch::VecValues<const PetscScalar> from(x);
-    const dbpatch::VecValues<PetscScalar> to(y);
-    for (std::size_t i = 0; i < to.size(); ++i, ++row)
-      if (fixed(row)) to[i] = from[i];
+    PetscCall(cell_values_.sum(values, y));
+
+    // The rows of the boundary are those of the identity.
+    PetscCall(VecGetOwnershipRange(y, &first, &end));
+    PetscCall(VecGetArrayRead(x, &from));
+    PetscCall(VecGetArray(y, &to));
+    for (PetscInt row = first; row < end; ++row)
+      if (fixed(row)) to[row - first] = from[row - first];
+    PetscCall(VecRestoreArray(y, &to));
+    PetscCall(VecRestoreArrayRead(x, &from));
+    PetscFunctionReturn(PETSC_SUCCESS);
   }
 
-  /// The entries of the whole operator on a cell, so with what its neighbours add at their common nodes.
+  /// The values of the whole operator on a cell, so with what its neighbours add at their common nodes.
   void fill_patch(const PetscInt dofs[], PetscScalar values[]) const
   {
     std::array<Line, 3> k{stiffness_, stiffness_, stiffness_}, m{mass_, mass_, mass_};
@@ -111,19 +123,20 @@ private:
     return std::ranges::any_of(position(node), [&](PetscInt i) { return i == 0 || i == side_ - 1; });
   }
 
-  const Problem &problem_;
-  CellValues cell_values_;
+  const Poisson &problem_;
+  const CellValues &cell_values_;
   PetscInt side_;
   Line stiffness_{}, mass_{};
 };
 
 PetscErrorCode multiply(Mat shell, Vec x, Vec y)
 {
-  return dbpatch::guarded([&] {
-    Laplacian *laplacian = nullptr;
-    check(MatShellGetContext(shell, &laplacian));
-    laplacian->multiply(x, y);
-  });
+  Laplacian *laplacian = nullptr;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatShellGetContext(shell, &laplacian));
+  PetscCall(laplacian->multiply(x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode compute_matrix(PC, PetscInt, PetscInt, const PetscInt dofs[], PetscScalar values[], void *context)
@@ -132,53 +145,81 @@ PetscErrorCode compute_matrix(PC, PetscInt, PetscInt, const PetscInt dofs[], Pet
   return PETSC_SUCCESS;
 }
 
-void solve()
+/// Solves in place, so that problem.rhs becomes the solution. laplacian is NULL if the matrix is assembled.
+PetscErrorCode solve(const Poisson &problem, int cells, Laplacian *laplacian, PetscInt *entries, PetscInt *iterations)
 {
-  const int cells = number("-cells", 20, 2, 200);
-  const bool assembled = flag("-assembled");
-  Problem problem = poisson(
-      PETSC_COMM_WORLD,
-      {.dim = 3, .cells = cells, .degree = degree, .assembled = assembled ? Operator::stiffness : Operator::none});
-  Laplacian laplacian(problem, cells);
-  PetscInt rows = 0, unknowns = 0, iterations = 0;
-  check(VecGetLocalSize(problem.rhs, &rows));
-  check(VecGetSize(problem.rhs, &unknowns));
-  if (!assembled) {
-    check(MatCreateShell(PETSC_COMM_WORLD, rows, rows, unknowns, unknowns, &laplacian, problem.matrix.out()));
-    check(MatShellSetOperation(problem.matrix, MATOP_MULT, reinterpret_cast<void (*)()>(multiply)));
-  }
-
-  Handle<KSP> ksp;
+  KSP ksp = nullptr;
   PC pc = nullptr;
-  check(KSPCreate(PETSC_COMM_WORLD, ksp.out()));
-  check(KSPSetOperators(ksp, problem.matrix, problem.matrix));
-  check(KSPSetType(ksp, KSPCG));
-  check(KSPSetTolerances(ksp, 1e-8, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
-  check(KSPGetPC(ksp, &pc));
-  check(PCSetType(pc, PCDBCOMBO));
-  check(KSPSetFromOptions(ksp));
-  set_patches(pc, problem.patches);
-  check(PCDBCoarseSetInterpolation(pc, problem.interpolation));
-  if (!assembled) {
-    check(PCDBPatchSetComputeMatrix(pc, compute_matrix, &laplacian));
-    check(PCDBCoarseSetOperator(
-        pc,
-        poisson(PETSC_COMM_WORLD, {.dim = 3, .cells = cells, .degree = 1, .boundary = Boundary::eliminated}).matrix));
-  }
-  check(KSPSolve(ksp, problem.rhs, problem.rhs));
 
-  PetscReal error = 0;
-  rusage usage{};
-  check(KSPGetIterationNumber(ksp, &iterations));
-  check(VecAXPY(problem.rhs, -1, problem.exact));
-  check(VecNorm(problem.rhs, NORM_INFINITY, &error));
-  getrusage(RUSAGE_SELF, &usage);
-  const double peak = dbpatch::all_reduce(PETSC_COMM_WORLD, 1024.0 * static_cast<double>(usage.ru_maxrss), MPI_SUM);
-  print_heading("Q5 Poisson", {"operator", "unknowns", "entries", "iterations", "error", "peak memory, MB"});
-  print_row({assembled ? "assembled" : "matrix-free", concat(unknowns), concat(entry_count(pc)), concat(iterations),
-             concat(error), concat(std::lround(peak / 1e6))});
+  PetscFunctionBeginUser;
+  PetscCall(KSPCreate(PETSC_COMM_WORLD, &ksp));
+  PetscCall(KSPSetOperators(ksp, problem.matrix, problem.matrix));
+  PetscCall(KSPSetType(ksp, KSPCG));
+  PetscCall(KSPSetTolerances(ksp, 1e-8, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PCSetType(pc, PCDBCOMBO));
+  PetscCall(KSPSetFromOptions(ksp));
+  PetscCall(PCDBPatchSetPatches(pc, problem.cell_count(), problem.cell_offsets.data(), problem.cell_unknowns.data()));
+  PetscCall(PCDBCoarseSetInterpolation(pc, problem.interpolation));
+  if (laplacian) {
+    Poisson linear;
+    PetscCall(create_poisson(PETSC_COMM_WORLD,
+                             {.dim = 3, .cells = cells, .degree = 1, .boundary = Boundary::eliminated}, &linear));
+    PetscCall(PCDBPatchSetComputeMatrix(pc, compute_matrix, laplacian));
+    PetscCall(PCDBCoarseSetOperator(pc, linear.matrix));
+    PetscCall(destroy_poisson(&linear)); // The PC keeps a reference to the matrix.
+  }
+  PetscCall(KSPSolve(ksp, problem.rhs, problem.rhs));
+  PetscCall(KSPGetIterationNumber(ksp, iterations));
+  PetscCall(PCDBPatchGetCounts(pc, nullptr, entries));
+  PetscCall(KSPDestroy(&ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 } // namespace
 
-int main(int argc, char **argv) { return run(argc, argv, help, solve); }
+int main(int argc, char **argv)
+{
+  PoissonSettings settings{.dim = 3, .cells = 20, .degree = degree};
+  Poisson problem;
+  CellValues cell_values;
+  Basis basis;
+  PetscBool assembled = PETSC_FALSE;
+  PetscInt rows = 0, unknowns = 0, entries = 0, iterations = 0;
+  PetscReal error = 0;
+  rusage usage{};
+
+  PetscCall(PetscInitialize(&argc, &argv, nullptr, help));
+  PetscCall(PCDBPatchInitializePackage());
+  PetscCall(get_option("-cells", 2, 200, &settings.cells));
+  PetscCall(PetscOptionsGetBool(nullptr, nullptr, "-assembled", &assembled, nullptr));
+  settings.assembled = assembled ? Operator::stiffness : Operator::none;
+  PetscCall(create_poisson(PETSC_COMM_WORLD, settings, &problem));
+  PetscCall(cell_values.create(problem));
+  PetscCall(tabulate_basis(degree, Nodes::equispaced, &basis));
+  Laplacian laplacian(problem, cell_values, basis, settings.cells);
+  PetscCall(VecGetLocalSize(problem.rhs, &rows));
+  PetscCall(VecGetSize(problem.rhs, &unknowns));
+  if (!assembled) {
+    PetscCall(MatCreateShell(PETSC_COMM_WORLD, rows, rows, unknowns, unknowns, &laplacian, &problem.matrix));
+    PetscCall(MatShellSetOperation(problem.matrix, MATOP_MULT, reinterpret_cast<void (*)()>(multiply)));
+  }
+  PetscCall(solve(problem, settings.cells, assembled ? nullptr : &laplacian, &entries, &iterations));
+
+  PetscCall(VecAXPY(problem.rhs, -1, problem.exact));
+  PetscCall(VecNorm(problem.rhs, NORM_INFINITY, &error));
+  getrusage(RUSAGE_SELF, &usage);
+  double peak = 1024e-6 * static_cast<double>(usage.ru_maxrss); // Linux counts in units of 1024 bytes.
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &peak, 1, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "\n### Q5 Poisson\n\n"
+                                          "| operator | unknowns | entries | iterations | error | peak memory, MB |\n"
+                                          "| --- | --- | --- | --- | --- | --- |\n"));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD,
+                        "| %s | %" PetscInt_FMT " | %" PetscInt_FMT " | %" PetscInt_FMT " | %g | %.0f |\n",
+                        assembled ? "assembled" : "matrix-free", unknowns, entries, iterations, error, peak));
+
+  PetscCall(cell_values.destroy());
+  PetscCall(destroy_poisson(&problem));
+  PetscCall(PetscFinalize());
+  return 0;
+}

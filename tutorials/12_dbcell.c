@@ -1,9 +1,13 @@
 /*
-  The Mat type dbcell: a million unknowns of degree 5, assembled cell by cell, without the 4 GB of the sparse matrix.
+  Solves -div(rho grad u) = f on a cube of unit cells, with u = 0 on its boundary. Each cell has its own rho, and Q_p
+  elements on the Gauss-Lobatto nodes.
 
-  The problem is -div(rho grad u) = f on a cube of unit cells, with u = 0 on its boundary. Each cell has its own rho,
-  and Q_p elements on the Gauss-Lobatto nodes. Nothing but MatSetType() is special to dbcell, so -mat_type aij runs the
-  same program with the sparse matrix.
+    12_dbcell -cells 20 -degree 5 -contrast 10
+
+  The million unknowns are assembled cell by cell into the Mat type dbcell, without the 4 GB of the sparse matrix.
+  Nothing but MatSetType() is special to dbcell, so -mat_type aij runs the same program with the sparse matrix.
+
+  Copy this file alone.
 */
 #include <pcdbpatch.h>
 #include <petscdt.h>

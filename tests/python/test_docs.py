@@ -59,8 +59,8 @@ def test_links_lead_somewhere():
             assert (page.parent / target).exists(), (page, target)
 
 
-def block(language):
-    return re.findall(rf"```{language}\n(.*?)```", README, re.DOTALL)
+def block(language, page=README):
+    return re.findall(rf"```{language}\n(.*?)```", page, re.DOTALL)
 
 
 def test_the_readme_demo():
@@ -68,8 +68,9 @@ def test_the_readme_demo():
     output = run(ROOT / "dev", "demo", cwd="/")
     assert figure(output, "patches") == 1000 and figure(output, "entries") == 4 and "MB saved" in output
     assert figure(output, "iterations") <= 18
-    mesh = output.split("Gmsh mesh")[1]
-    assert figure(mesh, "entries") < 0.1 * figure(mesh, "patches") and figure(mesh, "dbcombo") > 0 and "AMG " in mesh
+    mesh, amg = output.split("Gmsh mesh")[1].split("AMG")
+    assert figure(mesh, "entries") < 0.1 * figure(mesh, "patches") and figure(mesh, "time") > 0
+    assert figure(amg, "error") == pytest.approx(figure(mesh, "error"), rel=0.1) and "entries" not in amg
 
 
 def test_the_readme_options(examples):
@@ -80,8 +81,8 @@ def test_the_readme_options(examples):
 
 
 def test_the_readme_c_lines_are_those_of_a_tutorial():
-    source = (ROOT / "tutorials/02_register.c").read_text()
-    for line in block("c")[0].splitlines():
+    source = "".join((ROOT / "tutorials" / name).read_text() for name in ("01_first_solve.c", "02_register.c"))
+    for line in (block("c")[0] + block("c", (ROOT / "tutorials/README.md").read_text())[0]).splitlines():
         assert line.strip() in source
 
 

@@ -1,22 +1,67 @@
 """Every tutorial and every section of the benchmark, at a small size."""
 import re
+import shlex
 import shutil
 
 import pytest
-from running import BUILD, ROOT, figure, run, table_rows
+from running import BUILD, ROOT, figure, petsc_flags, run, table_rows
 
-PROGRAMS = BUILD / "tutorials"
+SOURCES, PROGRAMS = ROOT / "tutorials", BUILD / "tutorials"
+README = (SOURCES / "README.md").read_text()
 
 
 def test_every_tutorial_is_listed_and_tested():
-    listed, tested = (ROOT / "tutorials/README.md").read_text(), open(__file__).read()
-    for path in (ROOT / "tutorials").glob("[0-9]*"):
-        assert path.name in listed and path.stem in tested
+    for path in SOURCES.glob("[0-9]*"):
+        assert path.name in README and path.stem in open(__file__).read()
+
+
+def files_to_copy(tutorial):
+    """A tutorial, and the files that its opening comment names."""
+    text = (SOURCES / tutorial).read_text()
+    if "Copy this file alone" in text:
+        return [tutorial]
+    names = re.findall(r"models/\w+(?:\.hpp)?", text.split("Copy with this file:")[1].split("#include")[0])
+    return [tutorial] + [name + end for name in names for end in ([""] if "." in name else [".hpp", ".cpp"])]
+
+
+@pytest.mark.parametrize("tutorial", sorted(path.name for path in SOURCES.glob("[0-9]*.c*")))
+def test_a_tutorial_includes_no_private_header_and_names_the_models_that_it_needs(tutorial):
+    files = [SOURCES / name for name in files_to_copy(tutorial)]
+    for path in files:
+        for bracket, header in re.findall(r'#\s*include\s*([<"])(.*?)[>"]', path.read_text()):
+            if bracket == '"':
+                assert path.parent / header in files, (path, header)
+            else:
+                assert "private/" not in header and not (ROOT / "src" / header).is_file(), (path, header)
+
+
+def test_copies_build_against_an_installed_library_as_the_readme_says(tmp_path):
+    run("cmake --install", BUILD, "--prefix", tmp_path / "prefix")
+    package, = tmp_path.glob("prefix/**/pcdbpatch.pc")
+    (tmp_path / "models").mkdir()
+    for name in files_to_copy("01_first_solve.c") + files_to_copy("09_box.cpp"):
+        shutil.copy(SOURCES / name, tmp_path / name)
+    blas = [flag for flag in petsc_flags("--libs --static").split() if re.search("^-L|^-Wl,-rpath|blas|mkl|blis", flag)]
+    for command in re.findall(r"^mpic.*pcdbpatch\).*", README, re.MULTILINE):
+        command = command.replace("-O2", "-O0").replace("-lblas", " ".join(blas))
+        run("sh -c", shlex.quote(command), env={"PKG_CONFIG_PATH": str(package.parent)}, cwd=tmp_path)
+    for program in "first_solve", "box":
+        output = run(tmp_path / program, "-dim 2 -cells 8 -degree 4", cwd=tmp_path)
+        assert figure(output, "patches") == 64 and figure(output, "entries") == 3
+        assert figure(output, "iterations") <= 20 and figure(output, "error") < 1e-5
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 3])
+def test_the_first_solve_prints_what_the_readme_shows(ranks):
+    output, shown = run(PROGRAMS / "01_first_solve", ranks=ranks), README.split("$ build/tutorials/01_first_solve\n")[1]
+    for name in "unknowns", "patches", "entries":
+        assert figure(output, name) == figure(shown, name)
+    assert figure(output, "iterations") <= figure(shown, "iterations") + 3 and figure(output, "error") < 1e-7
 
 
 @pytest.mark.parametrize("ranks", [1, 3])
-def test_poisson(ranks):
-    output = run(PROGRAMS / "01_poisson", "-cells 5 -degree 4 -coefficient smooth", ranks=ranks)
+def test_box(ranks):
+    output = run(PROGRAMS / "09_box", "-cells 5 -degree 4 -coefficient smooth", ranks=ranks)
     assert figure(output, "patches") == 125 and figure(output, "entries") <= 12
     assert figure(output, "iterations") <= 20 and figure(output, "error") < 1e-4
 
@@ -72,10 +117,11 @@ def part(tmp_path_factory):
 
 @pytest.mark.parametrize("ranks, options", [(1, ""), (1, "-with_mesh"), (3, "-with_mesh")])
 def test_gmsh(part, ranks, options):
-    output, exact = (run(PROGRAMS / "09_gmsh", "-dm_plex_filename", part, options, extra, ranks=ranks)
+    output, exact = (run(PROGRAMS / "01_first_solve", "-dm_plex_filename", part, options, extra, ranks=ranks)
                      for extra in ("", "-pc_dbpatch_database_type none"))
-    assert figure(output, "iterations") <= 1.15 * figure(exact, "iterations") and figure(output, "error") < 1e-5
-    assert figure(output, "entries") < 0.25 * figure(output, "patches") and "AMG " in output
+    assert figure(output, "iterations") <= 1.15 * figure(exact, "iterations") and figure(output, "error") < 3e-3
+    assert figure(output, "error") == pytest.approx(figure(exact, "error"), rel=0.1)
+    assert figure(output, "entries") < 0.25 * figure(output, "patches")
 
 
 def test_the_benchmark_races_on_meshes(part, tmp_path):

@@ -2,8 +2,7 @@
 #pragma once
 
 #include "base/comm.hpp"
-#include "models/poisson.hpp"
-#include "models/solver.hpp"
+#include "support/harness.hpp"
 
 #include <gtest/gtest.h>
 #include <pcdbpatch.h>

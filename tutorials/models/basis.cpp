@@ -1,19 +1,19 @@
-#include "models/basis.hpp"
-
-#include "base/error.hpp"
+#include "basis.hpp"
 
 #include <petscdt.h>
 
 namespace models
 {
 
-Basis::Basis(int degree, Nodes kind) : nodes(degree + 1), points(degree + 2), weights(degree + 2)
+PetscErrorCode tabulate_basis(int degree, Nodes kind, Basis *basis)
 {
-  using dbpatch::check;
-  check(PetscDTGaussQuadrature(degree + 2, 0, 1, points.data(), weights.data()));
+  std::vector<double> nodes(degree + 1), points(degree + 2), weights(degree + 2), values, slopes;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscDTGaussQuadrature(degree + 2, 0, 1, points.data(), weights.data()));
   if (kind == Nodes::lobatto) {
     std::vector<double> unused(nodes.size());
-    check(PetscDTGaussLobattoJacobiQuadrature(degree + 1, 0, 1, 0, 0, nodes.data(), unused.data()));
+    PetscCall(PetscDTGaussLobattoJacobiQuadrature(degree + 1, 0, 1, 0, 0, nodes.data(), unused.data()));
   } else
     for (int i = 0; i <= degree; ++i) nodes[i] = static_cast<double>(i) / degree;
 
@@ -28,6 +28,8 @@ Basis::Basis(int degree, Nodes kind) : nodes(degree + 1), points(degree + 2), we
       values.push_back(value);
       slopes.push_back(slope);
     }
+  *basis = {nodes, points, weights, values, slopes};
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 } // namespace models

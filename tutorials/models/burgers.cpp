@@ -1,20 +1,27 @@
-#include "models/burgers.hpp"
+#include "burgers.hpp"
 
 #include <algorithm>
 #include <cmath>
 #include <numbers>
+#include <utility>
 
 namespace models
 {
 
-using dbpatch::check;
-
-Burgers::Burgers(MPI_Comm comm, int cells, double step)
-    : mesh(poisson(comm, {.cells = cells, .degree = 2, .boundary = Boundary::neumann, .assembled = Operator::mass})),
-      cell_values_(mesh), spacing_(0.5 / cells), step_(step), viscosity_(mesh.patches.size())
+PetscErrorCode Burgers::create(MPI_Comm comm, int cells, double step)
 {
-  check(MatSetOption(mesh.matrix, MAT_SYMMETRIC, PETSC_FALSE));
-  const Basis basis(2, Nodes::equispaced);
+  Basis basis;
+  PetscScalar *values = nullptr;
+
+  PetscFunctionBeginUser;
+  PetscCall(create_poisson(
+      comm, {.cells = cells, .degree = 2, .boundary = Boundary::neumann, .assembled = Operator::mass}, &mesh));
+  PetscCall(cell_values_.create(mesh));
+  spacing_ = 0.5 / cells;
+  step_ = step;
+  viscosity_.resize(mesh.cell_count());
+  PetscCall(MatSetOption(mesh.matrix, MAT_SYMMETRIC, PETSC_FALSE));
+  PetscCall(tabulate_basis(2, Nodes::equispaced, &basis));
   for (std::size_t qx = 0; qx < basis.points.size(); ++qx)
     for (std::size_t qy = 0; qy < basis.points.size(); ++qy) {
       Sample &sample = samples_.emplace_back(Sample{basis.weights[qx] * basis.weights[qy] / cells / cells});
@@ -27,12 +34,23 @@ Burgers::Burgers(MPI_Comm comm, int cells, double step)
       }
     }
 
-  check(VecDuplicate(mesh.rhs, initial.out()));
-  const dbpatch::VecValues<PetscScalar> values(initial);
-  for (std::size_t i = 0; i < values.size(); ++i) {
+  PetscCall(VecDuplicate(mesh.rhs, &initial));
+  PetscCall(VecGetArray(initial, &values));
+  for (std::size_t i = 0; i < mesh.coordinates.size() / 2; ++i) {
     const double radius = std::hypot(mesh.coordinates[2 * i] - 0.42, mesh.coordinates[2 * i + 1] - 0.42) / 0.35;
     values[i] = radius < 1 ? 0.22 * std::pow(std::cos(std::numbers::pi / 2 * radius), 2) : 0;
   }
+  PetscCall(VecRestoreArray(initial, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Burgers::destroy()
+{
+  PetscFunctionBeginUser;
+  PetscCall(VecDestroy(&initial));
+  PetscCall(cell_values_.destroy());
+  PetscCall(destroy_poisson(&mesh));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 double Burgers::at(const std::array<double, nodes> &basis, const std::vector<PetscScalar> &values, std::size_t cell)
@@ -42,11 +60,14 @@ double Burgers::at(const std::array<double, nodes> &basis, const std::vector<Pet
   return sum;
 }
 
-void Burgers::begin_step(Vec u)
+PetscErrorCode Burgers::begin_step(Vec u)
 {
-  const std::vector<PetscScalar> before = std::exchange(start_, cell_values_.gather(u));
+  const std::vector<PetscScalar> before = std::exchange(start_, {});
   PetscReal height = 0;
-  check(VecNorm(u, NORM_INFINITY, &height));
+
+  PetscFunctionBeginUser;
+  PetscCall(cell_values_.gather(u, &start_));
+  PetscCall(VecNorm(u, NORM_INFINITY, &height));
   // The residual of the entropy u^2 / 2 sets the viscosity, up to that of first-order upwinding.
   for (std::size_t cell = 0; cell < viscosity_.size() && !before.empty(); ++cell) {
     double residual = 0, speed = 0;
@@ -58,6 +79,7 @@ void Burgers::begin_step(Vec u)
     }
     viscosity_[cell] = std::min(0.5 * spacing_ * speed, 4 * spacing_ * spacing_ * residual / (height * height / 2));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 std::array<double, Burgers::nodes> Burgers::tests(const Sample &sample, std::size_t cell) const
@@ -70,9 +92,13 @@ std::array<double, Burgers::nodes> Burgers::tests(const Sample &sample, std::siz
   return result;
 }
 
-void Burgers::residual(Vec u, Vec u_t, Vec result) const
+PetscErrorCode Burgers::residual(Vec u, Vec u_t, Vec result) const
 {
-  const std::vector<PetscScalar> state = cell_values_.gather(u), rate = cell_values_.gather(u_t);
+  std::vector<PetscScalar> state, rate;
+
+  PetscFunctionBeginUser;
+  PetscCall(cell_values_.gather(u, &state));
+  PetscCall(cell_values_.gather(u_t, &rate));
   std::vector<PetscScalar> sums(state.size());
   for (std::size_t cell = 0; cell < viscosity_.size(); ++cell)
     for (const Sample &sample : samples_) {
@@ -84,13 +110,17 @@ void Burgers::residual(Vec u, Vec u_t, Vec result) const
       for (std::size_t i = 0; i < nodes; ++i)
         sums[cell * nodes + i] += test[i] * strong + weight * (sample.dx[i] * dx + sample.dy[i] * dy);
     }
-  cell_values_.sum(sums, result);
+  PetscCall(cell_values_.sum(sums, result));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-void Burgers::jacobian(Vec u, PetscReal shift) const
+PetscErrorCode Burgers::jacobian(Vec u, PetscReal shift) const
 {
-  const std::vector<PetscScalar> state = cell_values_.gather(u);
-  check(MatZeroEntries(mesh.matrix));
+  std::vector<PetscScalar> state;
+
+  PetscFunctionBeginUser;
+  PetscCall(cell_values_.gather(u, &state));
+  PetscCall(MatZeroEntries(mesh.matrix));
   for (std::size_t cell = 0; cell < viscosity_.size(); ++cell) {
     std::array<PetscScalar, nodes * nodes> block{};
     for (const Sample &sample : samples_) {
@@ -102,11 +132,12 @@ void Burgers::jacobian(Vec u, PetscReal shift) const
           block[i * nodes + j] += test[i] * (reaction * sample.value[j] + value * sample.slope[j]) +
                                   weight * (sample.dx[i] * sample.dx[j] + sample.dy[i] * sample.dy[j]);
     }
-    const PetscInt *unknowns = mesh.patches[cell].data();
-    check(MatSetValues(mesh.matrix, nodes, unknowns, nodes, unknowns, block.data(), ADD_VALUES));
+    const PetscInt *unknowns = &mesh.cell_unknowns[cell * nodes];
+    PetscCall(MatSetValues(mesh.matrix, nodes, unknowns, nodes, unknowns, block.data(), ADD_VALUES));
   }
-  check(MatAssemblyBegin(mesh.matrix, MAT_FINAL_ASSEMBLY));
-  check(MatAssemblyEnd(mesh.matrix, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyBegin(mesh.matrix, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(mesh.matrix, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 } // namespace models

@@ -2,7 +2,7 @@
 // A bump on a zero background moves along the diagonal and breaks shortly before t = 1. Nothing reaches the boundary.
 #pragma once
 
-#include "models/cell_values.hpp"
+#include "cell_values.hpp"
 
 namespace models
 {
@@ -11,15 +11,17 @@ namespace models
 class Burgers
 {
 public:
-  Burgers(MPI_Comm comm, int cells, double step);
+  /// cells is the number along one side, and step the time step.
+  PetscErrorCode create(MPI_Comm comm, int cells, double step);
+  PetscErrorCode destroy();
 
-  void begin_step(Vec u);
-  void residual(Vec u, Vec u_t, Vec result) const;
-  /// d residual / du + shift * d residual / du_t, into matrix.
-  void jacobian(Vec u, PetscReal shift) const;
+  PetscErrorCode begin_step(Vec u);
+  PetscErrorCode residual(Vec u, Vec u_t, Vec result) const;
+  /// d residual / du + shift * d residual / du_t, into mesh.matrix.
+  PetscErrorCode jacobian(Vec u, PetscReal shift) const;
 
-  Problem mesh; ///< Its matrix holds the Jacobian.
-  Handle<Vec> initial;
+  Poisson mesh; ///< Gives the cells and the pattern. Its matrix holds the Jacobian.
+  Vec initial = nullptr;
 
 private:
   static constexpr std::size_t nodes = 9;
@@ -34,7 +36,7 @@ private:
   std::array<double, nodes> tests(const Sample &sample, std::size_t cell) const;
 
   CellValues cell_values_;
-  double spacing_, step_;
+  double spacing_ = 0, step_ = 0;
   std::vector<Sample> samples_;
   std::vector<PetscScalar> start_; ///< The solution at the start of the step, by cell.
   std::vector<double> viscosity_;  ///< Of each cell.

@@ -1,35 +1,49 @@
-#include "models/cell_values.hpp"
-
-#include <algorithm>
+#include "cell_values.hpp"
 
 namespace models
 {
 
-using dbpatch::check;
-
-CellValues::CellValues(const Problem &problem)
+PetscErrorCode CellValues::create(const Poisson &problem)
 {
-  const auto count = static_cast<PetscInt>(problem.patches.data.size());
-  Handle<IS> unknowns;
-  check(ISCreateGeneral(PETSC_COMM_SELF, count, problem.patches.data.data(), PETSC_COPY_VALUES, unknowns.out()));
-  check(VecCreateSeq(PETSC_COMM_SELF, count, copies_.out()));
-  check(VecScatterCreate(problem.rhs, unknowns, copies_, nullptr, scatter_.out()));
+  IS unknowns = nullptr;
+
+  PetscFunctionBeginUser;
+  count_ = problem.cell_offsets.back();
+  PetscCall(ISCreateGeneral(PETSC_COMM_SELF, count_, problem.cell_unknowns.data(), PETSC_COPY_VALUES, &unknowns));
+  PetscCall(VecCreateSeqWithArray(PETSC_COMM_SELF, 1, count_, nullptr, &copies_));
+  PetscCall(VecScatterCreate(problem.rhs, unknowns, copies_, nullptr, &scatter_));
+  PetscCall(ISDestroy(&unknowns));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-std::vector<PetscScalar> CellValues::gather(Vec from) const
+PetscErrorCode CellValues::destroy()
 {
-  check(VecScatterBegin(scatter_, from, copies_, INSERT_VALUES, SCATTER_FORWARD));
-  check(VecScatterEnd(scatter_, from, copies_, INSERT_VALUES, SCATTER_FORWARD));
-  const dbpatch::VecValues<const PetscScalar> values(copies_);
-  return {values.begin(), values.end()};
+  PetscFunctionBeginUser;
+  PetscCall(VecScatterDestroy(&scatter_));
+  PetscCall(VecDestroy(&copies_));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-void CellValues::sum(const std::vector<PetscScalar> &values, Vec to) const
+PetscErrorCode CellValues::gather(Vec from, std::vector<PetscScalar> *values) const
 {
-  std::ranges::copy(values, dbpatch::VecValues<PetscScalar>(copies_).begin());
-  check(VecZeroEntries(to));
-  check(VecScatterBegin(scatter_, copies_, to, ADD_VALUES, SCATTER_REVERSE));
-  check(VecScatterEnd(scatter_, copies_, to, ADD_VALUES, SCATTER_REVERSE));
+  PetscFunctionBeginUser;
+  values->resize(count_);
+  PetscCall(VecPlaceArray(copies_, values->data()));
+  PetscCall(VecScatterBegin(scatter_, from, copies_, INSERT_VALUES, SCATTER_FORWARD));
+  PetscCall(VecScatterEnd(scatter_, from, copies_, INSERT_VALUES, SCATTER_FORWARD));
+  PetscCall(VecResetArray(copies_));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CellValues::sum(const std::vector<PetscScalar> &values, Vec to) const
+{
+  PetscFunctionBeginUser;
+  PetscCall(VecZeroEntries(to));
+  PetscCall(VecPlaceArray(copies_, values.data()));
+  PetscCall(VecScatterBegin(scatter_, copies_, to, ADD_VALUES, SCATTER_REVERSE));
+  PetscCall(VecScatterEnd(scatter_, copies_, to, ADD_VALUES, SCATTER_REVERSE));
+  PetscCall(VecResetArray(copies_));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 } // namespace models

@@ -1,23 +1,26 @@
+// Moves values between a vector and an array that has a copy for each unknown of each of this rank's cells.
 #pragma once
 
-#include "models/poisson.hpp"
+#include "poisson.hpp"
 
 namespace models
 {
 
-/// Moves values between a vector and an array that has a copy for each unknown of each of this rank's cells.
+/// The array is in the order of Poisson::cell_unknowns. All functions are collective.
 class CellValues
 {
 public:
-  /// All are collective.
-  explicit CellValues(const Problem &problem);
-  std::vector<PetscScalar> gather(Vec from) const;
+  PetscErrorCode create(const Poisson &problem);
+  PetscErrorCode destroy();
+
+  PetscErrorCode gather(Vec from, std::vector<PetscScalar> *values) const;
   /// Overwrites a vector with the sums of the copies.
-  void sum(const std::vector<PetscScalar> &values, Vec to) const;
+  PetscErrorCode sum(const std::vector<PetscScalar> &values, Vec to) const;
 
 private:
-  Handle<Vec> copies_;
-  Handle<VecScatter> scatter_;
+  PetscInt count_ = 0;
+  Vec copies_ = nullptr; ///< Has no array of its own, and borrows the caller's.
+  VecScatter scatter_ = nullptr;
 };
 
 } // namespace models

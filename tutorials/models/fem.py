@@ -212,6 +212,6 @@ def iterations(ksp: Any) -> int:
 
 
 def true_interpolation(problem: Problem) -> Any:
-    """P0 from the function space, for other solvers."""
+    """The interpolation from the function space, for other solvers."""
     fields = fields_of(problem.space)
     return interpolation(problem.space, fields, fixed_unknowns(problem.space, problem.bcs), keep_fixed=False)

@@ -1,6 +1,4 @@
-#include "models/poisson.hpp"
-
-#include "models/solver.hpp"
+#include "poisson.hpp"
 
 #include <petscblaslapack.h>
 
@@ -10,13 +8,13 @@
 #include <numbers>
 #include <numeric>
 #include <random>
+#include <utility>
 
 namespace models
 {
 namespace
 {
 
-using dbpatch::check;
 using Index = std::array<int, 3>;
 constexpr double pi = std::numbers::pi;
 
@@ -43,8 +41,8 @@ struct Box {
 
 /// The nodes of the mesh and the unknown at each.
 struct Grid {
-  Grid(MPI_Comm comm, const PoissonSettings &given)
-      : settings(given), basis(given.degree, given.nodes), cells{given.dim, given.cells},
+  Grid(const PoissonSettings &given, Basis line)
+      : settings(given), basis(std::move(line)), cells{given.dim, given.cells},
         nodes{given.dim, given.cells * given.degree + 1}, element{given.dim, given.degree + 1},
         unknown(nodes.count(), -1)
   {
@@ -54,9 +52,16 @@ struct Grid {
     if (settings.shuffle) std::ranges::shuffle(node, random);
     total = static_cast<PetscInt>(node.size());
     for (PetscInt i = 0; i < total; ++i) unknown[node[i]] = i;
-    check(PetscSplitOwnership(comm, &count, &total));
-    dbpatch::check_mpi(MPI_Scan(&count, &first, 1, MPIU_INT, MPI_SUM, comm));
+  }
+
+  /// Gives each rank its range of the unknowns.
+  PetscErrorCode distribute(MPI_Comm comm)
+  {
+    PetscFunctionBeginUser;
+    PetscCall(PetscSplitOwnership(comm, &count, &total));
+    PetscCallMPI(MPI_Scan(&count, &first, 1, MPIU_INT, MPI_SUM, comm));
     first -= count;
+    PetscFunctionReturn(PETSC_SUCCESS);
   }
 
   bool fixed(int at) const { return settings.boundary != Boundary::neumann && nodes.on_boundary(nodes.at(at)); }
@@ -150,10 +155,12 @@ private:
   std::vector<double> weights_;
 };
 
-Handle<Mat> preallocate(MPI_Comm comm, const Grid &grid)
+PetscErrorCode preallocate(MPI_Comm comm, const Grid &grid, Mat *matrix)
 {
   const int p = grid.settings.degree;
   std::vector<PetscInt> near(grid.count), far(grid.count);
+
+  PetscFunctionBeginUser;
   for (PetscInt row = 0; row < grid.count; ++row) {
     const Index index = grid.nodes.at(grid.node[grid.first + row]);
     Index low{}, high{}, j{};
@@ -167,20 +174,21 @@ Handle<Mat> preallocate(MPI_Comm comm, const Grid &grid)
           if (const PetscInt column = grid.unknown[grid.nodes.number(j)]; column >= 0)
             ++(grid.owns(column) ? near : far)[row];
   }
-  Handle<Mat> matrix;
-  check(
-      MatCreateAIJ(comm, grid.count, grid.count, grid.total, grid.total, 0, near.data(), 0, far.data(), matrix.out()));
-  return matrix;
+  PetscCall(MatCreateAIJ(comm, grid.count, grid.count, grid.total, grid.total, 0, near.data(), 0, far.data(), matrix));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /// Every rank integrates all the cells that touch its rows, so that nothing is sent.
-void assemble(const Grid &grid, Problem &problem)
+PetscErrorCode assemble(MPI_Comm comm, const Grid &grid, Poisson &problem)
 {
   const int size = grid.element.count();
   Element element(grid);
   std::vector<PetscInt> rows(size), columns(size);
   std::vector<PetscScalar> values;
-  const dbpatch::VecValues<PetscScalar> rhs(problem.rhs);
+  PetscScalar *rhs = nullptr;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetArray(problem.rhs, &rhs));
   for (int c = 0; c < grid.cells.count(); ++c) {
     const Index cell = grid.cells.at(c);
     for (int i = 0; i < size; ++i) {
@@ -190,7 +198,10 @@ void assemble(const Grid &grid, Problem &problem)
     if (std::ranges::max(rows) < 0) continue;
     std::vector<PetscInt> patch(columns);
     std::erase(patch, -1);
-    if (grid.owns(patch[patch.size() / 2])) problem.patches.push_back(patch);
+    if (grid.owns(patch[patch.size() / 2])) {
+      problem.cell_unknowns.insert(problem.cell_unknowns.end(), patch.begin(), patch.end());
+      problem.cell_offsets.push_back(static_cast<PetscInt>(problem.cell_unknowns.size()));
+    }
 
     element.compute(cell);
     values = element.stiffness;
@@ -203,53 +214,62 @@ void assemble(const Grid &grid, Problem &problem)
       else if (rows[i] >= 0) rhs[rows[i] - grid.first] += element.load[i];
     }
     if (problem.matrix)
-      check(MatSetValues(problem.matrix, size, rows.data(), size, columns.data(), values.data(), ADD_VALUES));
+      PetscCall(MatSetValues(problem.matrix, size, rows.data(), size, columns.data(), values.data(), ADD_VALUES));
   }
-  if (!problem.matrix) return;
+  PetscCall(VecRestoreArray(problem.rhs, &rhs));
+  if (!problem.matrix) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt row = grid.first; row < grid.first + grid.count; ++row)
-    if (grid.fixed(grid.node[row])) check(MatSetValue(problem.matrix, row, row, 1, ADD_VALUES));
-  check(MatAssemblyBegin(problem.matrix, MAT_FINAL_ASSEMBLY));
-  check(MatAssemblyEnd(problem.matrix, MAT_FINAL_ASSEMBLY));
-  if (grid.settings.boundary != Boundary::rows_only) check(MatSetOption(problem.matrix, MAT_SYMMETRIC, PETSC_TRUE));
+    if (grid.fixed(grid.node[row])) PetscCall(MatSetValue(problem.matrix, row, row, 1, ADD_VALUES));
+  PetscCall(MatAssemblyBegin(problem.matrix, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(problem.matrix, MAT_FINAL_ASSEMBLY));
+  if (grid.settings.boundary != Boundary::rows_only) PetscCall(MatSetOption(problem.matrix, MAT_SYMMETRIC, PETSC_TRUE));
   if (grid.settings.boundary == Boundary::neumann && grid.settings.assembled == Operator::stiffness) {
-    Handle<MatNullSpace> constants;
-    check(MatNullSpaceCreate(dbpatch::comm_of(problem.matrix), PETSC_TRUE, 0, nullptr, constants.out()));
-    check(MatSetNullSpace(problem.matrix, constants));
+    MatNullSpace constants = nullptr;
+    PetscCall(MatNullSpaceCreate(comm, PETSC_TRUE, 0, nullptr, &constants));
+    PetscCall(MatSetNullSpace(problem.matrix, constants));
+    PetscCall(MatNullSpaceDestroy(&constants));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-Handle<Mat> multilinear(MPI_Comm comm, const Grid &grid)
+PetscErrorCode create_interpolation(MPI_Comm comm, const Grid &grid, Mat *matrix)
 {
   const int dim = grid.settings.dim, skip = grid.settings.boundary == Boundary::neumann ? 0 : 1;
   const Box vertices{dim, grid.settings.cells + 1 - 2 * skip}, corners{dim, 2};
-  Handle<Mat> matrix;
-  check(MatCreateAIJ(comm, grid.count, PETSC_DECIDE, grid.total, vertices.count(), corners.count(), nullptr,
-                     corners.count(), nullptr, matrix.out()));
+
+  PetscFunctionBeginUser;
+  PetscCall(MatCreateAIJ(comm, grid.count, PETSC_DECIDE, grid.total, vertices.count(), corners.count(), nullptr,
+                         corners.count(), nullptr, matrix));
   for (PetscInt row = grid.first; row < grid.first + grid.count; ++row)
     for (int corner = 0; corner < corners.count(); ++corner) {
       const Index index = grid.nodes.at(grid.node[row]);
       Index vertex = corners.at(corner);
-      double weight = 1;
+      double hat = 1;
       for (int d = 0; d < dim; ++d) {
         vertex[d] += index[d] / grid.settings.degree;
-        weight *= 1 - std::abs(grid.position(index[d]) - vertex[d]);
+        hat *= 1 - std::abs(grid.position(index[d]) - vertex[d]);
         vertex[d] -= skip;
-        if (vertex[d] < 0 || vertex[d] >= vertices.side) weight = 0;
+        if (vertex[d] < 0 || vertex[d] >= vertices.side) hat = 0;
       }
-      if (weight > 1e-12) check(MatSetValue(matrix, row, vertices.number(vertex), weight, INSERT_VALUES));
+      if (hat > 1e-12) PetscCall(MatSetValue(*matrix, row, vertices.number(vertex), hat, INSERT_VALUES));
     }
-  check(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
-  check(MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY));
-  return matrix;
+  PetscCall(MatAssemblyBegin(*matrix, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(*matrix, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/// The position in names of an option's value, or -1 if the option is not given.
-template <std::size_t count>
-PetscInt choice(const char *option, const std::array<const char *, count> &names)
+/// Reads an option whose value is one of some names. value holds the default, and gets what stands for that name.
+template <class Value>
+PetscErrorCode get_choice(const char *option, const std::vector<const char *> &names, const std::vector<Value> &values,
+                          Value *value)
 {
   PetscInt chosen = -1;
-  check(PetscOptionsGetEList(nullptr, nullptr, option, names.data(), count, &chosen, nullptr));
-  return chosen;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsGetEList(nullptr, nullptr, option, names.data(), static_cast<PetscInt>(names.size()), &chosen,
+                                 nullptr));
+  if (chosen >= 0) *value = values[chosen];
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 } // namespace
@@ -282,47 +302,64 @@ double noise(const Point &x)
   return std::pow(10.0, std::ldexp(static_cast<double>(hash), -63) - 1);
 }
 
-Problem poisson(MPI_Comm comm, const PoissonSettings &settings)
+PetscErrorCode create_poisson(MPI_Comm comm, const PoissonSettings &settings, Poisson *problem)
 {
-  const Grid grid(comm, settings);
-  Problem problem;
-  if (settings.assembled != Operator::none) problem.matrix = preallocate(comm, grid);
-  check(VecCreate(comm, problem.exact.out()));
-  check(VecSetSizes(problem.exact, grid.count, grid.total));
-  check(VecSetType(problem.exact, VECSTANDARD));
-  check(VecDuplicate(problem.exact, problem.rhs.out()));
-  assemble(grid, problem);
-  problem.interpolation = multilinear(comm, grid);
+  Basis basis;
+  PetscScalar *exact = nullptr;
 
-  const dbpatch::VecValues<PetscScalar> exact(problem.exact);
+  PetscFunctionBeginUser;
+  *problem = {};
+  PetscCall(tabulate_basis(settings.degree, settings.nodes, &basis));
+  Grid grid(settings, basis);
+  PetscCall(grid.distribute(comm));
+  if (settings.assembled != Operator::none) PetscCall(preallocate(comm, grid, &problem->matrix));
+  PetscCall(VecCreate(comm, &problem->exact));
+  PetscCall(VecSetSizes(problem->exact, grid.count, grid.total));
+  PetscCall(VecSetType(problem->exact, VECSTANDARD));
+  PetscCall(VecDuplicate(problem->exact, &problem->rhs));
+  PetscCall(assemble(comm, grid, *problem));
+  PetscCall(create_interpolation(comm, grid, &problem->interpolation));
+
+  PetscCall(VecGetArray(problem->exact, &exact));
   for (PetscInt row = 0; row < grid.count; ++row) {
     const Index index = grid.nodes.at(grid.node[grid.first + row]);
     exact[row] = 1;
     for (int d = 0; d < settings.dim; ++d)
-      exact[row] *= std::sin(pi * problem.coordinates.emplace_back(grid.position(index[d]) / settings.cells));
+      exact[row] *= std::sin(pi * problem->coordinates.emplace_back(grid.position(index[d]) / settings.cells));
   }
-  return problem;
+  PetscCall(VecRestoreArray(problem->exact, &exact));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PoissonSettings from_options(PoissonSettings settings)
+PetscErrorCode destroy_poisson(Poisson *problem)
 {
-  settings.dim = number("-dim", settings.dim, 2, 3);
-  settings.degree = number("-degree", settings.degree, 1, 40);
-  settings.cells = number("-cells", settings.cells, 1, (settings.dim == 2 ? 46000 : 1280) / settings.degree);
-  settings.shuffle = number("-shuffle", static_cast<int>(settings.shuffle), 0, 1 << 30);
-  if (const PetscInt i = choice("-coefficient", std::array{"constant", "smooth", "materials", "noise"}); i >= 0)
-    settings.rho = std::array{constant, smooth, materials, noise}[i];
-  if (const PetscInt i = choice("-nodes", std::array{"equispaced", "lobatto"}); i >= 0)
-    settings.nodes = static_cast<Nodes>(i);
-  if (const PetscInt i = choice("-boundary", std::array{"kept", "rows_only", "eliminated", "neumann"}); i >= 0)
-    settings.boundary = static_cast<Boundary>(i);
-  return settings;
+  PetscFunctionBeginUser;
+  PetscCall(MatDestroy(&problem->matrix));
+  PetscCall(MatDestroy(&problem->interpolation));
+  PetscCall(VecDestroy(&problem->rhs));
+  PetscCall(VecDestroy(&problem->exact));
+  *problem = {};
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-void set_patches(PC pc, const Ragged<PetscInt> &patches)
+PetscErrorCode set_from_options(PoissonSettings *settings)
 {
-  const std::vector<PetscInt> offsets(patches.offsets.begin(), patches.offsets.end());
-  check(PCDBPatchSetPatches(pc, static_cast<PetscInt>(patches.size()), offsets.data(), patches.data.data()));
+  auto seed = static_cast<int>(settings->shuffle);
+
+  PetscFunctionBeginUser;
+  PetscCall(get_option("-dim", 2, 3, &settings->dim));
+  PetscCall(get_option("-degree", 1, 40, &settings->degree));
+  // The number of nodes must fit an int.
+  PetscCall(get_option("-cells", 1, (settings->dim == 2 ? 46000 : 1280) / settings->degree, &settings->cells));
+  PetscCall(get_option("-shuffle", 0, 1 << 30, &seed));
+  settings->shuffle = seed;
+  PetscCall(get_choice("-coefficient", {"constant", "smooth", "materials", "noise"},
+                       {constant, smooth, materials, noise}, &settings->rho));
+  PetscCall(get_choice("-nodes", {"equispaced", "lobatto"}, {Nodes::equispaced, Nodes::lobatto}, &settings->nodes));
+  PetscCall(get_choice("-boundary", {"kept", "rows_only", "eliminated", "neumann"},
+                       {Boundary::kept, Boundary::rows_only, Boundary::eliminated, Boundary::neumann},
+                       &settings->boundary));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 } // namespace models

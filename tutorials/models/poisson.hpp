@@ -1,18 +1,13 @@
 // -div(rho grad u) = f with Q_p elements on the unit square or cube, assembled as a code without a DMPlex would.
 #pragma once
 
-#include "base/handle.hpp"
-#include "base/ragged.hpp"
-#include "models/basis.hpp"
+#include "basis.hpp"
 
 #include <array>
 #include <functional>
 
 namespace models
 {
-
-using dbpatch::Handle;
-using dbpatch::Ragged;
 
 using Point = std::array<double, 3>; ///< In two dimensions the last coordinate is 1/2.
 using Coefficient = std::function<double(const Point &)>;
@@ -47,21 +42,23 @@ struct PoissonSettings {
   Operator assembled = Operator::stiffness;
 };
 
-struct Problem {
-  Handle<Mat> matrix;
-  Handle<Mat> interpolation;          ///< Multilinear, from the vertices that are not Dirichlet.
-  Handle<Vec> rhs, exact;             ///< For u = prod sin(pi x_i).
-  Ragged<PetscInt> patches;           ///< This rank's cells, in lexicographic order within a cell.
+struct Poisson {
+  PetscInt cell_count() const { return static_cast<PetscInt>(cell_offsets.size()) - 1; }
+
+  Mat matrix = nullptr;
+  Mat interpolation = nullptr;        ///< Multilinear, from the vertices that are not Dirichlet.
+  Vec rhs = nullptr, exact = nullptr; ///< For u = prod sin(pi x_i).
+  /// This rank's cells, as PCDBPatchSetPatches() takes them. The unknowns of cell k start at cell_offsets[k], and are
+  /// in lexicographic order.
+  std::vector<PetscInt> cell_offsets{0}, cell_unknowns;
   std::vector<PetscReal> coordinates; ///< dim values for each unknown of this rank.
 };
 
-/// Collective.
-Problem poisson(MPI_Comm comm, const PoissonSettings &settings);
+/// Both are collective.
+PetscErrorCode create_poisson(MPI_Comm comm, const PoissonSettings &settings, Poisson *problem);
+PetscErrorCode destroy_poisson(Poisson *problem);
 
-/// The settings, overridden by -dim, -cells, -degree, -coefficient, -nodes, -boundary and -shuffle.
-PoissonSettings from_options(PoissonSettings settings);
-
-/// Collective. Gives the problem's cells to a PC as its patches.
-void set_patches(PC pc, const Ragged<PetscInt> &patches);
+/// Overrides the settings by -dim, -cells, -degree, -coefficient, -nodes, -boundary and -shuffle.
+PetscErrorCode set_from_options(PoissonSettings *settings);
 
 } // namespace models

@@ -1,11 +1,30 @@
-#include "models/solver.hpp"
+#include "support/harness.hpp"
 
-#include <array>
+#include <utility>
 
 namespace models
 {
 
 using dbpatch::check;
+
+Problem poisson(MPI_Comm comm, const PoissonSettings &settings)
+{
+  Poisson made;
+  const dbpatch::Finally destroy([&] { return destroy_poisson(&made); });
+  check(create_poisson(comm, settings, &made));
+  return {Handle<Mat>(made.matrix),
+          Handle<Mat>(made.interpolation),
+          Handle<Vec>(made.rhs),
+          Handle<Vec>(made.exact),
+          {std::move(made.cell_unknowns), {made.cell_offsets.begin(), made.cell_offsets.end()}},
+          std::move(made.coordinates)};
+}
+
+void set_patches(PC pc, const Ragged<PetscInt> &patches)
+{
+  const std::vector<PetscInt> offsets(patches.offsets.begin(), patches.offsets.end());
+  check(PCDBPatchSetPatches(pc, static_cast<PetscInt>(patches.size()), offsets.data(), patches.data.data()));
+}
 
 ScopedOptions::ScopedOptions(const std::string &text)
 {
@@ -65,44 +84,6 @@ PetscInt entry_count(PC pc)
   PetscInt count = 0;
   check(PCDBPatchGetCounts(pc, nullptr, &count));
   return count;
-}
-
-bool flag(const char *option)
-{
-  PetscBool value = PETSC_FALSE;
-  check(PetscOptionsGetBool(nullptr, nullptr, option, &value, nullptr));
-  return value;
-}
-
-int number(const char *option, int fallback, int least, int most)
-{
-  PetscInt value = fallback;
-  check(PetscOptionsGetInt(nullptr, nullptr, option, &value, nullptr));
-  if (value < least || value > most)
-    dbpatch::fail(PETSC_ERR_ARG_OUTOFRANGE, option, " is ", value, ". Give a value from ", least, " to ", most);
-  return static_cast<int>(value);
-}
-
-std::string text(const char *option, const std::string &fallback)
-{
-  std::array<char, PETSC_MAX_PATH_LEN> value{};
-  PetscBool set = PETSC_FALSE;
-  check(PetscOptionsGetString(nullptr, nullptr, option, value.data(), value.size(), &set));
-  return set ? value.data() : fallback;
-}
-
-void print_heading(const std::string &title, const std::vector<std::string> &columns)
-{
-  check(PetscPrintf(PETSC_COMM_WORLD, "\n### %s\n\n", title.c_str()));
-  print_row(columns);
-  print_row(std::vector<std::string>(columns.size(), "---"));
-}
-
-void print_row(const std::vector<std::string> &cells)
-{
-  std::string line = "|";
-  for (const std::string &cell : cells) line += " " + cell + " |";
-  check(PetscPrintf(PETSC_COMM_WORLD, "%s\n", line.c_str()));
 }
 
 } // namespace models

@@ -1,7 +1,10 @@
-// Solvers from option strings, and tables of their results. The functions on PETSc objects are collective.
+// What the C++ tests and the benchmark share: the model Poisson problem of the tutorials in a form that owns its
+// objects, and solvers from option strings. A failure is thrown. The functions on PETSc objects are collective.
 #pragma once
 
 #include "base/handle.hpp"
+#include "base/ragged.hpp"
+#include "models/poisson.hpp"
 
 #include <pcdbpatch.h>
 
@@ -12,6 +15,19 @@ namespace models
 {
 
 using dbpatch::Handle;
+using dbpatch::Ragged;
+
+/// The members of a Poisson, with this rank's cells as the patches.
+struct Problem {
+  Handle<Mat> matrix, interpolation;
+  Handle<Vec> rhs, exact;
+  Ragged<PetscInt> patches;
+  std::vector<PetscReal> coordinates;
+};
+
+Problem poisson(MPI_Comm comm, const PoissonSettings &settings);
+
+void set_patches(PC pc, const Ragged<PetscInt> &patches);
 
 /// The options that turn off what the library adds to the paper's method.
 inline const std::string paper_settings =
@@ -40,14 +56,5 @@ PetscInt iterations(PC pc, Vec rhs, const std::string &options = "");
 
 PetscInt patch_count(PC pc);
 PetscInt entry_count(PC pc);
-
-bool flag(const char *option);
-/// The value of an integer option, which must lie between least and most.
-int number(const char *option, int fallback, int least, int most);
-std::string text(const char *option, const std::string &fallback = "");
-
-/// Markdown, on the first rank.
-void print_heading(const std::string &title, const std::vector<std::string> &columns);
-void print_row(const std::vector<std::string> &cells);
 
 } // namespace models
