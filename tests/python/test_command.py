@@ -1,7 +1,6 @@
-"""python -m pcdbpatch, and the files that it reads."""
-import codecs
+"""python -m pcdbpatch: its arguments, its solves and its verdict. test_matrix_files.py has the formats."""
 import gzip
-import io
+import re
 import sys
 from pathlib import Path
 
@@ -11,84 +10,153 @@ from running import figure, run
 
 pytest.importorskip("petsc4py")
 import scipy.sparse  # noqa: E402
-from matrices import quadratic_poisson  # noqa: E402
+from matrices import market, npz, petsc_matrix, petsc_vector, quadratic_poisson  # noqa: E402
 
-from pcdbpatch.matrix_files import MatrixFileError, read_matrix  # noqa: E402
+from pcdbpatch.__main__ import assess  # noqa: E402
+from pcdbpatch._command_line import make_parser, parse  # noqa: E402
+from pcdbpatch._comparison import Problem, is_hermitian  # noqa: E402
+from pcdbpatch.matrix_files import MatrixFileError  # noqa: E402
 
 MATRIX, _ = quadratic_poisson()
-HEAD = "%%MatrixMarket matrix coordinate real general\n"
-
-
-def market(symmetry="general"):
-    entries = MATRIX.tocoo()
-    lines = [f"{i + 1} {j + 1} {value:.17e}" for i, j, value in zip(entries.row, entries.col, entries.data)
-             if symmetry == "general" or i >= j]
-    return "\n".join([HEAD.replace("general\n", symmetry), "% Größe", f"121 121 {len(lines)}", *lines, ""])
-
-
-def petsc_binary(integer=">i4", scalar=">f8"):
-    indices = np.r_[1211216, MATRIX.shape, MATRIX.nnz, np.diff(MATRIX.indptr), MATRIX.indices]
-    return indices.astype(integer).tobytes() + MATRIX.data.astype(scalar).tobytes()
-
-
-def npz(matrix):
-    scipy.sparse.save_npz(file := io.BytesIO(), matrix)
-    return file.getvalue()
-
-
-FILES = {
-    "general": market().encode(), "symmetric": market("symmetric").encode(),
-    "gzip": gzip.compress(market().encode()), "windows": codecs.BOM_UTF8 + market().replace("\n", "\r\n").encode(),
-    "utf-16": market().encode("utf-16"), "latin-1": market().encode("latin-1"),
-    "loose": ("\n" + market().upper().replace(" ", " \t").replace("\n", " \n\n")).strip(" ").encode(),
-    "fortran": market().replace("e+", "D+").replace("e-", "d-").encode(),
-    "petsc": petsc_binary(), "petsc 64-bit": petsc_binary(">i8"), "petsc complex": petsc_binary(scalar=">c16"),
-    "petsc and a vector": petsc_binary() + np.array([1211214, 121], ">i4").tobytes() + bytes(8 * 121),
-    "csr": npz(MATRIX), "coo": npz(MATRIX.tocoo())}
-
-
-@pytest.mark.parametrize("kind", FILES)
-def test_every_format_keeps_the_values_and_the_explicit_zeros(tmp_path, kind):
-    (tmp_path / "matrix").write_bytes(FILES[kind])
-    matrix = read_matrix(tmp_path / "matrix")
-    for part in "indptr", "indices", "data":
-        np.testing.assert_array_equal(getattr(matrix, part), getattr(MATRIX, part))
-
-
-def test_it_reads_what_petsc_writes(tmp_path):
-    from petsc4py import PETSc
-    viewer = PETSc.Viewer().createBinary(str(tmp_path / "matrix"), "w")
-    PETSc.Mat().createAIJ(MATRIX.shape, csr=(MATRIX.indptr, MATRIX.indices, MATRIX.data)).view(viewer)
-    viewer.destroy()
-    assert (read_matrix(tmp_path / "matrix") != MATRIX).nnz == 0
-
-
-@pytest.mark.parametrize("content, words", [
-    (b"", "empty"), (b"1,2,3\n", "no known format"), (petsc_binary()[:-9], "cut short"),
-    (petsc_binary()[:9], "cut short"),
-    (FILES["gzip"][:-20], "gzip file is damaged"), (npz(MATRIX)[:200], "save_npz"), (npz(MATRIX[:5]), "5 x 121"),
-    (HEAD.replace("real", "pattern") + "1 1 1\n1 1\n", "with values"), (HEAD + "2 2\n", "line of sizes"),
-    (HEAD + "2 2 3\n1 1 1\n2 2 1\n", "declares 3 entries and has 2"), (HEAD + "2 2 2\n", "entries and has 0"),
-    (HEAD + "2 2 2\n1 1 1\n2 2 1,5\n", "line 4 reads '2 2 1,5'"), (HEAD + "2 2 2\n0 0 1\n1 1 1\n", "from 1"),
-    (HEAD + "9999999999 9999999999 1\n1 1 1\n", "singular"),
-    (HEAD.replace("general", "symmetric") + "2 2 2\n1 2 1\n2 1 1\n", "both sides")], ids=lambda value: str(value)[:20])
-def test_a_bad_file_is_explained(tmp_path, content, words):
-    (tmp_path / "matrix").write_bytes(content.encode() if isinstance(content, str) else content)
-    with pytest.raises(MatrixFileError, match=words):
-        read_matrix(tmp_path / "matrix")
 
 
 def command(*arguments, **options):
     return run(Path(sys.executable), "-m pcdbpatch", *arguments, **options)
 
 
+@pytest.fixture
+def report(tmp_path, capsys):
+    """The report on a file with the given content, made in this process."""
+    from petsc4py import PETSc
+    options = PETSc.Options()
+    before = set(options.getAll())
+
+    def make(content, arguments=""):
+        (tmp_path / "matrix").write_bytes(content)
+        flags, words = parse(make_parser(), [*arguments.split(), str(tmp_path / "matrix")])
+        options.insertString(" ".join(words))
+        try:
+            assess(flags)
+        finally:
+            for key in set(options.getAll()) - before:
+                del options[key]
+        return capsys.readouterr().out
+    return make
+
+
+def solves(output):
+    """The iterations, the residual and perhaps the error of each solver."""
+    rows = re.findall(r"^(?:dbcombo|BoomerAMG|GAMG) +([0-9]+) +\S+ +\S+((?: +[0-9]\S+)+)", output, re.MULTILINE)
+    assert len(rows) == 2, output
+    return [[float(word) for word in (iterations + rest).split()] for iterations, rest in rows]
+
+
 def test_the_report(tmp_path):
-    (tmp_path / "a matrix.mtx.gz").write_bytes(FILES["gzip"])
+    (tmp_path / "a matrix.mtx.gz").write_bytes(gzip.compress(market(MATRIX).encode()))
     output = command(tmp_path / "a matrix.mtx.gz")
     assert "25 of size 9" in output and "... solving with dbcombo" in output and "% saved" in output
     assert figure(output, "entries ") == 3 and figure(output, "dbcombo") <= 15
     assert "times as fast" in output and ("BoomerAMG" in output or "GAMG" in output)
-    assert figure(command(tmp_path / "a matrix.mtx.gz", "-pc_dbpatch_database_type none"), "entries ") == 25
+    assert figure(command("-pc_dbpatch_database_type none", tmp_path / "a matrix.mtx.gz"), "entries ") == 25
+
+
+@pytest.mark.parametrize("line, options", [
+    ("A", ""), ("A -ksp_view -x -1", "-ksp_view -x -1"), ("-x 0.5 A -ksp_view", "-x 0.5 -ksp_view"),
+    ("-ksp_view A", "-ksp_view"), ("-ksp_view old A", "-ksp_view old"), ("A -ksp_view old", "-ksp_view old"),
+    ("-options_file old -ksp_view A -x 2", "-options_file old -ksp_view -x 2"), ("A -help", "-help"),
+    ("--rhs old -ksp_view --block-size=3 A --symmetric", "-ksp_view")])
+def test_options_come_before_or_after_the_file(tmp_path, monkeypatch, line, options):
+    monkeypatch.chdir(tmp_path)
+    for name in "A", "old":
+        Path(name).touch()
+    flags, words = parse(make_parser(), line.split())
+    assert (flags.matrix, words) == ("A", options.split())
+
+
+@pytest.mark.parametrize("line, words", [
+    ("", "MATRIX is required"), ("-ksp_view absent", "no file has the name"), ("A b", "both A and b"),
+    ("A --symetric", "no flag --symetric"), ("A --block-size 0", "no positive integer"), ("-h", "--block-size N"),
+    ("A --symmetric --triangular", "not allowed with")])
+def test_bad_arguments_are_explained(capsys, line, words):
+    with pytest.raises(SystemExit):
+        parse(make_parser(), line.split())
+    assert words in "".join(capsys.readouterr())
+
+
+def penalized(convection):
+    """The matrix with a penalty on its boundary rows, and with a skew part of that relative size."""
+    stored = MATRIX.tocoo(copy=True)
+    stored.data *= 1 + convection * np.sign(stored.col - stored.row)
+    stored.data[(stored.row == stored.col) & (stored.data == 1)] = 1e30
+    return stored.tocsr()
+
+
+@pytest.mark.parametrize("convection, method", [(0, "cg"), (0.05, "gmres")])
+def test_penalty_rows_hide_neither_asymmetry_nor_error(report, convection, method):
+    output = report(npz(penalized(convection)))
+    assert re.search(f"^{method} +iterations", output, re.MULTILINE) and "times as fast" in output
+    for iterations, residual, error in solves(output):
+        assert 3 < iterations < 30 and residual <= 1e-8 and error < 1e-6
+
+
+def test_the_answer_is_right_for_a_given_right_hand_side_with_penalties():
+    matrix = penalized(0.05)
+    solution = np.linspace(1, 2, 121)
+    problem = Problem(matrix, matrix @ solution, 1)
+    solve = problem.solve("dbcombo", problem.solver("gmres", "dbcombo", "", 1e-8))
+    np.testing.assert_allclose(solve.answer, solution, rtol=1e-6)
+
+
+def test_symmetry_does_not_depend_on_units():
+    units = scipy.sparse.diags(np.logspace(-20, 20, 121))
+    assert is_hermitian(units @ penalized(0) @ units) and not is_hermitian(units @ penalized(1e-6) @ units)
+    for lower, expected in (1 + 1e-15, True), (-1, False):
+        assert is_hermitian(scipy.sparse.csr_matrix([[1e30, 0, 0], [0, 1, 1], [0, lower, 0]])) == expected
+
+
+@pytest.mark.parametrize("options, words", [
+    ("-ksp_max_it 2", "dbcombo did not converge"), ("-amg_ksp_max_it 1", "AMG did not converge. Only dbcombo"),
+    ("-ksp_type preonly", "dbcombo stopped at a large residual"), ("-ksp_rtol 0.1", "each solver stopped")])
+def test_no_verdict_unless_both_answers_are_right(report, options, words):
+    last = report(npz(penalized(0)), options).splitlines()[-1]
+    assert last.startswith("No verdict") and words in last
+
+
+def neumann():
+    return quadratic_poisson(dirichlet=False)[0]
+
+
+def test_only_the_constant_may_be_a_null_vector(report):
+    output = report(npz(neumann()))
+    assert "the constant as a null vector" in output and "times as fast" in output
+    twice = scipy.sparse.block_diag([neumann(), neumann()], "csr")
+    assert "singular or ill-conditioned" in report(npz(twice))
+    assert "the answers differ" in report(petsc_matrix(twice) + petsc_vector(twice @ np.sin(np.arange(242))))
+
+
+def test_an_indefinite_matrix_gets_gmres(report):
+    shifted = MATRIX.copy()
+    shifted.setdiag(np.where(MATRIX.diagonal() == 1, 1, 0.9 * MATRIX.diagonal()))
+    assert np.linalg.eigvalsh(shifted.toarray())[0] < 0
+    output = report(npz(shifted))
+    assert "both solves use GMRES" in output and "times as fast" in output
+
+
+def test_the_right_hand_side_of_the_file_is_used(report):
+    # A load on a boundary row alone is met at once, unlike that of a random solution.
+    content = petsc_vector(np.eye(121)[0]) + petsc_matrix(scipy.sparse.triu(MATRIX, format="csr"))
+    output = report(content)
+    assert "SBAIJ" in output and "Vec1" in output and solves(output)[0][0] == 1
+    assert solves(report(content, "--rhs random"))[0][0] > 3
+
+
+def test_the_block_size_reaches_petsc(report, tmp_path):
+    content = npz(scipy.sparse.kron(MATRIX, [[2, 1], [1, 2]], "csr"))
+    for words in "--block-size 2", "-matload_block_size 2":
+        report(content, f"{words} -ksp_view ascii:{tmp_path / 'view'}")
+        assert "rows=242, cols=242, bs=2" in (tmp_path / "view").read_text()
+    with pytest.raises(MatrixFileError, match="242 rows are no multiple of the block size 3"):
+        report(content, "--block-size 3")
 
 
 def stencil():
@@ -96,9 +164,8 @@ def stencil():
     return npz(scipy.sparse.kronsum(line, line))
 
 
-def test_a_matrix_without_cells_gets_a_no_and_the_reason(tmp_path):
-    (tmp_path / "stencil").write_bytes(stencil())
-    output = command(tmp_path / "stencil")
+def test_a_matrix_without_cells_gets_a_no_and_the_reason(report):
+    output = report(stencil())
     assert "no finite element cells" in output and "No: dbcombo only hands this matrix to AMG" in output
     assert "did not converge" not in output
 
@@ -111,3 +178,7 @@ def test_failures_are_one_line_without_a_traceback(tmp_path):
     for name, words in ("absent", "No such file"), ("stencil", "no finite element"), ("singular", "global row 60"):
         output = command(tmp_path / name, "-pc_dbcoarse_last_resort false", fails=True)
         assert words in output.splitlines()[-1] and "Traceback" not in output
+
+
+def test_several_ranks_are_refused():
+    assert "runs on one rank" in command("matrix", ranks=2, fails=True)

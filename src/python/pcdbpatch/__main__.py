@@ -5,30 +5,23 @@ import argparse
 import collections
 import re
 import sys
-import time
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 import petsc4py
 
 from . import compressibility_curve, get_counts, get_memory, get_patches, took_last_resort
-from ._library import as_indices, petsc
-from .matrix_files import FORMATS, MatrixFileError, read_matrix
+from ._command_line import make_parser, parse
+from ._comparison import TOLERANCE, Problem, Solve, is_hermitian, verdict
+from ._library import petsc
+from .matrix_files import MatrixFileError, System, read_system
 
 if TYPE_CHECKING:
-    from petsc4py.PETSc import KSP, PC, Mat
+    from petsc4py.PETSc import KSP, PC
 
 TOLERANCES = 1e-8, 1e-4, 1e-2, 0.05, 0.1, 0.25, 0.5
 NO_CELLS = ("No: dbcombo only hands this matrix to AMG. If it is of degree 2 or more, assemble it with its explicit "
             "zeros.")
-
-
-class Solve(NamedTuple):
-    name: str
-    iterations: int
-    converged: bool
-    setup: float
-    total: float
 
 
 def say(text: str = "") -> None:
@@ -39,36 +32,58 @@ def progress(text: str) -> None:
     print(f"... {text}", file=sys.stderr, flush=True)
 
 
-def to_petsc(matrix: Any) -> Mat:
-    if np.iscomplexobj(matrix) and not np.iscomplexobj(petsc().ScalarType(0)):
-        raise MatrixFileError("the matrix is complex, and this PETSc is real. Use a complex PETSc")
-    csr = as_indices(matrix.indptr, "offsets"), as_indices(matrix.indices, "columns"), matrix.data
-    return petsc().Mat().createAIJ(matrix.shape, csr=csr)
+def choose_block_size(flags: argparse.Namespace, system: System) -> int:
+    """That of the flag, or else of PETSc's options, or else of the file."""
+    options, rows = petsc().Options(), system.matrix.shape[0]
+    size: int = flags.block_size or options.getInt("matload_block_size",
+                                                   options.getInt("mat_block_size", system.block_size))
+    if size < 1 or rows % size:
+        raise MatrixFileError(f"its {rows} rows are no multiple of the block size {size}. Check --block-size")
+    return size
 
 
-def make_solver(matrix: Mat, method: str, pc_type: str, prefix: str) -> KSP:
-    ksp = petsc().KSP().create()
-    ksp.setOptionsPrefix(prefix)
-    ksp.setOperators(matrix)
-    ksp.setType(method)
-    ksp.setNormType(petsc().KSP.NormType.NORM_UNPRECONDITIONED)
-    ksp.setTolerances(rtol=1e-8, max_it=1000)
-    ksp.getPC().setType(pc_type)
-    ksp.setFromOptions()
-    return ksp
+def load(flags: argparse.Namespace) -> tuple[Problem, str]:
+    """Reads and describes the system, and names the Krylov method that suits it."""
+    progress(f"reading {flags.matrix}")
+    system = read_system(flags.matrix, name=flags.name, triangle=flags.triangle,
+                         rhs=flags.rhs != "random" and (flags.rhs or True))
+    matrix = system.matrix
+    for part, values in ("matrix", matrix), ("right-hand side", system.rhs):
+        if values is not None and np.iscomplexobj(values) and not np.iscomplexobj(petsc().ScalarType(0)):
+            raise MatrixFileError(f"the {part} is complex, and this PETSc is real. Use a complex PETSc")
+    block_size, hermitian = choose_block_size(flags, system), is_hermitian(matrix)
+    problem = Problem(matrix, system.rhs, block_size)
+    say(f"file      {system.source}")
+    for note in system.notes:
+        say(f"note      {note}")
+    say(f"matrix    {matrix.shape[0]} rows, {matrix.nnz} values, of which {np.sum(matrix.data == 0)} explicit zeros")
+    say(f"          {'' if hermitian else 'not '}{'Hermitian' if np.iscomplexobj(matrix) else 'symmetric'}"
+        + (f", block size {block_size}" if block_size > 1 else "")
+        + (", with the constant as a null vector" if problem.is_floating else ""))
+    say(f"rhs       {system.rhs_source or 'that of a random solution'}")
+    return problem, "cg" if hermitian else "gmres"
 
 
-def run(name: str, ksp: KSP) -> Solve:
-    """Solves for a random solution, the same for every solver."""
+def compare(problem: Problem, method: str) -> tuple[KSP, Solve, Solve]:
+    """The solver with dbcombo, its solve, and that of AMG."""
+    name, pc_type = ("BoomerAMG", "hypre") if petsc().Sys.hasExternalPackage("hypre") else ("GAMG", "gamg")
+    options = petsc().Options("amg_pc_hypre_boomeramg_")
+    for key, value in ("coarsen_type", "HMIS"), ("interp_type", "ext+i"), ("P_max", 4), ("strong_threshold", 0.5):
+        if pc_type == "hypre" and key not in options:
+            options[key] = value
+    progress("solving with dbcombo")
+    ksp = problem.solver(method, "dbcombo", "", TOLERANCE)
+    ours = problem.solve("dbcombo", ksp)
     progress(f"solving with {name}")
-    x, b = ksp.getOperators()[0].createVecs()
-    x.array[:] = np.random.default_rng(0).uniform(-1, 1, x.size)
-    ksp.getOperators()[0].mult(x, b)
-    start = time.perf_counter()
-    ksp.setUp()
-    ready = time.perf_counter()
-    ksp.solve(b, x)
-    return Solve(name, ksp.its, ksp.getConvergedReason() > 0, ready - start, time.perf_counter() - start)
+    theirs = problem.solve(name, problem.solver(method, pc_type, "amg_", ksp.getTolerances()[0]))
+
+    reasons = petsc().KSP.ConvergedReason
+    if method == "cg" and "ksp_type" not in petsc().Options() \
+            and {ours.reason, theirs.reason} & {reasons.DIVERGED_INDEFINITE_MAT, reasons.DIVERGED_INDEFINITE_PC}:
+        say("note      CG found the matrix or a preconditioner indefinite, so both solves use GMRES.")
+        ksp.destroy()
+        return compare(problem, "gmres")
+    return ksp, ours, theirs
 
 
 def describe_database(pc: PC) -> None:
@@ -87,59 +102,34 @@ def describe_database(pc: PC) -> None:
     say("entries   " + "".join(f"{entries:9d}" for entries in curve) + "\n")
 
 
-def verdict(ours: Solve, theirs: Solve) -> str:
-    if not ours.converged:
-        return "No: dbcombo did not converge. docs/choosing.md has settings to try."
-    if not theirs.converged:
-        return f"Yes: dbcombo converged, and {theirs.name} did not."
-    if ours.total < theirs.total:
-        return f"Yes: dbcombo was {theirs.total / ours.total:.1f} times as fast as {theirs.name}."
-    return f"Not for one solve: {theirs.name} was {ours.total / theirs.total:.1f} times as fast as dbcombo."
-
-
-def assess(path: str) -> None:
-    progress(f"reading {path}")
-    given = read_matrix(path)
-    matrix = to_petsc(given)
-    method = "cg" if abs(given - given.conj().T).max() <= 1e-12 * abs(given).max() else "gmres"
-    say(f"matrix    {given.shape[0]} rows, {given.nnz} entries, of which {np.sum(given.data == 0)} explicit zeros")
-    del given
-
-    ksp = make_solver(matrix, method, "dbcombo", "")
-    ours = run("dbcombo", ksp)
+def assess(flags: argparse.Namespace) -> None:
+    problem, method = load(flags)
+    ksp, ours, theirs = compare(problem, method)
     has_cells = not took_last_resort(ksp.getPC())
     if has_cells:
         describe_database(ksp.getPC())
     else:
         say("patches   none: the pattern shows no finite element cells of degree 2 or more\n")
-    name, pc_type = ("BoomerAMG", "hypre") if petsc().Sys.hasExternalPackage("hypre") else ("GAMG", "gamg")
-    options = petsc().Options("amg_pc_hypre_boomeramg_")
-    for key, value in ("coarsen_type", "HMIS"), ("interp_type", "ext+i"), ("P_max", 4), ("strong_threshold", 0.5):
-        if pc_type == "hypre" and key not in options:
-            options[key] = value
-    theirs = run(name, make_solver(matrix, method, pc_type, "amg_"))
 
-    say(f"{ksp.getType():10}iterations   setup s   total s")
+    say(f"{ksp.getType():9} iterations   setup s   total s  residual"
+        + ("" if problem.solution is None else "     error"))
     for solve in ours, theirs:
-        say(f"{solve.name:10}{solve.iterations:10d}{solve.setup:10.3f}{solve.total:10.3f}"
-            + ("" if solve.converged else "   did not converge"))
-    say("\n" + (verdict(ours, theirs) if has_cells else NO_CELLS))
+        error, fault = problem.error(solve), problem.fault(solve)
+        say(f"{solve.name:10}{solve.iterations:10d}{solve.setup:10.3f}{solve.total:10.3f}{solve.residual:10.1e}"
+            + ("" if error is None else f"{error:10.1e}") + (f"   {fault}" if fault else ""))
+    say("\n" + (verdict(problem, ours, theirs) if has_cells else NO_CELLS))
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(
-        prog="python -m pcdbpatch", usage="%(prog)s MATRIX [PETSc options]",
-        description="Finds the patches of a matrix, shows how they compress, and times dbcombo beside BoomerAMG.",
-        epilog="PETSc options, such as -pc_dbpatch_tol 0.5, go to dbcombo's solver, and with -amg_ to the other.")
-    parser.add_argument("matrix", metavar="MATRIX", help=f"reads {FORMATS}")
-    path = parser.parse_args(sys.argv[1:2]).matrix
-    petsc4py.init(sys.argv[:1] + sys.argv[2:])
+    parser = make_parser()
+    flags, options = parse(parser, sys.argv[1:])
+    petsc4py.init(sys.argv[:1] + options)
     try:
         if petsc().COMM_WORLD.size > 1:
             parser.error("this command runs on one rank. Start it without mpiexec")
-        assess(path)
+        assess(flags)
     except MatrixFileError as error:
-        print(f"Cannot read {path}: {error}.", file=sys.stderr)
+        print(f"Cannot read {flags.matrix}: {error}.", file=sys.stderr)
         return 1
     except petsc().Error as error:
         causes = [line for line in str(error).splitlines() if not re.search(r"\(\) at \S+:[0-9]+$", line)]
