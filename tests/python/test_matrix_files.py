@@ -112,6 +112,8 @@ FILES = {
     "matlab table": matlab(T=TABLE), "from 1": LINES, "from 0": FROM_ZERO,
     "save -ascii": triplets(MATRIX, "   {:.16e}   {:.16e}   {:.16e}"), "dlmwrite": LINES.replace(" ", ","),
     "writetable": "i,j,value\n" + LINES.replace(" ", ","), "semicolons": LINES.replace(" ", ";"),
+    "named columns": "Stiffness\nvalue,col,row\n" + triplets(MATRIX, "{2!r},{1},{0}"),
+    "pandas": ",row,col,data\n" + "".join(f"{k},{line}\n" for k, line in enumerate(LINES.replace(" ", ",").split())),
     "print": triplets(MATRIX, "  ({}, {})\t{!r}", base=0), "spconvert": LINES + f"{SIZE} {SIZE} 0\n",
     "sizes first": f"{SIZE} {SIZE} {COUNT}\n" + LINES, "sizes first, from 0": f"{SIZE} {SIZE} {COUNT}\n" + FROM_ZERO,
     "shape first": f"{SIZE} {SIZE}\n" + FROM_ZERO, "mfem": MFEM + f"{SIZE} {SIZE} 0.0\n", "older mfem": MFEM,
@@ -272,13 +274,19 @@ def test_names_choose_among_several(file):
 
 
 @pytest.mark.parametrize("line", ["{} {} {:.6e}", "{} {} {:.6f}", "{} {} {:g}", "{} {} {!r}"])
-@pytest.mark.parametrize("head", ["", HEAD + f"{SIZE} {SIZE} {COUNT}\n"], ids=["bare", "market"])
+@pytest.mark.parametrize("head", ["", HEAD + "3 3 9\n"], ids=["bare", "market"])
 def test_no_cut_in_the_last_line_passes_silently(file, head, line):
-    whole = head + triplets(MATRIX, line)
+    whole = head + triplets(MATRIX[16:19, 16:19], line)
     for end in range(whole.rindex("\n", 0, -1), len(whole) - 1):
         with warnings.catch_warnings(), pytest.raises((MatrixFileError, UserWarning)):
             warnings.simplefilter("error")
             read_matrix(file(whole[:end]))
+
+
+def test_what_the_reader_decides_is_noted(file):
+    notes = " ".join(read_system(file("l 1 2.\n0 0 1.\n0 0 2.\n1 1 1.\n")).notes)
+    assert "counted from 0" in notes and "'l 1 2.' is taken for a title" in notes and "are summed" in notes
+    assert read_matrix(file("0 0 1.\n0 0 2.\n1 1 1.\n"))[0, 0] == 3
 
 
 def test_a_whole_file_without_its_last_line_break_is_read_with_a_note(file):
@@ -318,7 +326,8 @@ BAD_FILES = [
     (HEAD.replace("general", "symmetric") + "2 2 2\n1 2 1\n2 1 1\n", "both sides"), (MARKET[:-6], "inside its last"),
     ("1 1 1,5\n2 2 2,5\n", "line 1 reads '1 1 1,5'"), ("1;1;1,5\n2;2;2,5\n", "line 1 reads '1;1;1,5'"),
     ("0 1 2.\n1 2 2.\n", "from 0.* row 2 is empty"), ("2 2 1.\n3 3 1.\n", "from 1.* row 1 is empty"),
-    ("1 1 1.\n2.5 2 1.\n", "row 2.5"), ("col,row,value\n" + LINES.replace(" ", ","), "columns are named"),
+    ("1 1 1.\n2.5 2 1.\n", "row 2.5"), ('1,1,"1,5"\n2,2,"2,5"\n', "line 1 reads"),
+    ("1,1,\n1,2,1.5\n2,1,1.5\n", "line 1 reads '1,1,'"),
     (f"{SIZE} {SIZE} {COUNT + 1}\n" + LINES, f"seems to declare {COUNT + 1}"), ("0 9 0 9\n" + FROM_ZERO, "one rank's"),
     (MFEM[:MFEM.rindex("\n", 0, -1) + 1], "declares"), (OCTAVE[:OCTAVE.rindex("\n", 0, -9) + 1], "declares"),
     ("Title\n   4  1  1  2\nRSA   2  2  3  0\n(16I5) (16I5) (4E20.12)\n", "Harwell-Boeing.*Matrix Market"),

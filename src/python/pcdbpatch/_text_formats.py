@@ -72,6 +72,10 @@ def sparse_from_table(table: Array, declared: Declared) -> Stored:
         _check_no_gap(table, base, shape[0])
         notes.append(f"Rows and columns are counted from {base}, which is the smallest index in the file.")
     rows, columns = places.astype(np.int64).T - base
+    # Without a count, a cut between two lines leaves an empty row, or else a last row without its diagonal.
+    diagonal, last = np.unique(rows[rows == columns]), shape[0] - 1
+    if declared.values is None and len(diagonal) == last and last not in diagonal:
+        notes.append("Only the last row lacks its diagonal value, so the file may be cut short.")
     matrix = from_triplets(shape, rows, columns, _values(table[:, 2:]))
     return Stored(matrix, declared.format, symmetry=declared.symmetry, notes=notes)
 
@@ -137,7 +141,7 @@ def _declared_by_line(sizes: list[int]) -> Declared | None:
         return Declared("FreeFEM", (sizes[0], sizes[1]), sizes[3], 1, "half" if sizes[2] else "general")
     if len(sizes) == 3:
         return Declared("i j value", (sizes[0], sizes[1]), sizes[2])
-    if len(sizes) == 2 and sizes[0] == sizes[1]:
+    if len(sizes) == 2 and sizes[0] == sizes[1] > 1:
         return Declared("i j value", (sizes[0], sizes[1]))
     return None
 
@@ -154,55 +158,81 @@ def _declared_by_comments(text: str, table: Array) -> Declared:
 
 
 def _skip_titles(lines: Lines) -> tuple[list[str], Lines]:
-    """The words of the last line before the numbers, which may name the columns, and the lines from the numbers on."""
-    names: list[str] = []
+    """The few lines that come before the numbers and are no comments, and the lines from the numbers on."""
+    titles: list[str] = []
     for _ in range(5):
         line, rest = lines.pop()
-        words = separated(line).lower().split()
+        words = separated(line).split()
         if not line or words and is_numbers(words[0]):
             break
-        names, lines = words or names, rest
-    return names, lines
+        titles, lines = [*titles, line], rest
+    return titles, lines
+
+
+def _named_columns(title: str, width: int) -> list[int] | None:
+    """The places of the row, the column and the value, if a title names them. pandas and R add a nameless count."""
+    names = [""] * title.startswith((",", '"",')) + re.findall(r"\w+", title.lower())
+    places = [[place for place, name in enumerate(names) if re.fullmatch(pattern, name)]
+              for pattern in ("i|rows?", "j|col(umn)?s?", "v|val(ue)?s?|data|a_?ij")]
+    if len(names) != width or any(len(found) != 1 for found in places) or any("im" in name for name in names):
+        return None
+    return [found[0] for found in places]
+
+
+def _without_script(text: str) -> str:
+    """PETSc's MATLAB view puts its lines of 'i j value' inside a script."""
+    script = re.search(r"^zzz = zeros.*\nzzz = \[$", text[:HEAD], re.MULTILINE)
+    if not script:
+        refuse_known_text(text)
+        return text
+    values, _, later = text[script.end():].partition("];")
+    if "zzz = [" in later:
+        raise MatrixFileError("it is a MATLAB script with several objects. Write the matrix to a file of its own")
+    return text[:script.start()] + "\n" + values
+
+
+def _read_under_head(lines: Lines, width: int, sizes: list[int], declared: Declared) -> Stored:
+    table = read_table(lines, width)
+    if declared.format == "hypre IJ":
+        if sizes[0] > 1 or np.any(table[:, :2] > sizes[1]):
+            raise MatrixFileError("it holds one rank's rows of a hypre matrix. Join the files of all ranks without "
+                                  "their first lines, as with: tail -q -n +2 A.0* > A.txt")
+        declared = declared._replace(shape=(sizes[1] + 1 - sizes[0],) * 2)
+    return sparse_from_table(table, declared)
+
+
+def _read_lines(text: str, lines: Lines, width: int) -> Stored:
+    """Lines of 'i j value', of which the first may give the sizes instead."""
+    first, rest = lines.pop()
+    sizes = _integers(first)
+    if (len(sizes) != width or "(Morse)" in text[:HEAD]) and (declared := _declared_by_line(sizes)):
+        return _read_under_head(rest, width, sizes, declared)
+    table = read_table(lines, width)
+    if len(sizes) != 3 or not table[1:, :2].max(initial=0) <= sizes[0] == sizes[1] <= sizes[2]:
+        return sparse_from_table(table, _declared_by_comments(text, table))
+    # A line 'n n count' looks like a value in the last place. It is taken for the sizes, and must then be right.
+    if sizes[2] != len(table) - 1:
+        raise MatrixFileError(f"its first line, {first!r}, seems to declare {sizes[2]} values, and it has "
+                              f"{len(table) - 1}. Check that it is whole. If that line is a value, give it a decimal "
+                              "point")
+    stored = sparse_from_table(table[1:], Declared("i j value", (sizes[0], sizes[1]), sizes[2]))
+    stored.notes.append(f"The first line, {first!r}, is taken for the sizes.")
+    return stored
 
 
 def _read_triplets(text: str) -> Stored:
-    if script := re.search(r"^zzz = zeros.*\nzzz = \[$", text[:HEAD], re.MULTILINE):  # PETSc's MATLAB view.
-        values, _, later = text[script.end():].partition("];")
-        if "zzz = [" in later:
-            raise MatrixFileError("it is a MATLAB script with several objects. Write the matrix to a file of its own")
-        text = text[:script.start()] + "\n" + values
-    else:
-        refuse_known_text(text)
-    names, lines = _skip_titles(Lines(text))
-    first, rest = lines.pop()
-    second = separated(rest.pop()[0]).split()
-    width, sizes = len(second), _integers(first)
-    if width not in (3, 4) or not is_numbers(" ".join(second[:2])):
+    text = _without_script(text)
+    titles, lines = _skip_titles(Lines(text))
+    second = separated(lines.pop()[1].pop()[0]).split()  # The first line may be a head, with another length.
+    if len(second) not in (3, 4) or not is_numbers(" ".join(second[:2])):
         raise UnknownFormat(f"it starts with {text[:30]!r}, which is no known format. The formats are {FORMATS}")
-    if names[:2] in (["j", "i"], ["col", "row"], ["column", "row"], ["cols", "rows"]) or "j" in names[2:width]:
-        raise MatrixFileError(f"its columns are named {' '.join(names)!r}. Give the row, the column and the value")
-
-    has_head = len(sizes) != width or "(Morse)" in text[:HEAD]
-    if has_head and (declared := _declared_by_line(sizes)):
-        table = read_table(rest, width)
-        if declared.format == "hypre IJ":
-            if sizes[0] > 1 or np.any(table[:, :2] > sizes[1]):
-                raise MatrixFileError("it holds one rank's rows of a hypre matrix. Join the files of all ranks "
-                                      "without their first lines, as with: tail -q -n +2 A.0* > A.txt")
-            declared = declared._replace(shape=(sizes[1] + 1 - sizes[0],) * 2)
-        return sparse_from_table(table, declared)
-
-    table = read_table(lines, width)
-    # A line 'n n count' looks like a value in the last place. It is taken for the sizes, and must then be right.
-    if len(sizes) == 3 and table[1:, :2].max(initial=0) <= sizes[0] == sizes[1] <= sizes[2]:
-        if sizes[2] != len(table) - 1:
-            raise MatrixFileError(f"its first line, {first!r}, seems to declare {sizes[2]} values, and it has "
-                                  f"{len(table) - 1}. Check that it is whole. If that line is a value, give it a "
-                                  "decimal point")
-        stored = sparse_from_table(table[1:], Declared("i j value", (sizes[0], sizes[1])))
-        stored.notes.append(f"The first line, {first!r}, is taken for the sizes.")
-        return stored
-    return sparse_from_table(table, _declared_by_comments(text, table))
+    if titles and (columns := _named_columns(titles[-1], len(second))):
+        stored = sparse_from_table(read_table(lines, len(second))[:, columns], Declared("i j value"))
+        del titles[-1]
+    else:
+        stored = _read_lines(text, lines, len(second))
+    stored.notes += [f"The line {title[:60]!r} is taken for a title." for title in titles]
+    return stored
 
 
 def _read_numbers(text: str) -> Stored:

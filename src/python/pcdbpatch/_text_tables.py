@@ -52,7 +52,8 @@ def separated(text: str) -> str:
     """
     if "(" in text:
         text = re.sub(r"\(([^(),\n]*),([^(),\n]*)\)(?: *->)?", r" \1 \2 ", text)
-    text = text.replace('"', " ")
+    if '"' in text:
+        text = re.sub(r'"([^",\n]*)"', r" \1 ", text)
     if re.match(BLANK_LINES + r"[^\S\n]*[^\s,;]+ *,", text):
         text = text.replace(",", " ")
     return text.replace(";", " ")
