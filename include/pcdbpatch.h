@@ -3,7 +3,7 @@
   The method is that of Graham Harper and Ray Tuminaro, arXiv:2306.10025.
 
     dbpatch    M^-1 = omega W_l D (sum_k V_k^T B_phi(k)^-1 V_k) D W_r
-    dbcoarse   P0 AMG(P0^T A P0) P0^T
+    dbcoarse   P AMG(P^T A P) P^T, where P interpolates from the coarse space
     dbcombo    a composition of the two, which accepts the options and functions of both
     dbcell     a Mat type that shares element matrices in the same way, and never forms the sparse matrix
 
@@ -266,16 +266,16 @@ PCDBPATCH_EXTERN PetscErrorCode PCDBPatchViewSpectrum(PC pc, PetscViewer viewer)
 
 /* ---- The coarse correction ---- */
 
-/* P0, from the coarse space to the unknowns. Without one, P0 comes from the DMPlex, else from the matrix.
-   NULL removes it. */
-PCDBPATCH_EXTERN PetscErrorCode PCDBCoarseSetInterpolation(PC pc, Mat P0);
-/* The P0 in use: before the first setup, the user's or NULL. The PC keeps the reference. */
-PCDBPATCH_EXTERN PetscErrorCode PCDBCoarseGetInterpolation(PC pc, Mat *P0);
-/* The coarse operator, instead of P0^T A P0. NULL removes it. */
+/* The interpolation P, from the coarse space to the unknowns. Without one, P comes from the DMPlex, else from the
+   matrix. NULL removes it. */
+PCDBPATCH_EXTERN PetscErrorCode PCDBCoarseSetInterpolation(PC pc, Mat P);
+/* The interpolation in use: before the first setup, the user's or NULL. The PC keeps the reference. */
+PCDBPATCH_EXTERN PetscErrorCode PCDBCoarseGetInterpolation(PC pc, Mat *P);
+/* The coarse operator, instead of P^T A P. NULL removes it. */
 PCDBPATCH_EXTERN PetscErrorCode PCDBCoarseSetOperator(PC pc, Mat A1);
 /* The coarse operator in use: before the first setup, the user's or NULL. The PC keeps the reference. */
 PCDBPATCH_EXTERN PetscErrorCode PCDBCoarseGetOperator(PC pc, Mat *A1);
-/* Collective. For a P0 from the lowest-order elements of H(curl) or H(div), which then get hypre's AMS or ADS, or LU
+/* Collective. For a P from the lowest-order elements of H(curl) or H(div), which then get hypre's AMS or ADS, or LU
    where PETSc has no hypre. G is the discrete gradient, from the vertices to the edges. C is the discrete curl, from
    the edges to the faces, for H(div) in three dimensions, and else NULL. coordinates has dim values for each local
    column of G. NULL for both matrices removes them. */
@@ -284,7 +284,7 @@ PCDBPATCH_EXTERN PetscErrorCode PCDBCoarseSetAuxiliarySpaces(PC pc, Mat G, Mat C
 /* Collective on the first call. The coarse solver, whose prefix is dbcoarse_. The PC keeps the reference. A solver
    that is fetched before the first setup counts as the user's choice, and no setup replaces it. */
 PCDBPATCH_EXTERN PetscErrorCode PCDBCoarseGetKSP(PC pc, KSP *ksp);
-/* -pc_dbcoarse_smooth_steps: the steps of energy minimization for a P0 that comes from the matrix, or PETSC_DECIDE. */
+/* -pc_dbcoarse_smooth_steps: the steps of energy minimization for a P that comes from the matrix, or PETSC_DECIDE. */
 PCDBPATCH_EXTERN PetscErrorCode PCDBCoarseSetSmoothSteps(PC pc, PetscInt steps);
 PCDBPATCH_EXTERN PetscErrorCode PCDBCoarseGetSmoothSteps(PC pc, PetscInt *steps);
 /* -pc_dbcoarse_max_direct_size: the most coarse unknowns that get LU where multigrid fails its test. */

@@ -16,8 +16,11 @@ import pcdbpatch
 petsc4py.init(sys.argv)
 import ufl  # noqa: E402
 from dolfinx import fem, mesh  # noqa: E402
+from dolfinx.fem import petsc  # noqa: E402
 from mpi4py import MPI  # noqa: E402
 from petsc4py import PETSc  # noqa: E402
+
+functionspace = getattr(fem, "functionspace", fem.FunctionSpace)  # The second is the name in DOLFINx 0.5.
 
 
 def draw(pc: PETSc.PC, square: Any, path: str) -> None:
@@ -26,6 +29,7 @@ def draw(pc: PETSc.PC, square: Any, path: str) -> None:
     from pcdbpatch import plot
 
     assignment, tolerances = pcdbpatch.get_assignment(pc), np.logspace(-5, 0, 11)
+    square.topology.create_connectivity(2, 2)
     centres = mesh.compute_midpoints(square, 2, np.arange(len(assignment), dtype=np.int32))
     counts, curve = pcdbpatch.histogram(pc), pcdbpatch.compressibility_curve(pc, tolerances)
     parts = square.comm.gather((centres, assignment))
@@ -40,17 +44,17 @@ def draw(pc: PETSc.PC, square: Any, path: str) -> None:
 def main() -> None:
     cells = PETSc.Options().getInt("cells", 32)
     square = mesh.create_unit_square(MPI.COMM_WORLD, cells, cells)
-    space = fem.FunctionSpace(square, ("Lagrange", 4))
+    space = functionspace(square, ("Lagrange", 4))
     wall = mesh.locate_entities_boundary(square, 1, lambda x: np.full(x.shape[1], True))
     bcs = [fem.dirichletbc(PETSc.ScalarType(0), fem.locate_dofs_topological(space, 1, wall), space)]
 
     x, u, v = ufl.SpatialCoordinate(square), ufl.TrialFunction(space), ufl.TestFunction(space)
     rho, exact = 1 + 99 * x[0] * x[1], 16 * x[0] * (1 - x[0]) * x[1] * (1 - x[1])
-    matrix = fem.petsc.assemble_matrix(fem.form(rho * ufl.inner(ufl.grad(u), ufl.grad(v)) * ufl.dx), bcs)
+    matrix = petsc.assemble_matrix(fem.form(rho * ufl.inner(ufl.grad(u), ufl.grad(v)) * ufl.dx), bcs)
     matrix.assemble()
-    b = fem.petsc.assemble_vector(fem.form(rho * ufl.inner(ufl.grad(exact), ufl.grad(v)) * ufl.dx))
+    b = petsc.assemble_vector(fem.form(rho * ufl.inner(ufl.grad(exact), ufl.grad(v)) * ufl.dx))
     b.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
-    fem.petsc.set_bc(b, bcs)
+    petsc.set_bc(b, bcs)
 
     ksp = PETSc.KSP().create()
     ksp.setOperators(matrix)
@@ -59,12 +63,12 @@ def main() -> None:
     ksp.getPC().setType("dbcombo")
     ksp.setFromOptions()
     pcdbpatch.set_function_space(ksp.getPC(), space, bcs)
-    solution = fem.Function(space)
-    ksp.solve(b, solution.vector)
+    solution = b.duplicate()
+    ksp.solve(b, solution)
 
     patches, entries = pcdbpatch.get_counts(ksp.getPC())
     PETSc.Sys.Print(f"patches     {patches}\nentries     {entries}\niterations  {ksp.its}\n"
-                    f"error       {abs(solution.vector.max()[1] - 1):.1e}")
+                    f"error       {abs(solution.max()[1] - 1):.1e}")
     if path := PETSc.Options().getString("plot", ""):
         draw(ksp.getPC(), square, path)
 

@@ -183,9 +183,8 @@ PetscErrorCode print_defaults(const Poisson &problem)
   PetscCall(PCDBPatchSetDatabaseType(pc, PC_DBPATCH_DATABASE_NONE));
   PetscCall(solve_twice(pc, problem.rhs, &all));
   PetscCall(PCDestroy(&pc));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD,
-                        "\nOur defaults: %s iterations with %" PetscInt_FMT " entries, and %s with all.\n",
-                        shared.c_str(), entries, all.c_str()));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "\nOur defaults: %s iterations with %" PetscInt_FMT " %s, and %s with all.\n",
+                        shared.c_str(), entries, entries == 1 ? "entry" : "entries", all.c_str()));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -16,26 +16,29 @@ import pcdbpatch
 petsc4py.init(sys.argv)
 import ufl  # noqa: E402
 from dolfinx import fem, mesh  # noqa: E402
+from dolfinx.fem import petsc  # noqa: E402
 from mpi4py import MPI  # noqa: E402
 from petsc4py import PETSc  # noqa: E402
 from ufl import avg, dS, ds, dx, grad, inner, jump  # noqa: E402
+
+functionspace = getattr(fem, "functionspace", fem.FunctionSpace)  # The second is the name in DOLFINx 0.5.
 
 
 def main() -> None:
     cells, penalty = PETSc.Options().getInt("cells", 32), PETSc.Options().getReal("penalty", 100)
     square = mesh.create_unit_square(MPI.COMM_WORLD, cells, cells)
-    space = fem.FunctionSpace(square, ("DG", 3))
+    space = functionspace(square, ("DG", 3))
     u, v, n = ufl.TrialFunction(space), ufl.TestFunction(space), ufl.FacetNormal(square)
     sigma = fem.Constant(square, PETSc.ScalarType(penalty * cells))
 
     # The terms on the boundary impose u = 0 weakly, so no row is constrained.
     faces = sigma * inner(jump(u), jump(v)) - inner(avg(grad(u)), jump(v, n)) - inner(jump(u, n), avg(grad(v)))
     boundary = sigma * inner(u, v) - inner(grad(u), v * n) - inner(u * n, grad(v))
-    matrix = fem.petsc.assemble_matrix(fem.form(inner(grad(u), grad(v)) * dx + faces * dS + boundary * ds))
+    matrix = petsc.assemble_matrix(fem.form(inner(grad(u), grad(v)) * dx + faces * dS + boundary * ds))
     matrix.assemble()
     x = ufl.SpatialCoordinate(square)
     exact = 16 * x[0] * (1 - x[0]) * x[1] * (1 - x[1])
-    b = fem.petsc.assemble_vector(fem.form(inner(-ufl.div(grad(exact)), v) * dx))
+    b = petsc.assemble_vector(fem.form(inner(-ufl.div(grad(exact)), v) * dx))
     b.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
 
     ksp = PETSc.KSP().create()
@@ -44,8 +47,9 @@ def main() -> None:
     ksp.setTolerances(rtol=1e-8)
     ksp.getPC().setType("dbcombo")
     ksp.setFromOptions()
-    solution = fem.Function(space)
-    ksp.solve(b, solution.vector)
+    solution, values = fem.Function(space), b.duplicate()
+    ksp.solve(b, values)
+    solution.x.array[:values.local_size] = values.array
 
     squares = fem.assemble_scalar(fem.form(inner(solution - exact, solution - exact) * dx))
     patches, entries = pcdbpatch.get_counts(ksp.getPC())

@@ -17,26 +17,29 @@ import pcdbpatch
 petsc4py.init(sys.argv)
 import ufl  # noqa: E402
 from dolfinx import fem, mesh  # noqa: E402
+from dolfinx.fem import petsc  # noqa: E402
 from mpi4py import MPI  # noqa: E402
 from petsc4py import PETSc  # noqa: E402
 from ufl import curl, dx, inner  # noqa: E402
+
+functionspace = getattr(fem, "functionspace", fem.FunctionSpace)  # The second is the name in DOLFINx 0.5.
 
 
 def main() -> None:
     cells = PETSc.Options().getInt("cells", 8)
     cube = mesh.create_unit_cube(MPI.COMM_WORLD, cells, cells, cells)
-    space = fem.FunctionSpace(cube, ("N1curl", 2))
+    space = functionspace(cube, ("N1curl", 2))
     walls = mesh.locate_entities_boundary(cube, 2, lambda x: np.full(x.shape[1], True))
     bcs = [fem.dirichletbc(fem.Function(space), fem.locate_dofs_topological(space, 2, walls))]
 
     x, u, v = ufl.SpatialCoordinate(cube), ufl.TrialFunction(space), ufl.TestFunction(space)
     bump = 16 * x[0] * (1 - x[0]) * x[1] * (1 - x[1])
     exact, source = ufl.as_vector([0, 0, bump]), ufl.as_vector([0, 0, bump - ufl.div(ufl.grad(bump))])
-    matrix = fem.petsc.assemble_matrix(fem.form((inner(curl(u), curl(v)) + inner(u, v)) * dx), bcs)
+    matrix = petsc.assemble_matrix(fem.form((inner(curl(u), curl(v)) + inner(u, v)) * dx), bcs)
     matrix.assemble()
-    b = fem.petsc.assemble_vector(fem.form(inner(source, v) * dx))
+    b = petsc.assemble_vector(fem.form(inner(source, v) * dx))
     b.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
-    fem.petsc.set_bc(b, bcs)
+    petsc.set_bc(b, bcs)
 
     ksp = PETSc.KSP().create()
     ksp.setOperators(matrix)
@@ -45,8 +48,9 @@ def main() -> None:
     ksp.getPC().setType("dbcombo")
     ksp.setFromOptions()
     pcdbpatch.set_function_space(ksp.getPC(), space, bcs)
-    solution = fem.Function(space)
-    ksp.solve(b, solution.vector)
+    solution, values = fem.Function(space), b.duplicate()
+    ksp.solve(b, values)
+    solution.x.array[:values.local_size] = values.array
     solution.x.scatter_forward()
 
     squares = fem.assemble_scalar(fem.form(inner(solution - exact, solution - exact) * dx))

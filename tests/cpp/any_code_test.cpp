@@ -26,7 +26,7 @@ struct Solved {
   Mat interpolation = nullptr;
 };
 
-/// The columns of P0 that reach more than one component.
+/// The columns of the interpolation that reach more than one component.
 int mixed_columns(const Box &box, Mat interpolation)
 {
   Handle<Vec> coarse, fine;

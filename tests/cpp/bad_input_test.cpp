@@ -142,9 +142,9 @@ TEST(BadInput, ACoarseSpaceThatDoesNotFitIsRefused)
   const auto problem = poisson({.cells = 4}), other = poisson({.cells = 3});
   const Handle<PC> pc = make_pc(problem.matrix, "-pc_type dbcombo");
   check(PCDBCoarseSetOperator(pc, other.matrix));
-  EXPECT_TRUE(mentions(setup_error(pc), {"without P0", "PCDBCoarseSetInterpolation"}));
+  EXPECT_TRUE(mentions(setup_error(pc), {"without the interpolation", "PCDBCoarseSetInterpolation"}));
   check(PCDBCoarseSetInterpolation(pc, other.interpolation));
-  EXPECT_TRUE(mentions(setup_error(pc), {"P0 has", "one row for each unknown"}));
+  EXPECT_TRUE(mentions(setup_error(pc), {"interpolation has", "one row for each unknown"}));
   check(PCDBCoarseSetInterpolation(pc, problem.interpolation));
   EXPECT_TRUE(mentions(setup_error(pc), {"The coarse operator is", "PCDBCoarseSetOperator"}));
   check(PCDBCoarseSetOperator(pc, nullptr));
@@ -158,7 +158,7 @@ TEST(BadInput, ACoarseSpaceThatDoesNotFitIsRefused)
   check(VecAssemblyEnd(mask));
   check(MatDiagonalScale(problem.interpolation, nullptr, mask));
   check(PCDBCoarseSetInterpolation(pc, problem.interpolation));
-  EXPECT_TRUE(mentions(setup_error(pc), {"Column 7 of P0 is empty"}));
+  EXPECT_TRUE(mentions(setup_error(pc), {"Column 7 of the interpolation is empty"}));
 }
 
 TEST(BadInput, TinyAndEmptyProblemsWork)

@@ -26,7 +26,7 @@ std::string expect_like_aij(Mat dbcell, const std::string &options = "", PetscIn
   return view_of(ours);
 }
 
-/// Expects the coarse operator to be P0^T A P0, as PETSc forms it.
+/// Expects the coarse operator to be P^T A P, as PETSc forms it.
 void expect_galerkin(PC pc, Mat dbcell)
 {
   Mat interpolation = nullptr, coarse = nullptr;

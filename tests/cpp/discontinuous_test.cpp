@@ -19,7 +19,7 @@ PetscInt cg_iterations(PC pc, Mat matrix)
 
 Handle<PC> combo(Mat matrix, const std::string &options = "") { return make_pc(matrix, "-pc_type dbcombo " + options); }
 
-/// Whether two unknowns have the same row of P0 exactly if they are at the same point, and each row is a single 1.
+/// Whether two unknowns have the same row of P exactly if they are at the same point, and each row is a single 1.
 bool joins_equal_points(PC pc, const std::vector<Point> &points)
 {
   Mat interpolation = nullptr;

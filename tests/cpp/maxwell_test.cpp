@@ -80,7 +80,7 @@ public:
     return values;
   }
 
-  /// With stars and P0.
+  /// With stars and the interpolation.
   Handle<PC> make_pc(Mat values, const std::string &options = "") const
   {
     Handle<PC> pc = test::make_pc(values, "-pc_type dbcombo " + options);
@@ -207,7 +207,7 @@ TEST(Maxwell, RefusesOperatorsThatDoNotFit)
   other.give_auxiliary_spaces(pc);
   EXPECT_TRUE(mentions(setup_error(pc), {"discrete gradient has", "lowest-order space"}));
   check(PCDBCoarseSetInterpolation(pc, nullptr));
-  EXPECT_TRUE(mentions(setup_error(pc), {"without P0"}));
+  EXPECT_TRUE(mentions(setup_error(pc), {"without the interpolation"}));
   EXPECT_EQ(give(nullptr, nullptr, 0, nullptr), "");
   EXPECT_EQ(setup_error(pc), "");
 }

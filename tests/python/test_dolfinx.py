@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 pytest.importorskip("dolfinx")
-from models import fem  # noqa: E402
+from models import fem, releases  # noqa: E402
 
 import pcdbpatch  # noqa: E402
 
@@ -30,14 +30,15 @@ def test_the_matrix_alone_is_nearly_as_good_as_the_function_space(equation, shap
 def test_the_function_space_gives_the_linear_elements(shape, cells, degree):
     """On a linear function that is zero at the Dirichlet nodes, the coarse correction is exact."""
     problem = fem.poisson(fem.box(shape, cells), degree)
-    linear = fem.fem.Function(fem.fem.FunctionSpace(problem.space.mesh, ("Lagrange", 1)))
+    linear = fem.fem.Function(releases.function_space(problem.space.mesh, ("Lagrange", 1)))
     function = fem.fem.Function(problem.space)
     linear.interpolate(lambda x: np.prod((x * (1 - x))[:problem.space.mesh.topology.dim], axis=0) * (1 + x[0]))
     function.interpolate(linear)
     pc = fem.make_solver(problem, "-pc_type dbcoarse -dbcoarse_pc_type redundant", geometric=True).getPC()
-    result = function.vector.duplicate()
-    pc.apply(problem.matrix * function.vector, result)
-    assert (result - function.vector).norm() < 1e-10 * function.vector.norm()
+    vector = releases.vector(function)
+    result = vector.duplicate()
+    pc.apply(problem.matrix * vector, result)
+    assert (result - vector).norm() < 1e-10 * vector.norm()
 
 
 def test_translations_tell_the_components_without_a_block_size():
@@ -72,7 +73,8 @@ def test_a_mixed_element_takes_the_iterations_of_its_harder_field(shape, cells):
     domain = fem.box(shape, cells)
 
     def iterations(*degrees):
-        space = fem.fem.FunctionSpace(domain, ufl.MixedElement([ufl.FiniteElement("P", shape, p) for p in degrees]))
+        parts = [releases.element("P", shape, degree) for degree in degrees]
+        space = releases.function_space(domain, releases.mixed_element(parts) if len(parts) > 1 else parts[0])
         u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
         form = (ufl.inner(ufl.grad(u), ufl.grad(v)) + ufl.inner(u, v)) * ufl.dx
         matrix = fem.fem.petsc.assemble_matrix(fem.fem.form(form))

@@ -57,9 +57,9 @@ def test_cmake_install(tmp_path):
 
 def test_makefile_install(tmp_path):
     run("make -j2 -f", ROOT / "makefile.petsc", f"CXXFLAGS=-O0 PREFIX={tmp_path / 'prefix'}",
-        "install build-make/tutorials/01_poisson build-make/tutorials/02_register", cwd=tmp_path, timeout=600)
+        "install build-make/tutorials/09_box build-make/tutorials/02_register", cwd=tmp_path, timeout=600)
     assert_installed(tmp_path / "prefix", tmp_path)
-    assert_solves(tmp_path / "build-make/tutorials/01_poisson", "-dim 2 -cells 8")
+    assert_solves(tmp_path / "build-make/tutorials/09_box", "-dim 2 -cells 8")
 
 
 def test_the_makefile_compiles_for_a_petsc_without_cxx(tmp_path, bare_petsc):

@@ -97,6 +97,13 @@ def test_a_callback_outlives_its_python_wrapper():
     assert_applies(ksp.getPC(), smoother(PATCHES))
 
 
+def raised_by(set_up, pc):
+    with pytest.raises(Exception) as caught:
+        set_up(pc)
+    is_wrapped = set_up is PETSc.PC.setUp and PETSc.Sys.getVersion() >= (3, 22, 1)
+    return is_wrapped and caught.value.__cause__ or caught.value
+
+
 @pytest.mark.parametrize("set_up", [PETSc.PC.setUp, pcdbpatch.get_counts])
 def test_a_callbacks_exception_propagates(set_up):
     last = WORLD.rank == WORLD.size - 1
@@ -109,11 +116,11 @@ def test_a_callbacks_exception_propagates(set_up):
     pc = make_pc("dbcombo")
     pcdbpatch.set_patches(pc, MINE)
     pcdbpatch.set_compute_matrix(pc, compute)
-    with pytest.raises(KeyError if last else PETSc.Error, match="my own" if last else "callback"):
-        set_up(pc)
+    error = raised_by(set_up, pc)
+    assert isinstance(error, KeyError if last else PETSc.Error) and ("my own" if last else "callback") in str(error)
     pcdbpatch.set_compute_matrix(pc, lambda patch, dofs: np.eye(2))
-    with pytest.raises(ValueError, match=r"shape \(2, 2\)"):
-        set_up(pc)
+    error = raised_by(set_up, pc)
+    assert isinstance(error, ValueError) and "shape (2, 2)" in str(error)
     pcdbpatch.set_compute_matrix(pc, None)
     assert pcdbpatch.get_counts(pc).patches == 25
 

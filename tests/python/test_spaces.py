@@ -4,7 +4,7 @@ import pytest
 
 pytest.importorskip("dolfinx")
 import ufl  # noqa: E402
-from models import equations, fem  # noqa: E402
+from models import equations, fem, releases  # noqa: E402
 
 import pcdbpatch  # noqa: E402
 
@@ -34,9 +34,9 @@ def test_the_matrix_shows_the_continuous_space_that_the_function_space_gives(sha
 
 
 def test_a_modal_basis_gets_the_continuous_space_from_the_function_space():
-    from basix import CellType, ElementFamily, LagrangeVariant, create_element, ufl_wrapper
-    modal = create_element(ElementFamily.P, CellType.triangle, 2, LagrangeVariant.legendre, True)
-    problem = fem.interior_penalty(fem.box("triangle", 12), 2, element=ufl_wrapper.BasixElement(modal))
+    from basix import CellType, DPCVariant, ElementFamily, LagrangeVariant, create_element
+    modal = create_element(ElementFamily.P, CellType.triangle, 2, LagrangeVariant.legendre, DPCVariant.unset, True)
+    problem = fem.interior_penalty(fem.box("triangle", 12), 2, element=releases.from_basix(modal))
     assert 2 * solve(problem).its <= 60 < solve(problem, geometric=False).its
 
 
@@ -46,7 +46,8 @@ def test_the_coarse_correction_is_exact_on_the_lowest_order_space(family):
     function = fem.fem.Function(problem.space)
     function.interpolate(lambda x: 1 + (x if family == "RT" else np.cross([1, 2, 3], x.T).T))
     pc = fem.make_solver(problem, "-pc_type dbcoarse -dbcoarse_pc_type redundant", geometric=True).getPC()
-    assert (pc(problem.matrix * function.vector) - function.vector).norm() < 1e-9 * function.vector.norm()
+    vector = releases.vector(function)
+    assert (pc(problem.matrix * vector) - vector).norm() < 1e-9 * vector.norm()
 
 
 @pytest.mark.parametrize("family, most", [("N1curl", 25), ("RT", 28)])
@@ -77,13 +78,13 @@ def test_the_matrix_alone_says_that_it_needs_more(family, tmp_path):
 def mixed(cells, elements, form):
     """The first field is held at x = 0."""
     domain = fem.box("triangle", cells)
-    space = fem.fem.FunctionSpace(domain, ufl.MixedElement(elements))
+    space = releases.function_space(domain, releases.mixed_element(elements))
     first = space.sub(0).collapse()[0]
     side = fem.mesh.locate_entities_boundary(domain, 1, fem.left_side)
     dofs = fem.fem.locate_dofs_topological((space.sub(0), first), 1, side)
     bcs = [fem.fem.dirichletbc(fem.fem.Function(first), dofs, space.sub(0))]
     integrand = form(*ufl.TrialFunctions(space), *ufl.TestFunctions(space))
-    matrix = fem.fem.petsc.assemble_matrix(fem.fem.form(integrand * ufl.dx, jit_params=fem.QUICK_COMPILE), bcs)
+    matrix = fem.fem.petsc.assemble_matrix(releases.form(integrand * ufl.dx, fem.QUICK_COMPILE), bcs)
     matrix.assemble()
     return fem.Problem(matrix, space, bcs)
 
@@ -97,10 +98,10 @@ def two_fields(u, p, v, q):
 
 
 def element(family, degree):
-    return ufl.FiniteElement(family, ufl.triangle, degree)
+    return releases.element(family, "triangle", degree)
 
 
-VELOCITY = ufl.VectorElement("P", ufl.triangle, 2)
+VELOCITY = releases.element("P", "triangle", 2, components=2)
 
 
 @pytest.mark.parametrize("elements, form, most", [
@@ -120,7 +121,7 @@ def test_a_space_that_it_cannot_take_is_refused():
     with pytest.raises(ValueError, match="part of a mixed one"):
         pcdbpatch.set_function_space(pc, problem.space.sub(1))
     with pytest.raises(ValueError, match="Crouzeix.*set_patches"):
-        pcdbpatch.set_function_space(pc, fem.fem.FunctionSpace(problem.space.mesh, ("CR", 1)))
+        pcdbpatch.set_function_space(pc, releases.function_space(problem.space.mesh, ("CR", 1)))
 
 
 def test_the_cells_of_a_function_space_become_stars_in_a_nearly_incompressible_solid():

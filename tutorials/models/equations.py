@@ -5,7 +5,7 @@ import ufl
 from dolfinx import fem as dolfinx_fem
 from petsc4py import PETSc
 
-from . import fem
+from . import fem, releases
 
 
 def riesz(domain: Any, family: str, degree: int, wall: Callable[[Any], Any] = fem.nowhere,
@@ -17,7 +17,7 @@ def riesz(domain: Any, family: str, degree: int, wall: Callable[[Any], Any] = fe
         weight = dolfinx_fem.Constant(domain, PETSc.ScalarType(mass))
         return (weight * ufl.inner(u, v) + ufl.inner(derivative(u), derivative(v))) * ufl.dx
 
-    return fem.assemble(dolfinx_fem.FunctionSpace(domain, (family, degree)), energy, wall)
+    return fem.assemble(releases.function_space(domain, (family, degree)), energy, wall)
 
 
 def anisotropic(domain: Any, degree: int, ratio: float) -> fem.Problem:
@@ -25,7 +25,7 @@ def anisotropic(domain: Any, degree: int, ratio: float) -> fem.Problem:
     def energy(u: Any, v: Any) -> Any:
         return (ufl.inner(ufl.grad(u), ufl.grad(v)) + (ratio - 1) * ufl.inner(u.dx(0), v.dx(0))) * ufl.dx
 
-    return fem.assemble(dolfinx_fem.FunctionSpace(domain, ("Lagrange", degree)), energy, fem.everywhere)
+    return fem.assemble(releases.function_space(domain, ("Lagrange", degree)), energy, fem.everywhere)
 
 
 def with_boundary_layer(domain: Any) -> Any:
@@ -45,4 +45,4 @@ def convection(domain: Any, degree: int, diffusion: float) -> fem.Problem:
         streamline = ufl.CellDiameter(domain) / (2 * degree) * ufl.inner(residual, along_v)
         return (diffusion * ufl.inner(ufl.grad(u), ufl.grad(v)) + ufl.inner(along_u, v) + streamline) * ufl.dx
 
-    return fem.assemble(dolfinx_fem.FunctionSpace(domain, ("Lagrange", degree)), form, fem.everywhere)
+    return fem.assemble(releases.function_space(domain, ("Lagrange", degree)), form, fem.everywhere)

@@ -18,6 +18,8 @@ import pcdbpatch
 from pcdbpatch._coarse_spaces import interpolation
 from pcdbpatch._fields import fields_of, fixed_unknowns
 
+from . import releases
+
 WORLD = MPI.COMM_WORLD
 CG = "-ksp_type cg -ksp_pc_side left -ksp_norm_type unpreconditioned "  # Options for make_solver().
 # A program that inherited all of ours would take itself for a rank of this MPI job.
@@ -54,9 +56,8 @@ def jittered(dim: int, cells: int) -> Any:
     x = np.indices((cells + 1,) * 2).reshape(2, -1).T / cells
     x += 0.3 / cells * np.random.default_rng(1).uniform(-1, 1, x.shape) * (abs(x - 0.5) < 0.4999)
     triangles = Delaunay(x).simplices.astype(np.int64)
-    domain = ufl.Mesh(ufl.VectorElement("Lagrange", ufl.triangle, 1))
-    return mesh.create_mesh(WORLD, triangles if WORLD.rank == 0 else triangles[:0], x if WORLD.rank == 0 else x[:0],
-                            domain)
+    mine = slice(None if WORLD.rank == 0 else 0)
+    return releases.simplex_mesh(WORLD, triangles[mine], x[mine])
 
 
 def distorted_hexahedra(cells: int, warp: float = 0, jitter: float = 0) -> Any:
@@ -86,7 +87,7 @@ def gmsh_part(size: float) -> Any:
             return np.array(words[start:end], float).reshape(-1, width + 1)[:, :-1]
 
         points, cells = table("Vertices", 3), table("Tetrahedra", 4).astype(np.int64) - 1
-    return mesh.create_mesh(WORLD, cells, points, ufl.Mesh(ufl.VectorElement("Lagrange", ufl.tetrahedron, 1)))
+    return releases.simplex_mesh(WORLD, cells, points)
 
 
 def everywhere(x: Any) -> Any:
@@ -107,8 +108,7 @@ def assemble(space: Any, integrand: Any, wall: Any) -> Problem:
     dofs = fem.locate_dofs_topological(space, side, mesh.locate_entities_boundary(space.mesh, side, wall))
     bcs = [fem.dirichletbc(fem.Function(space), dofs)]
     small = space.dofmap.index_map.size_global < 20000  # Then compiling takes longer than assembling.
-    form = fem.form(integrand(ufl.TrialFunction(space), ufl.TestFunction(space)),
-                    jit_params=QUICK_COMPILE if small else {})
+    form = releases.form(integrand(ufl.TrialFunction(space), ufl.TestFunction(space)), QUICK_COMPILE if small else {})
     matrix = fem.petsc.assemble_matrix(form, bcs)
     matrix.assemble()
     return Problem(matrix, space, bcs, form)
@@ -136,7 +136,7 @@ def _coefficient(domain: Any, swell: float) -> Any:
 def poisson(domain: Any, degree: int, wall: Callable[[Any], Any] = everywhere, swell: float = 0) -> Problem:
     """Dirichlet on the wall, and Neumann elsewhere."""
     rho = _coefficient(domain, swell)
-    return assemble(fem.FunctionSpace(domain, ("Lagrange", degree)),
+    return assemble(releases.function_space(domain, ("Lagrange", degree)),
                     lambda u, v: rho * ufl.inner(ufl.grad(u), ufl.grad(v)) * ufl.dx(degree=2 * degree), wall)
 
 
@@ -146,7 +146,8 @@ def elasticity(domain: Any, degree: int, lame: float = 1, swell: float = 0) -> P
         bulk = fem.Constant(domain, PETSc.ScalarType(lame)) * ufl.inner(ufl.div(u), ufl.div(v))
         return _coefficient(domain, swell) * (2 * ufl.inner(ufl.sym(ufl.grad(u)), ufl.grad(v)) + bulk) * ufl.dx
 
-    return assemble(fem.VectorFunctionSpace(domain, ("Lagrange", degree)), energy, left_side)
+    element = releases.element("Lagrange", domain.topology.cell_type.name, degree, domain.geometry.dim)
+    return assemble(releases.function_space(domain, element), energy, left_side)
 
 
 def with_rigid_motions(problem: Problem) -> Problem:
@@ -173,7 +174,7 @@ def interior_penalty(domain: Any, degree: int, penalty: float = 10, element: Any
         return (ufl.inner(ufl.grad(u), ufl.grad(v)) + ufl.inner(u, v)) * ufl.dx + faces * ufl.dS
 
     family = "DG" if domain.ufl_cell().is_simplex() else "DQ"
-    return assemble(fem.FunctionSpace(domain, element or (family, degree)), energy, nowhere)
+    return assemble(releases.function_space(domain, element or (family, degree)), energy, nowhere)
 
 
 @contextlib.contextmanager

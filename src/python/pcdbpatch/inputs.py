@@ -54,7 +54,10 @@ def set_compute_matrix(pc: PC, compute: Optional[Callable[[int, Array], Any]]) -
     """Takes patch matrices from compute(patch, dofs), which returns A[dofs][:, dofs], instead of from the Mat.
 
     patch is the position in this rank's set_patches(), or -1 for an unknown in no patch. The function is called
-    several times for a patch and must not communicate. Its exceptions propagate. None removes it.
+    several times for a patch and must not communicate. None removes it.
+
+    Its exception reaches the caller. From release 3.22.1 on, the methods of petsc4py, such as KSP.solve(), raise a
+    PETSc.Error with that exception as its __cause__.
     """
     _require_type(pc)
     if compute is None:
