@@ -46,7 +46,8 @@ def table_rows(output):
 
 def petsc_flags(*which):
     folder = re.search(r"PETSC_LIBDIR:INTERNAL=(.*)", (BUILD / "CMakeCache.txt").read_text())[1]
-    return run("pkg-config", *which, Path(folder, "pkgconfig", "PETSc.pc")).strip()
+    written = BUILD / "petsc/PETSc.pc"  # By CMake, for a PETSc that has none.
+    return run("pkg-config", *which, written if written.exists() else Path(folder, "pkgconfig", "PETSc.pc")).strip()
 
 
 def help_of(program):

@@ -176,7 +176,7 @@ def test_failures_are_one_line_without_a_traceback(tmp_path):
     singular.data[singular.indptr[60]:singular.indptr[61]] = 0
     (tmp_path / "singular").write_bytes(npz(singular))
     for name, words in ("absent", "No such file"), ("stencil", "no finite element"), ("singular", "global row 60"):
-        output = command(tmp_path / name, "-pc_dbcoarse_last_resort false", fails=True)
+        output = command(tmp_path / name, "-pc_dbcoarse_last_resort false -options_left 0", fails=True)
         assert words in output.splitlines()[-1] and "Traceback" not in output
 
 

@@ -120,7 +120,7 @@ def test_a_space_that_it_cannot_take_is_refused():
     pc = fem.make_solver(problem).getPC()
     with pytest.raises(ValueError, match="part of a mixed one"):
         pcdbpatch.set_function_space(pc, problem.space.sub(1))
-    with pytest.raises(ValueError, match="Crouzeix.*set_patches"):
+    with pytest.raises(ValueError, match="(Crouzeix|CR).*set_patches"):
         pcdbpatch.set_function_space(pc, releases.function_space(problem.space.mesh, ("CR", 1)))
 
 

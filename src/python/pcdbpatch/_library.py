@@ -39,11 +39,28 @@ def library() -> ctypes.PyDLL:
     return loaded
 
 
+def _check(code: int) -> None:
+    """Raises the PETSc.Error of a nonzero code, through petsc4py's C interface.
+
+    Current releases attach PETSc's message only to the errors that they raise themselves.
+    """
+    if not code:
+        return
+    capsule = sys.modules["petsc4py.PETSc"].__pyx_capi__["PyPetscError_Set"]
+    name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
+    address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+        ("PyCapsule_GetPointer", ctypes.pythonapi))
+    ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.c_int)(address(capsule, name(capsule)))(code)
+
+
 def register_when_started() -> None:
     """Registers the types now if PETSc runs, and otherwise as soon as petsc4py starts it."""
     def register(module: Any) -> None:
-        if module.Sys.isInitialized() and (code := library().PCDBPatchInitializePackage()):
-            raise ImportError(f"pcdbpatch cannot be registered: {module.Error(code)}")
+        try:
+            if module.Sys.isInitialized():
+                _check(library().PCDBPatchInitializePackage())
+        except module.Error as error:
+            raise ImportError(f"pcdbpatch cannot be registered: {error}") from None
 
     def watch(module: Any) -> Any:
         start = module._initialize
@@ -85,8 +102,7 @@ def call(name: str, pc: PC, *arguments: Any) -> None:
             return np.ctypeslib.as_ctypes(np.array(value))
         return ctypes.c_void_p(value.ctypes.data) if isinstance(value, np.ndarray) else value
 
-    if code := getattr(library(), name)(handle(pc, "PC"), *map(convert, arguments)):
-        raise petsc().Error(code)
+    _check(getattr(library(), name)(handle(pc, "PC"), *map(convert, arguments)))
 
 
 def call_for_values(name: str, pc: PC, *arguments: Any, dtype: npt.DTypeLike, count: int) -> list[Any]:
