@@ -1,5 +1,6 @@
 """Prints PETSC_DIR and PETSC_ARCH of the PETSc that petsc4py loads, as options for CMake. It does not start PETSc."""
 import ctypes
+import os
 from pathlib import Path
 
 import petsc4py
@@ -11,7 +12,7 @@ def loaded_library(module_file: str) -> Path:
     # Dl_info has four pointers, of which the first is the name of the file.
     info = (ctypes.c_char_p * 4)()
     ctypes.CDLL(None).dladdr(ctypes.CDLL(module_file).PetscInitialize, info)
-    return Path(info[0].decode()).resolve()
+    return Path(os.fsdecode(info[0] or b"")).resolve()
 
 
 def main() -> None:
