@@ -11,10 +11,13 @@ namespace
 /// A size of vertex is usual if one vertex in this many has it. Rarer ones are at a boundary, or else belong to a field
 /// so small that it is missed.
 constexpr PetscInt usual_vertex = 5;
+/// The size of a whole vertex is read from one vertex in this many, those with the fullest cells. A smaller share suits
+/// a coarser mesh, but could consist of cells that were found wrongly.
+constexpr PetscInt full_vertex = 20;
 /// A value of a near-null vector below this is a zero that orthonormalizing has disturbed.
 constexpr PetscReal translation_noise = 1e-13;
-/// Two sizes of vertex belong to different fields if the entities that lie below both are outnumbered by more than
-/// this. Lower odds would split one field whose boundary constrains single components.
+/// A size of vertex has a field of its own if the entities below it alone outnumber those below another size too by
+/// more than this. Lower odds would split one field whose boundary constrains single components.
 constexpr PetscInt apart_odds = 19;
 
 /// Where each local unknown stands in its entity, by global index.
@@ -40,19 +43,41 @@ struct Places {
   std::vector<char> is_vertex;    ///< For each entity.
 };
 
-/// Collective. The usual sizes of a vertex. The first is that whose vertices hold the most unknowns together.
+/// Collective. The usual sizes of a vertex. The first is that of a whole one.
+///
+/// Where a Dirichlet boundary was eliminated, an edge or a face that has lost all its vertices looks like a vertex, and
+/// on a coarse mesh these outnumber the true ones. But all their cells are short of unknowns. So the first size is that
+/// which holds the most unknowns among the vertices with the fullest cells.
 std::vector<PetscInt> usual_vertex_sizes(const Entities &entities, const Places &places, const Balance &balance)
 {
-  std::map<PetscInt, PetscInt> counts;
+  std::map<std::pair<PetscInt, PetscInt>, PetscInt> vertices; // By the size of their largest cell, and by their own.
   for (PetscInt i = 0; i < entities.halo.owned; ++i)
-    if (places.position[i] == 0 && balance.sizes[i] > 0 && places.is_vertex[entities.of[i]]) ++counts[places.size[i]];
-  counts = sum_counts(entities.halo.comm, counts);
-  PetscInt total = 0;
-  for (const auto &[size, count] : counts) total += count;
+    if (places.position[i] == 0 && balance.sizes[i] > 0 && places.is_vertex[entities.of[i]]) {
+      std::size_t largest = 0;
+      for (const PetscInt cell : entities.cells_of[entities.of[i]])
+        largest = std::max(largest, entities.cells[cell].size());
+      ++vertices[{static_cast<PetscInt>(largest), places.size[i]}];
+    }
+  vertices = sum_counts(entities.halo.comm, vertices);
+
+  std::map<PetscInt, PetscInt> counts, in_full_cells;
+  PetscInt total = 0, fuller = 0, least_cell = 0;
+  for (const auto &[key, count] : vertices) {
+    counts[key.second] += count;
+    total += count;
+  }
+  for (auto at = vertices.rbegin(); at != vertices.rend() && at->first.first >= least_cell; ++at) {
+    in_full_cells[at->first.second] += at->second;
+    fuller += at->second;
+    if (fuller > total / full_vertex) least_cell = at->first.first;
+  }
+  const auto whole = std::ranges::max_element(
+      in_full_cells, {}, [](const auto &line) { return std::pair(line.first * line.second, line.first); });
+
   std::vector<PetscInt> sizes;
   for (const auto &[size, count] : counts)
-    if (count >= total / usual_vertex) sizes.insert(sizes.begin(), size);
-  std::ranges::stable_sort(sizes, std::greater(), [&](PetscInt size) { return size * counts[size]; });
+    if (size == whole->first) sizes.insert(sizes.begin(), size);
+    else if (count >= total / usual_vertex) sizes.push_back(size);
   return sizes;
 }
 
@@ -103,17 +128,20 @@ public:
   }
 
   /// Collective. Whether hardly any entity lies between vertices of two different sizes. If many do, the vertices are
-  /// all in one field, and the smaller ones have lost a component to a boundary.
+  /// all in one field, and some have lost a component to a boundary or are edges between its vertices.
   bool are_apart() const
   {
-    PetscInt excess = 0;
+    std::vector<PetscInt> excess(sizes_.size());
     for (PetscInt e = 0; e < entities_.size(); ++e) {
       const auto is_above = [&](PetscInt size) {
         return std::ranges::any_of(entities_.above[e], [&](PetscInt other) { return is_whole_vertex(other, size); });
       };
-      excess += std::ranges::count_if(sizes_, is_above) > 1 ? apart_odds : -1;
+      const bool is_between = std::ranges::count_if(sizes_, is_above) > 1;
+      for (std::size_t k = 0; k < sizes_.size(); ++k)
+        if (is_above(sizes_[k])) excess[k] += is_between ? apart_odds : -1;
     }
-    return all_reduce(entities_.halo.comm, excess, MPI_SUM) < 0;
+    return std::ranges::all_of(excess,
+                               [&](PetscInt mine) { return all_reduce(entities_.halo.comm, mine, MPI_SUM) < 0; });
   }
 
   /// The slot of each unknown at a whole vertex, or -1.

@@ -8,6 +8,15 @@ from models import fem, releases  # noqa: E402
 import pcdbpatch  # noqa: E402
 
 
+def view_of(ksp, tmp_path):
+    path = fem.WORLD.bcast(tmp_path / "view.txt")
+    viewer = fem.PETSc.Viewer().createASCII(str(path))
+    ksp.view(viewer)
+    viewer.destroy()
+    fem.WORLD.barrier()
+    return path.read_text()
+
+
 def patch_sets(ksp):
     mine = [tuple(sorted(patch)) for patch in pcdbpatch.get_patches(ksp.getPC())]
     return sorted(patch for part in fem.WORLD.allgather(mine) for patch in part)

@@ -1,11 +1,13 @@
 """The defaults on Gmsh meshes, from the matrix alone. test_in_parallel.py runs this file on more ranks as well."""
+import re
 import shutil
 
+import numpy as np
 import pytest
 
 pytest.importorskip("dolfinx")
 from models import fem  # noqa: E402
-from test_dolfinx import patch_sets  # noqa: E402
+from test_dolfinx import patch_sets, view_of  # noqa: E402
 
 import pcdbpatch  # noqa: E402
 
@@ -57,3 +59,21 @@ def test_the_symmetric_composition_serves_cg(part, assemble):
     additive, symmetric = (fem.iterations(fem.make_solver(problem, fem.CG + "-pc_composite_type " + composition))
                            for composition in ("additive", "symmetric_multiplicative"))
     assert symmetric <= 0.7 * additive
+
+
+@pytest.mark.parametrize("assemble, components", [(lambda mesh: fem.poisson(mesh, 3), 1),
+                                                  (lambda mesh: fem.poisson(mesh, 4), 1),
+                                                  (lambda mesh: fem.elasticity(mesh, 3), 3)])
+def test_edges_between_eliminated_vertices_are_not_taken_for_components(assemble, components, tmp_path):
+    """On a coarse mesh, such edges outnumber the vertices that are left."""
+    problem = assemble(fem.gmsh_part(0.2))
+    walls = fem.mesh.locate_entities_boundary(problem.space.mesh, 2, fem.everywhere)
+    fixed = fem.fem.locate_dofs_topological(problem.space, 2, walls)
+    rows = np.arange(*problem.matrix.owner_range, dtype=fem.PETSc.IntType)
+    free = fem.PETSc.IS().createGeneral(rows[~np.isin(np.arange(len(rows)) // components, fixed)])
+    inner = problem.matrix.createSubMatrix(free, free)
+    ksp = fem.make_solver(problem._replace(matrix=fem.PETSc.Mat().createAIJ(inner.sizes, csr=inner.getValuesCSR())),
+                          fem.CG)
+    assert fem.iterations(ksp) <= 42
+    view = view_of(ksp, tmp_path)
+    assert re.search(r"components: (\d+)", view)[1] == str(components) and "basis: nodal" in view

@@ -5,6 +5,7 @@ import pytest
 pytest.importorskip("dolfinx")
 import ufl  # noqa: E402
 from models import equations, fem, releases  # noqa: E402
+from test_dolfinx import view_of  # noqa: E402
 
 import pcdbpatch  # noqa: E402
 
@@ -67,12 +68,7 @@ def test_h_div_in_the_plane():
 def test_the_matrix_alone_says_that_it_needs_more(family, tmp_path):
     ksp = fem.make_solver(equations.riesz(fem.box("tetrahedron", 3), family, 2))
     ksp.setUp()
-    path = fem.WORLD.bcast(tmp_path / "view.txt")
-    viewer = fem.PETSc.Viewer().createASCII(str(path))
-    ksp.view(viewer)
-    viewer.destroy()
-    fem.WORLD.barrier()
-    assert "the coarse space does not suit" in path.read_text()
+    assert "the coarse space does not suit" in view_of(ksp, tmp_path)
 
 
 def mixed(cells, elements, form):
