@@ -1,4 +1,4 @@
-"""Races dbcombo, from the matrix alone, against PETSc's stock solvers on irregular meshes.
+"""Races dbcombo, from the matrix alone, against PETSc's stock solvers on irregular meshes and on boxes.
 
     meshes.py meshes|numberings|mesh-ranks|mesh-growth [-quick]
 """
@@ -45,6 +45,12 @@ PROBLEMS: dict[str, Callable[[], fem.Problem]] = {
     "Gmsh elasticity P2": lambda: fem.with_rigid_motions(fem.elasticity(part(0.075), 2, 1.5)),
     "warped Q3": lambda: fem.poisson(hexahedra(14, warp=0.15), 3, fem.left_side),
     "jittered Q4": lambda: fem.poisson(hexahedra(10, jitter=0.25), 4, fem.left_side),
+}
+
+# Uniform hexahedra with Gauss-Lobatto nodes. The coefficient varies, so that the cells are not copies of each other.
+BOXES: dict[str, Callable[[], fem.Problem]] = {
+    "box Q3": lambda: fem.poisson(hexahedra(16), 3, fem.left_side, swell=1),
+    "box Q5": lambda: fem.poisson(hexahedra(10), 3 if QUICK else 5, fem.left_side, swell=1),
 }
 
 
@@ -103,15 +109,16 @@ def race(problem: fem.Problem, shuffle: bool) -> list[str]:
     counts, memory = pcdbpatch.get_counts(pc), pcdbpatch.get_memory(pc)
     rivals = min(others), multigrid, none
     gains = (f"{rival.seconds / ours.seconds:.2f}x" for rival in rivals)
-    return [str(counts.patches), *map(str, (ours, *rivals)), *gains, str(counts.entries),
-            f"{memory.held / memory.uncompressed:.0%}"]
+    matrix_bytes = 12 * problem.matrix.getInfo()["nz_used"]
+    return [str(problem.matrix.size[0]), str(counts.patches), *map(str, (ours, *rivals)), *gains, str(counts.entries),
+            " / ".join(f"{size / 1e6:.0f}" for size in (memory.held, memory.uncompressed, matrix_bytes))]
 
 
-def compare(title: str, shuffle: bool = False) -> None:
+def compare(title: str, problems: dict[str, Callable[[], fem.Problem]], shuffle: bool = False) -> None:
     print_table(title + ": setup plus solve, ms (iterations)", [
-        ["problem", "patches", "dbcombo", "AMG", "p-multigrid", "`none`", "against AMG", "against p-multigrid",
-         "against `none`", "entries", "bytes"],
-        *([name, *race(make(), shuffle)] for name, make in PROBLEMS.items())])
+        ["problem", "unknowns", "patches", "dbcombo", "AMG", "p-multigrid", "`none`", "against AMG",
+         "against p-multigrid", "against `none`", "entries", "MB: smoother / inverses / matrix"],
+        *([name, *race(make(), shuffle)] for name, make in problems.items())])
 
 
 def compare_growth() -> None:
@@ -145,9 +152,9 @@ def compare_growth() -> None:
 
 
 SECTIONS: dict[str, Callable[[], None]] = {
-    "meshes": lambda: compare("One rank"),
-    "numberings": lambda: compare("Nodes in a random order", shuffle=True),
-    "mesh-ranks": lambda: compare(f"{fem.WORLD.size} ranks"),
+    "meshes": lambda: compare("One rank", PROBLEMS | BOXES),
+    "numberings": lambda: compare("Nodes in a random order", PROBLEMS, shuffle=True),
+    "mesh-ranks": lambda: compare(f"{fem.WORLD.size} ranks", PROBLEMS),
     "mesh-growth": compare_growth,
 }
 

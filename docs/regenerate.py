@@ -1,5 +1,6 @@
 """Rewrites the generated tables and pictures of the method, of the paper's results, or of the performance page."""
 import argparse
+import os
 import platform
 import re
 import subprocess
@@ -7,6 +8,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import headline
 import matplotlib
 import matplotlib.pyplot as plt
 import method_picture
@@ -20,18 +22,22 @@ TUTORIALS = DOCS.parent / "build" / "tutorials"
 
 def run(*command: Any) -> str:
     print(*command, flush=True)
-    return subprocess.run(list(map(str, command)), check=True, stdout=subprocess.PIPE, text=True).stdout
+    # os.environ lacks what MPI has added to the environment of this process, with which mpiexec would not start.
+    return subprocess.run(list(map(str, command)), check=True, stdout=subprocess.PIPE, text=True, env=os.environ).stdout
 
 
 def regions(page: str) -> dict[str, str]:
     return dict(re.findall(r"<!-- begin (\S+) -->\n(.*?)<!-- end -->", (DOCS / page).read_text(), re.DOTALL))
 
 
+def replace_region(page: str, name: str, text: str) -> None:
+    old = f"<!-- begin {name} -->\n{regions(page)[name]}"
+    (DOCS / page).write_text((DOCS / page).read_text().replace(old, f"<!-- begin {name} -->\n{text}"))
+
+
 def fill(page: str, name: str, output: str) -> None:
     """Puts the tables of some output between a page's markers. Their titles become captions."""
-    tables = re.sub(r"(?m)^### (.*)", r"**\1**", output[output.index("### "):]).strip()
-    old = f"<!-- begin {name} -->\n{regions(page)[name]}"
-    (DOCS / page).write_text((DOCS / page).read_text().replace(old, f"<!-- begin {name} -->\n{tables}\n"))
+    replace_region(page, name, re.sub(r"(?m)^### (.*)", r"**\1**", output[output.index("### "):]).strip() + "\n")
 
 
 def read_csv(path: Path) -> Any:
@@ -117,6 +123,7 @@ def speed(names: list[str]) -> None:
     for name in names:
         fill("performance.md", name, run(DOCS.parent / "dev", "benchmark", name))
     draw_speed()
+    replace_region("../README.md", "headline", headline.table(regions("performance.md")["meshes"]))
 
 
 def main() -> None:

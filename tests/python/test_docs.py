@@ -1,5 +1,6 @@
 """The manual agrees with the product."""
 import re
+import runpy
 
 import pytest
 from running import BUILD, ROOT, figure, help_of, python, run
@@ -57,6 +58,19 @@ def test_links_lead_somewhere():
     for page in PAGES:
         for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), (page, target)
+
+
+def test_the_readme_table_has_the_figures_of_the_performance_page():
+    measured = (ROOT / "docs/performance.md").read_text().split("<!-- begin meshes -->")[1].split("<!-- end -->")[0]
+    assert runpy.run_path(str(ROOT / "docs/headline.py"))["table"](measured) in README
+
+
+def test_the_page_of_the_command_has_its_flags():
+    pytest.importorskip("pcdbpatch")
+    from pcdbpatch._command_line import make_parser
+    page, listed = (set(re.findall(r"--[a-z][a-z-]+", text))
+                    for text in ((ROOT / "docs/command.md").read_text(), make_parser().format_help()))
+    assert page == listed - {"--help"}
 
 
 def block(language, page=README):
