@@ -12,19 +12,15 @@ namespace dbpatch
 namespace
 {
 
-bool is_plain_aij(Mat matrix) { return has_type(matrix, MATSEQAIJ) || has_type(matrix, MATMPIAIJ); }
-
-/// A hash of the values in some rows of an AIJ matrix. A program that writes to the arrays that it lent to a matrix
+/// Collective. A hash of this rank's part of one product. A program that writes to the arrays that it lent to a matrix
 /// does not always tell PETSc, and must not get the solution for the values before.
-std::uint64_t sample_values(Mat matrix)
+std::uint64_t fingerprint(Mat matrix)
 {
-  constexpr PetscInt sampled_rows = 64; // More would notice a more local change, and lengthen every solve.
-  if (!is_plain_aij(matrix)) return 0;
-  const OwnedRows rows(matrix);
+  const Handle<Vec> x = trial_vector(matrix), y = vector_like(x);
+  check(MatMult(matrix, x, y));
   std::uint64_t hash = 0;
-  for (PetscInt s = 0; s < std::min(sampled_rows, rows.count); ++s)
-    for (const PetscScalar &value : rows.diagonal.values(rows.count > sampled_rows ? mix(12, s) % rows.count : s))
-      hash = mix(hash, std::bit_cast<std::uint64_t>(PetscRealPart(value) + PetscImaginaryPart(value)));
+  for (const PetscScalar value : VecValues<const PetscScalar>(y))
+    hash = mix(hash, std::bit_cast<std::uint64_t>(PetscRealPart(value) + PetscImaginaryPart(value)));
   return hash;
 }
 
@@ -48,12 +44,14 @@ Compressed compressed(Structure &structure, Mat matrix, DM dm)
 
 bool StandIn::is_current(Mat matrix) const
 {
-  return Stamp(object(matrix)) == made_from_ && !on_any_rank(comm_of(matrix), sample_values(matrix) != sampled_values_);
+  // A refusal can give no wrong answer, and so is worth no product.
+  return Stamp(object(matrix)) == made_from_ &&
+         !(dbcell_ && on_any_rank(comm_of(matrix), fingerprint(matrix) != fingerprint_));
 }
 
 void StandIn::make(Structure &structure, Mat matrix, DM dm)
 {
-  if (!is_current(matrix)) {
+  if (checked_in_ != structure.setup_number() && !is_current(matrix)) {
     *this = {};
     structure.view(matrix);
     const Logged logged(Event::split);
@@ -61,8 +59,9 @@ void StandIn::make(Structure &structure, Mat matrix, DM dm)
     dbcell_ = std::move(result.dbcell);
     refusal_ = std::move(result.refusal);
     made_from_ = Stamp(object(matrix));
-    sampled_values_ = sample_values(matrix);
+    fingerprint_ = dbcell_ ? fingerprint(matrix) : 0;
   }
+  checked_in_ = structure.setup_number();
   if (dbcell_) structure.use_blocks(matrix, dbcell_);
 }
 

@@ -31,8 +31,9 @@ private:
   Handle<Mat> dbcell_;
   std::string refusal_ = "there was no setup";
   Stamp made_from_;
-  std::uint64_t sampled_values_ = 0;
-  bool is_for_system_ = true; ///< The last solve, if any, multiplied by the preconditioning matrix.
+  std::uint64_t fingerprint_ = 0;
+  std::size_t checked_in_ = 0; ///< The number of the last setup in which make() ran.
+  bool is_for_system_ = true;  ///< The last solve, if any, multiplied by the preconditioning matrix.
   std::size_t solves_ = 0;
 };
 

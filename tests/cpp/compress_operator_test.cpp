@@ -51,6 +51,18 @@ struct Watched {
   bool saw_dbcell = false, fails = false;
 };
 
+/// The values of a SEQAIJ matrix, to be written without PETSc's knowing.
+std::span<PetscScalar> kept_array(Mat matrix)
+{
+  const PetscScalar *values = nullptr;
+  MatInfo info;
+  check(MatGetInfo(matrix, MAT_LOCAL, &info));
+  check(MatSeqAIJGetArrayRead(matrix, &values));
+  const std::span kept(const_cast<PetscScalar *>(values), static_cast<std::size_t>(info.nz_used));
+  check(MatSeqAIJRestoreArrayRead(matrix, &values));
+  return kept;
+}
+
 Handle<Mat> regular(models::Boundary boundary = models::Boundary::kept, unsigned shuffle = 0)
 {
   return poisson({2, 8, 6, models::constant, models::Nodes::lobatto, boundary, shuffle}).matrix;
@@ -110,16 +122,19 @@ TEST(CompressOperator, NewValuesAreSolvedWithEvenUnderAnOldPreconditioner)
     EXPECT_TRUE(solver.saw_dbcell);
   }
 
-  // PETSc does not hear of a change through an array that the program has kept.
-  Mat own = matrix;
-  if (has_type(matrix, MATMPIAIJ)) check(MatMPIAIJGetSeqAIJ(matrix, &own, nullptr, nullptr));
-  const PetscScalar *values = nullptr;
-  MatInfo info;
-  check(MatGetInfo(own, MAT_LOCAL, &info));
-  check(MatSeqAIJGetArrayRead(own, &values));
-  for (PetscScalar &value : std::span(const_cast<PetscScalar *>(values), static_cast<std::size_t>(info.nz_used)))
-    value *= 2;
-  check(MatSeqAIJRestoreArrayRead(own, &values));
+  // PETSc does not hear of a change through an array that the program has kept. It may touch a single value anywhere.
+  std::array<Mat, 2> blocks{matrix, matrix};
+  if (has_type(matrix, MATMPIAIJ)) check(MatMPIAIJGetSeqAIJ(matrix, &blocks[0], &blocks[1], nullptr));
+  check(KSPSetType(solver.ksp, KSPGMRES));
+  for (Mat block : blocks)
+    for (const double place : {0.2, 0.5, 0.8}) {
+      const std::span<PetscScalar> values = kept_array(block);
+      const auto stretch = values.subspan(std::lround(place * static_cast<double>(values.size())), values.size() / 10);
+      *std::ranges::max_element(stretch, {}, [](PetscScalar value) { return std::abs(value); }) *= 1.01;
+      EXPECT_LT(solver.solve(), 1e-8) << place;
+      EXPECT_TRUE(solver.saw_dbcell);
+    }
+  for (PetscScalar &value : kept_array(blocks[0])) value *= 2;
   EXPECT_LT(solver.solve(), 1e-8);
 }
 
