@@ -47,6 +47,19 @@ PCDBPATCH_EXTERN PetscErrorCode PCCreate_DBCombo(PC pc);
 /* The constructor for MatRegister(). */
 PCDBPATCH_EXTERN PetscErrorCode MatCreate_DBCell(Mat A);
 
+/* ---- For all three PC types ---- */
+
+/* -pc_dbpatch_warn: print a line on stderr, once for each cause, if a setup takes the last resort, finds no coarse
+   space or lacks the rigid motions of a solid, or if the stopping test of a solve has hardly seen a field. */
+PCDBPATCH_EXTERN PetscErrorCode PCDBPatchSetWarn(PC pc, PetscBool warn);
+PCDBPATCH_EXTERN PetscErrorCode PCDBPatchGetWarn(PC pc, PetscBool *warn);
+
+/* Collective. It may read the matrices of the PC and call the Set functions, and must fail on all ranks or on none. */
+typedef PetscErrorCode PCDBPatchPreSetUpFn(PC pc, void *ctx);
+/* A function that every setup calls first, for a host that has the mesh before it has the matrix. NULL or PCReset()
+   removes it. The caller keeps ctx alive. */
+PCDBPATCH_EXTERN PetscErrorCode PCDBPatchSetPreSetUp(PC pc, PCDBPatchPreSetUpFn *function, void *ctx);
+
 /* ---- Which unknowns form a patch ---- */
 
 typedef enum {

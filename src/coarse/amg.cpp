@@ -45,8 +45,12 @@ bool is_boomeramg([[maybe_unused]] PC pc)
 #endif
 }
 
-SavedOptions boomeramg_tuning(Mat coarse)
+SavedOptions boomeramg_options(Mat coarse, bool symmetric_sweeps, SavedOptions users)
 {
+  // AIR has its own interpolation and order of relaxation, and the settings below are those of classical AMG.
+  const std::string stem = "pc_hypre_boomeramg_";
+  if (const auto air = users.find(stem + "restriction_type"); air != users.end() && air->second != "0") return users;
+
   MatInfo info;
   MatNullSpace null_space = nullptr;
   PetscInt rows = 0, block = 1;
@@ -56,23 +60,24 @@ SavedOptions boomeramg_tuning(Mat coarse)
   check(MatGetNullSpace(coarse, &null_space));
   const bool solid = info.nz_used > most_planar_neighbours * static_cast<double>(rows) * static_cast<double>(block);
   // Half the sweeps halve the cost of a cycle there, and a scalar problem takes no more iterations for it.
-  const bool one_way = solid && block == 1;
+  const bool one_way = solid && block == 1 && !symmetric_sweeps;
   const bool split = share_between_ranks(coarse) > most_between_ranks;
   const char *both_ways = split ? "l1scaled-SOR/Jacobi" : "symmetric-SOR/Jacobi";
   const char *forward = split ? "l1-Gauss-Seidel" : "SOR/Jacobi";
   const char *backward = split ? "backward-l1-Gauss-Seidel" : "backward-SOR/Jacobi";
-  const SavedOptions settings{{"coarsen_type", solid ? "HMIS" : "Falgout"},
-                              {"interp_type", solid ? "ext+i" : "classical"},
-                              {"p_max", solid ? longest_amg_row : "0"},
-                              {"no_cf", solid ? "true" : "false"},
-                              {"numfunctions", concat(block)},
-                              {"relax_type_down", one_way ? forward : both_ways},
-                              {"relax_type_up", one_way ? backward : both_ways},
-                              {"strong_threshold", block > 1 ? vector_threshold : scalar_threshold},
-                              {"relax_type_coarse", null_space ? "symmetric-SOR/Jacobi" : "Gaussian-elimination"}};
-  SavedOptions options;
-  for (const auto &[name, value] : settings) options.emplace("pc_hypre_boomeramg_" + name, value);
-  return options;
+  SavedOptions settings{{"coarsen_type", solid ? "HMIS" : "Falgout"},
+                        {"interp_type", solid ? "ext+i" : "classical"},
+                        {"p_max", solid ? longest_amg_row : "0"},
+                        {"no_cf", solid ? "true" : "false"},
+                        {"numfunctions", concat(block)},
+                        {"relax_type_down", one_way ? forward : both_ways},
+                        {"relax_type_up", one_way ? backward : both_ways},
+                        {"strong_threshold", block > 1 ? vector_threshold : scalar_threshold},
+                        {"relax_type_coarse", null_space ? "symmetric-SOR/Jacobi" : "Gaussian-elimination"}};
+  if (users.contains(stem + "relax_type_all"))
+    for (const char *name : {"relax_type_down", "relax_type_up"}) settings.erase(name);
+  for (const auto &[name, value] : settings) users.emplace(stem + name, value);
+  return users;
 }
 
 } // namespace dbpatch

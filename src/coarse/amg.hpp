@@ -15,7 +15,9 @@ namespace dbpatch
 /// Whether the PC is hypre's BoomerAMG, or will be unless it is given another of hypre's types.
 bool is_boomeramg(PC pc);
 
-/// Collective. The settings, as options, since BoomerAMG's have no functions.
-SavedOptions boomeramg_tuning(Mat coarse);
+/// Collective. The user's options and the settings, as options, since BoomerAMG's have no functions. PETSc must read
+/// them in one pass, for it checks some against others. With symmetric_sweeps, every sweep goes forward and back. hypre
+/// 3 needs that where it finds nothing to coarsen, as in a mass matrix, since it then relaxes only as on the way down.
+SavedOptions boomeramg_options(Mat coarse, bool symmetric_sweeps, SavedOptions users);
 
 } // namespace dbpatch

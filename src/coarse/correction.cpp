@@ -117,7 +117,7 @@ Method Correction::preferred_method() const
   return problem_.hints.mesh ? Method::nested : knows_rotations(problem_.matrix) ? Method::rigid : Method::multigrid;
 }
 
-std::vector<Correction::Attempt> Correction::attempts() const
+std::vector<Attempt> Correction::attempts() const
 {
   if (users_method_) return {{*users_method_}};
   std::vector<Attempt> list;
@@ -154,12 +154,13 @@ std::string Correction::choose(CoarseSolver &solver, Mat matrix, Handle<Mat> &in
                                const std::function<PetscReal()> &growth_of) const
 {
   const auto name = [&](const Attempt &attempt) {
-    return concat(solver.name(), attempt.shifted ? " on a shifted operator" : "");
+    return concat(solver.name(), attempt.symmetric_sweeps ? " with symmetric sweeps" : "",
+                  attempt.shifted ? " on a shifted operator" : "");
   };
   const auto try_out = [&](const Attempt &attempt) -> std::pair<PetscReal, std::string> {
     try {
       in_use = operator_for(matrix, attempt);
-      solver.set_up(in_use, attempt.method, problem_.max_direct_size, problem_.similar, problem_.hints);
+      solver.set_up(in_use, attempt, problem_.max_direct_size, problem_.similar, problem_.hints);
     } catch (const Error &error) {
       if (error.reason == PC_NOERROR) throw;
       return {unbounded, error.what()};
@@ -170,24 +171,31 @@ std::string Correction::choose(CoarseSolver &solver, Mat matrix, Handle<Mat> &in
   };
 
   // The first that passes is taken. Failing that, the safest will do if it cannot fake convergence.
-  const std::vector<Attempt> list = attempts();
-  const Attempt *best = nullptr, *last = nullptr;
+  std::vector<Attempt> list = attempts();
+  std::optional<std::size_t> best;
   PetscReal least = unsafe_growth;
   std::string faults;
-  for (const Attempt &attempt : list) {
-    const auto [growth, fault] = try_out(*(last = &attempt));
-    if (growth < least) best = last;
-    least = std::min(least, growth);
-    if (growth <= suspect_growth) break;
+  for (std::size_t k = 0; k < list.size(); ++k) {
+    const Attempt attempt = list[k];
+    auto [growth, fault] = try_out(attempt);
     // A slender solid bends far under any load, so a solver that knows of bending is judged by the energy instead.
-    const bool may_bend = attempt.method == Method::rigid || attempt.method == Method::nested;
-    if (may_bend && best == last && !problem_.border && solves_in_energy(in_use, solver)) break;
-    faults += concat(faults.empty() ? "" : "; ", name(attempt), ": ", fault);
+    const bool may_bend = (attempt.method == Method::rigid || attempt.method == Method::nested) && !problem_.border;
+    const bool is_safe = growth <= suspect_growth || (may_bend && growth < least && solves_in_energy(in_use, solver));
+    const bool passes = is_safe && solver.keeps_symmetry();
+    if (passes || growth < least) best = k;
+    least = std::min(least, growth);
+    if (passes) {
+      list.resize(k + 1);
+      break;
+    }
+    faults += concat(faults.empty() ? "" : "; ", name(attempt), ": ", is_safe ? "it is not symmetric" : fault);
+    if (is_safe && solver.sweeps_one_way()) list.insert(list.begin() + k + 1, {attempt.method, attempt.shifted, true});
   }
   if (!best) refuse(faults);
-  if (best != last) try_out(*best);
-  if (!faults.empty()) check(PetscInfo(owner_, "The coarse solver is %s (%s)\n", name(*best).c_str(), faults.c_str()));
-  return concat(name(*best), users_method_ ? ", as the user chose" : "",
+  const Attempt &chosen = list[*best];
+  if (&chosen != &list.back()) try_out(chosen);
+  if (!faults.empty()) check(PetscInfo(owner_, "The coarse solver is %s (%s)\n", name(chosen).c_str(), faults.c_str()));
+  return concat(name(chosen), users_method_ ? ", as the user chose" : "",
                 faults.empty() ? "" : concat(" (", faults, ")"));
 }
 

@@ -1,11 +1,12 @@
 // The coarse correction y = P Ac^-1 P^T x, with a solver that has passed a test on this operator.
 //
-// The test is the trial of matrix/trial.hpp, which costs one coarse solve. A solver that the user chose is tested but
-// never replaced. Otherwise one that fails makes way for the next, and each attempt costs a setup of that solver:
+// The test is the trial of matrix/trial.hpp, which costs one coarse solve. The solver of a symmetric operator must be
+// symmetric too, which costs two more. A solver that the user chose is tested but never replaced. Otherwise one that
+// fails makes way for the next, and each attempt costs a setup of that solver:
 //
 // 1. The solver for this kind of problem, if it has one: AMS or ADS and then LU, an inner dbcombo, or GAMG with the
 //    rigid motions.
-// 2. Multigrid.
+// 2. Multigrid. If it fails only for its symmetry, it is tried again with symmetric sweeps.
 // 3. LU, or GAMG with a large last level if the operator is too large for LU.
 // 4. The last two again, on an operator whose diagonal is raised a little, which bounds the inverse of a singular one.
 #pragma once
@@ -44,11 +45,6 @@ public:
   std::string choice; ///< For the view: the solver, and why it is not the first of the list.
 
 private:
-  struct Attempt {
-    Method method;
-    bool shifted = false;
-  };
-
   /// As near to a factorization as the size allows.
   Method direct_method() const;
   Method preferred_method() const;

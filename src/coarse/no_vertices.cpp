@@ -36,7 +36,8 @@ CoarseSpace space_without_vertices(const MatrixView &view, Sites sites)
                            " the coarse space does not suit this matrix, and the iterations grow with the mesh"),
                     "for those spaces, call set_function_space(), or give stars, PCDBCoarseSetInterpolation() and "
                     "PCDBCoarseSetAuxiliarySpaces()"};
-  if (!has_constant)
+  space.lacks_vertices = !has_constant;
+  if (space.lacks_vertices)
     space.interpolation = make_aij(view.halo.comm, {{}, std::vector<std::size_t>(view.rows.count + 1)}, {}, 0, 1);
   return space;
 }

@@ -2,11 +2,46 @@
 
 #include "coarse/interpolation.hpp"
 #include "coarse/null_spaces.hpp"
+#include "matrix/trial.hpp"
 
 #include <numeric>
 
 namespace dbpatch
 {
+
+CoarseSpace with_holes(Mat interpolation, const MatrixView &view)
+{
+  CoarseSpace space{Handle<Mat>(interpolation)};
+  VertexBlocks blocks;
+  check(MatGetBlockSizes(interpolation, nullptr, &blocks.size));
+  if (blocks.size == 1) return space;
+
+  // A random combination of the free rows is zero in those columns alone.
+  const Handle<Vec> factors = trial_vector(view.matrix);
+  Handle<Vec> sums;
+  for (std::size_t i = 0; PetscScalar & factor : VecValues<PetscScalar>(factors))
+    factor *= view.constrained[i++] ? 0 : 1;
+  check(MatCreateVecs(interpolation, sums.out(), nullptr));
+  check(MatMultTranspose(interpolation, factors, sums));
+  PetscInt width = 0, first = 0;
+  for (const PetscScalar sum : VecValues<const PetscScalar>(sums)) {
+    if (sum != 0.0) blocks.places.push_back(width);
+    ++width;
+  }
+  blocks.count = width / blocks.size;
+  MPI_Comm comm = view.halo.comm;
+  if (!on_any_rank(comm, std::ssize(blocks.places) < width)) return space;
+
+  check(VecGetOwnershipRange(sums, &first, nullptr));
+  std::vector<PetscInt> kept = blocks.places;
+  for (PetscInt &column : kept) column += first;
+  Handle<IS> rows, columns;
+  check(ISCreateStride(comm, view.rows.count, view.rows.first, 1, rows.out()));
+  check(ISCreateGeneral(comm, static_cast<PetscInt>(kept.size()), kept.data(), PETSC_COPY_VALUES, columns.out()));
+  check(MatCreateSubMatrix(as_aij(interpolation), rows, columns, MAT_INITIAL_MATRIX, space.interpolation.out()));
+  space.blocks = std::move(blocks);
+  return space;
+}
 
 void pad_blocks(const VertexBlocks &blocks, Handle<Mat> &interpolation, Handle<Mat> &coarse)
 {

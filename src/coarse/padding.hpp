@@ -6,9 +6,14 @@
 #pragma once
 
 #include "coarse/space.hpp"
+#include "matrix/view.hpp"
 
 namespace dbpatch
 {
+
+/// Collective. The space of a given P. If its columns have a block size, those that reach only constrained rows become
+/// holes. Their unit diagonal beside moduli of 1e11 would mislead GAMG's estimate of the spectrum.
+CoarseSpace with_holes(Mat interpolation, const MatrixView &view);
 
 /// Collective. Replaces P and the coarse operator by copies with whole blocks. The null spaces follow.
 void pad_blocks(const VertexBlocks &blocks, Handle<Mat> &interpolation, Handle<Mat> &coarse);

@@ -2,6 +2,7 @@
 
 #include "base/comm.hpp"
 #include "coarse/amg.hpp"
+#include "matrix/trial.hpp"
 
 #include <pcdbpatch.h>
 
@@ -96,6 +97,13 @@ PC CoarseSolver::inner() const
   return pc;
 }
 
+Mat CoarseSolver::matrix() const
+{
+  Mat coarse = nullptr;
+  check(KSPGetOperators(ksp_, nullptr, &coarse));
+  return coarse;
+}
+
 bool CoarseSolver::has_own_type() const
 {
   return inner() == own_pc_.get() && type_of(own_pc_) == own_type_ && !given_->contains("pc_type");
@@ -163,6 +171,7 @@ void CoarseSolver::replace_pc(PCType type)
   check(PCSetType(inner(), type));
   described_.reset();
   if (has_type(inner(), PCDBCOMBO)) {
+    check(PCDBPatchSetWarn(inner(), PETSC_FALSE)); // The user never chose its matrix.
     // Its own coarse solver keeps the options database, which therefore cannot be a private one.
     const RestoredOptions restored(object(inner()), *given_);
     check(PCSetFromOptions(inner()));
@@ -197,16 +206,18 @@ void CoarseSolver::renew(Method method)
   tuning_.clear();
 }
 
-void CoarseSolver::tune(Mat coarse)
+SavedOptions CoarseSolver::tuning_for(bool symmetric_sweeps) const
 {
-  SavedOptions tuning = boomeramg_tuning(coarse);
-  std::erase_if(tuning, [&](const auto &option) { return given_->contains(option.first); });
+  return boomeramg_options(matrix(), symmetric_sweeps, starting_with(*given_, "pc_hypre_"));
+}
+
+void CoarseSolver::tune(bool symmetric_sweeps)
+{
+  const SavedOptions tuning = tuning_for(symmetric_sweeps);
   // Some settings cannot be taken back, so other ones need a new PC.
   if (!tuning_.empty() && tuning != tuning_) replace_pc(PCHYPRE);
   tuning_ = tuning;
-  // One of the user's options may stand for several of ours, as relax_type_all does, and so they go last.
   read_only(tuning);
-  read_only(starting_with(*given_, "pc_hypre_"));
 }
 
 void CoarseSolver::describe(const CoarseMesh &mesh)
@@ -269,9 +280,8 @@ bool CoarseSolver::needs_reset(Mat coarse, bool similar) const
   PetscBool has_operator = PETSC_FALSE;
   check(KSPGetOperatorsSet(ksp_, nullptr, &has_operator));
   if (!has_operator) return false;
-  Mat last = nullptr;
+  Mat last = matrix();
   PetscInt rows = 0, last_rows = 0;
-  check(KSPGetOperators(ksp_, nullptr, &last));
   check(MatGetLocalSize(last, &last_rows, nullptr));
   check(MatGetLocalSize(coarse, &rows, nullptr));
   // GAMG keeps its interpolation unless it is reset.
@@ -280,8 +290,10 @@ bool CoarseSolver::needs_reset(Mat coarse, bool similar) const
   return on_any_rank(comm_of(ksp_), stale || rows != last_rows);
 }
 
-void CoarseSolver::set_up(Mat coarse, Method method, PetscInt last_level, bool similar, const CoarseHints &hints)
+void CoarseSolver::set_up(Mat coarse, const Attempt &attempt, PetscInt last_level, bool similar,
+                          const CoarseHints &hints)
 {
+  const Method method = attempt.method;
   if (needs_reset(coarse, similar)) drop_operator();
   check(KSPSetOperators(ksp_, coarse, coarse));
 
@@ -292,7 +304,7 @@ void CoarseSolver::set_up(Mat coarse, Method method, PetscInt last_level, bool s
   if (hints.mesh) describe(*hints.mesh);
   if (hints.auxiliary && (method == Method::auxiliary || names_hypre_type(hints.auxiliary->hypre_type())))
     renew_auxiliary(*hints.auxiliary);
-  if (is_boomeramg(inner())) tune(coarse);
+  if (is_boomeramg(inner())) tune(attempt.symmetric_sweeps);
   if (has_type(inner(), PCGAMG) || is_boomeramg(inner())) require_diagonal(coarse);
 
   // The solvers within this one, such as GAMG's smoothers, read their options only now.
@@ -315,6 +327,15 @@ bool CoarseSolver::solve(Vec rhs, Vec solution, bool transpose) const
   check(KSPGetConvergedReason(ksp_, &reason));
   return reason >= 0 || reason == KSP_DIVERGED_ITS;
 }
+
+bool CoarseSolver::keeps_symmetry() const
+{
+  if (!has_operation(matrix(), MATOP_GET_DIAGONAL) || !has_operation(matrix(), MATOP_MULT_TRANSPOSE)) return true;
+  // The PC is tried without the KSP, since a Krylov method is not even linear.
+  return !is_symmetric(matrix()) || is_symmetric(matrix(), [&](Vec x, Vec y) { check(PCApply(inner(), x, y)); });
+}
+
+bool CoarseSolver::sweeps_one_way() const { return is_boomeramg(inner()) && tuning_for(true) != tuning_; }
 
 void CoarseSolver::reset()
 {

@@ -25,6 +25,13 @@ enum class Method {
   users      ///< A type of PC that the user gave.
 };
 
+/// One way to solve a coarse problem.
+struct Attempt {
+  Method method;
+  bool shifted = false;          ///< The solver gets an operator whose diagonal is raised a little.
+  bool symmetric_sweeps = false; ///< For BoomerAMG, as in amg.hpp.
+};
+
 /// What a coarse solver of this library is told about its own elements.
 struct CoarseMesh {
   bool operator==(const CoarseMesh &) const = default;
@@ -59,9 +66,13 @@ public:
   bool wants_blocks();
   /// Sets the KSP up, and fails numerically if that fails. last_level is for Method::shallow. similar says that the
   /// operator is near the last one, so that GAMG may keep its interpolation.
-  void set_up(Mat coarse, Method method, PetscInt last_level, bool similar, const CoarseHints &hints);
+  void set_up(Mat coarse, const Attempt &attempt, PetscInt last_level, bool similar, const CoarseHints &hints);
   /// Returns whether the solve succeeded.
   bool solve(Vec rhs, Vec solution, bool transpose = false) const;
+  /// After a setup. Whether the PC is symmetric, or the operator is not.
+  bool keeps_symmetry() const;
+  /// Whether symmetric sweeps would make it another solver.
+  bool sweeps_one_way() const;
   void reset();
 
   /// Whether solve() can transpose. PETSc's PCHYPRE returns zero for that, or has no transpose.
@@ -70,9 +81,9 @@ public:
   std::unique_ptr<CoarseSolver> clone(PC owner) const;
   /// Such as "BoomerAMG" or "LU".
   std::string name() const;
+  PC inner() const;
 
 private:
-  PC inner() const;
   /// Reads the options that came after PCSetFromOptions(), or without it. Reading the others again would undo later
   /// calls.
   void start();
@@ -84,7 +95,9 @@ private:
   void renew(Method method);
   /// Makes the PC read these options and no others. They are not recorded as the user's.
   void read_only(const SavedOptions &options);
-  void tune(Mat coarse);
+  Mat matrix() const;
+  SavedOptions tuning_for(bool symmetric_sweeps) const;
+  void tune(bool symmetric_sweeps);
   /// Gives an inner dbcombo its cells and coordinates. One that the user fetched early keeps the patches that they gave
   /// it.
   void describe(const CoarseMesh &mesh);
@@ -101,7 +114,7 @@ private:
   Handle<PC> own_pc_;    ///< To tell if the user has replaced it.
   std::string own_type_; ///< The type that renew() gave it.
   Method method_ = Method::multigrid;
-  SavedOptions tuning_;                 ///< The settings that tune() last gave BoomerAMG.
+  SavedOptions tuning_;                 ///< The options that tune() last gave BoomerAMG.
   std::optional<CoarseMesh> described_; ///< What describe() has told the present PC.
   bool started_ = false, handed_out_early_ = false;
 };

@@ -23,6 +23,16 @@ std::vector<std::vector<PetscReal>> Coordinates::by_row(MPI_Comm comm, PetscInt 
   return functions;
 }
 
+ColumnComponents::ColumnComponents(Mat coarse, const std::optional<VertexBlocks> &blocks)
+{
+  PetscInt width = 0;
+  check(MatGetBlockSize(coarse, &count));
+  check(MatGetLocalSize(coarse, nullptr, &width));
+  if (blocks) count = blocks->size;
+  of.resize(width);
+  for (PetscInt j = 0; j < width; ++j) of[j] = (blocks ? blocks->places[j] : j) % count;
+}
+
 double share_of(const CoarseSpace &space)
 {
   PetscInt rows = 0, columns = 0;

@@ -27,6 +27,15 @@ struct VertexBlocks {
   std::vector<PetscInt> places;
 };
 
+/// The component of each of this rank's coarse unknowns.
+struct ColumnComponents {
+  /// Without blocks, they follow from the block size of the coarse operator.
+  ColumnComponents(Mat coarse, const std::optional<VertexBlocks> &blocks);
+
+  PetscInt count = 1;
+  std::vector<PetscInt> of;
+};
+
 struct CoarseSpace {
   Handle<Mat> interpolation;
   /// Nothing if every block is whole, so that the block size of the columns says it all.
@@ -35,6 +44,7 @@ struct CoarseSpace {
   /// For a space within discontinuous elements, the global coarse unknowns of each of this rank's cells.
   std::optional<Ragged<PetscInt>> cells;
   bool is_identity = false;
+  bool lacks_vertices = false;       ///< It is empty, because the elements are not of H1.
   bool is_doubtful = false;          ///< Its constant had to be solved for, though the vertices hold no derivatives.
   std::vector<std::string> findings; ///< Lines for the view.
 };

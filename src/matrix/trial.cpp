@@ -18,6 +18,9 @@ constexpr float largest_change = 0.15F, mean_change = 0.006F;
 /// A x and A^T x may differ by this share of the diagonal in a symmetric matrix. It leaves room for the rounding of an
 /// assembly.
 constexpr PetscReal symmetry_tolerance = 1e-10;
+/// The same for x^T M y and y^T M x, as a share of the norm of their terms. Rounding leaves 1e-14, and a matrix that is
+/// just within the bound above leaves more. A larger share would miss one small level of AMG that is not symmetric.
+constexpr PetscReal inverse_symmetry_tolerance = 1e-8;
 
 /// Collective. A PETSc with debugging raises its own error if a product holds a NaN, and names no row.
 void require_finite(const MatrixView &view)
@@ -56,6 +59,35 @@ bool is_symmetric(Mat matrix)
   PetscReal gap = 0;
   check(VecNorm(forward, NORM_INFINITY, &gap));
   return gap < symmetry_tolerance;
+}
+
+bool is_symmetric(Mat matrix, const std::function<void(Vec, Vec)> &apply)
+{
+  // The loads are the images of noise that has the same energy at every unknown. So no unit or jump hides a part of the
+  // mesh, and the smooth errors that rounding leaves in a response do not count.
+  const Handle<Vec> diagonal = diagonal_of(matrix);
+  std::array<Handle<Vec>, 2> loads, responses;
+  for (std::size_t k = 0; k < loads.size(); ++k) {
+    responses[k] = trial_vector(matrix, k + 1);
+    loads[k] = vector_like(responses[k]);
+    {
+      const VecValues<const PetscScalar> sizes(diagonal);
+      for (std::size_t i = 0; PetscScalar & value : VecValues<PetscScalar>(responses[k])) {
+        const PetscReal size = std::abs(sizes[i++]);
+        value = size > 0 ? (value - 1.0) / std::sqrt(size) : 0.0;
+      }
+    }
+    check(MatMult(matrix, responses[k], loads[k]));
+    apply(loads[k], responses[k]);
+  }
+  std::array<PetscScalar, 2> products{};
+  std::array<PetscReal, 2> norms{};
+  for (std::size_t k = 0; k < loads.size(); ++k) {
+    check(VecPointwiseMult(loads[k], loads[k], responses[1 - k]));
+    check(VecSum(loads[k], &products[k]));
+    check(VecNorm(loads[k], NORM_2, &norms[k]));
+  }
+  return std::abs(products[0] - products[1]) <= inverse_symmetry_tolerance * (norms[0] + norms[1]);
 }
 
 Response::Response(Vec vector)

@@ -7,6 +7,8 @@
 
 #include "matrix/view.hpp"
 
+#include <functional>
+
 namespace dbpatch
 {
 
@@ -21,6 +23,10 @@ Handle<Vec> trial_vector(Mat matrix, std::uint64_t seed = 0);
 
 /// Collective. Whether the matrix and its transpose give the same product with the trial vector, up to rounding.
 bool is_symmetric(Mat matrix);
+
+/// Collective. Whether an approximate inverse of the matrix is symmetric, as CG needs it to be. It costs two applies
+/// and two MatMults.
+bool is_symmetric(Mat matrix, const std::function<void(Vec x, Vec y)> &apply);
 
 /// What an operator made of the trial vector: one value of order 1 for each owned unknown. A later setup compares it
 /// with its own.

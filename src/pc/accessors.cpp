@@ -1,4 +1,4 @@
-// The Set and Get functions of dbpatch.
+// The Set and Get functions of dbpatch, and those that all three PC types have.
 #include "pc/dbpatch.hpp"
 
 using namespace dbpatch;
@@ -32,6 +32,8 @@ PetscErrorCode get(PC pc, Member member, Value *value)
 {
   return guarded([&] { output(value, smoother_of(pc).settings.*member); });
 }
+
+bool is_ours(PC pc) { return find_part(pc, Part::smoother) || find_part(pc, Part::coarse); }
 
 using List = std::vector<PetscInt> PatchSettings::*;
 
@@ -211,6 +213,30 @@ PetscErrorCode PCDBPatchGetComputeMatrix(PC pc, PCDBPatchComputeMatrixFn **compu
   return guarded([&] {
     output(compute, smoother_of(pc).compute);
     output(ctx, smoother_of(pc).context);
+  });
+}
+
+PetscErrorCode PCDBPatchSetPreSetUp(PC pc, PCDBPatchPreSetUpFn *function, void *ctx)
+{
+  return guarded([&] {
+    if (!is_ours(pc)) return;
+    implementation_of(pc).pre_set_up = {function, ctx};
+    implementation_of(pc).invalidate();
+  });
+}
+
+PetscErrorCode PCDBPatchSetWarn(PC pc, PetscBool warn)
+{
+  return guarded([&] {
+    if (is_ours(pc)) implementation_of(implementation_of(pc).whole).warnings.enabled = warn;
+  });
+}
+
+PetscErrorCode PCDBPatchGetWarn(PC pc, PetscBool *warn)
+{
+  return guarded([&] {
+    if (!is_ours(pc)) require_part(pc, Part::smoother);
+    output(warn, implementation_of(implementation_of(pc).whole).warnings.enabled);
   });
 }
 

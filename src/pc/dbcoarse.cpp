@@ -62,6 +62,7 @@ void DBCoarse::forget()
 {
   correction_.reset();
   spikes_.reset();
+  field_sizes_.reset();
   space = {};
   last_resort.clear();
   coarse.reset();

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "coarse/correction.hpp"
+#include "coarse/field_sizes.hpp"
 #include "coarse/from_matrix.hpp"
 #include "coarse/null_spaces.hpp"
 #include "coarse/spikes.hpp"
@@ -28,6 +29,7 @@ public:
   void view(PetscViewer viewer) override;
   void reset() override;
   Inputs inputs() const override;
+  void review_solve(KSP ksp, Vec solution) override;
 
   bool has_border() const { return correction_ && correction_->has_border(); }
   /// Collective. With a border, the sum of this correction and a smoother's.
@@ -83,10 +85,14 @@ private:
   /// Sets coarse. The interpolation is that of the space, as an AIJ matrix.
   void form_galerkin_operator(Mat interpolation);
   void give_null_spaces(Mat interpolation);
+  /// Collective, after a setup. Whether AMG has a solid without its rotations, here or in an inner dbcombo.
+  bool lacks_rigid_motions();
+  void warn_of_setup();
 
   std::optional<CoarseSolver> solver_;
   std::optional<Correction> correction_; ///< Nothing if the coarse space is empty, or the setup failed.
   std::optional<Spikes> spikes_;
+  std::optional<FieldSizes> field_sizes_;                          ///< Nothing unless the operator is Galerkin's.
   enum class Source { user, mesh, matrix } source_ = Source::user; ///< Of P.
   Origin origin_;
   Role role_used_;

@@ -113,13 +113,16 @@ void DBCoarse::prepare()
   if (std::exchange(prepared_in_, structure->setup_number()) == structure->setup_number()) return;
   refuse_contradictions();
   similar_ = drop_stale();
+  const bool had_cells = space.cells.has_value();
   if (user_interpolation) {
     check_interpolation(user_interpolation, matrix());
-    space.interpolation = user_interpolation;
+    // Any other solver may count on the user's numbering.
+    if (user_operator || auxiliary || !solver().wants_blocks()) space = {user_interpolation};
+    else if (!space.blocks || !similar_ || outdated())
+      space = with_holes(user_interpolation, *structure->view(matrix()));
     source_ = Source::user;
   } else if (!space.interpolation) find_space();
   if (source_ == Source::matrix || user_operator) return;
-  const bool had_cells = space.cells.has_value();
   find_coarse_cells();
   if (had_cells != space.cells.has_value()) coarse.reset(); // The two products cannot refill each other's result.
 }
@@ -128,11 +131,15 @@ void DBCoarse::set_up()
 {
   correction_.reset();
   spikes_.reset();
+  field_sizes_.reset();
   const auto setup = structure->begin_setup();
   prepare();
   PetscInt size = 0;
   check(MatGetSize(space.interpolation, nullptr, &size));
-  if (size == 0) return;
+  if (size == 0) {
+    warn_of_setup();
+    return;
+  }
 
   CoarseProblem problem{space.interpolation, user_operator, std::nullopt, max_direct_size, similar_};
   if (user_operator) {
@@ -143,6 +150,7 @@ void DBCoarse::set_up()
     Handle<Mat> interpolation = as_aij(space.interpolation);
     form_galerkin_operator(interpolation);
     problem.matrix = coarse;
+    field_sizes_.emplace(*structure->view(matrix()), space, coarse);
     if (space.cells && on_any_rank(comm_of(pc), space.cells->data.size() > largest_linear_cell * space.cells->size()))
       problem.hints.mesh = CoarseMesh{*space.cells, coarse_coordinates(coordinates, interpolation)};
     if (space.blocks && solver().wants_blocks()) {
@@ -159,6 +167,7 @@ void DBCoarse::set_up()
   const Trial *trial = user_operator ? nullptr : &structure->trial(matrix());
   const Logged logged(Event::coarse_solver);
   correction_.emplace(pc, solver(), std::move(problem), trial);
+  warn_of_setup();
 }
 
 } // namespace dbpatch

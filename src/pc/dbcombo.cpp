@@ -86,6 +86,7 @@ public:
   }
 
   Mat stand_in_for_solve() override { return smoother_of(smoother).stand_in_for_solve(); }
+  void review_solve(KSP ksp, Vec solution) override { coarse_of(coarse).review_solve(ksp, solution); }
 
   void apply(Vec x, Vec y, bool transpose) override
   {

@@ -86,6 +86,8 @@ private:
   /// The cells, or their stars if a measurement finds those faster and the settings leave the choice open.
   std::shared_ptr<Topology> choose_patches(const std::shared_ptr<Topology> &cells);
   PatchSource patch_source();
+  /// Whether the matrix is symmetric, and the entries from an earlier one are not. Later setups would inherit those.
+  bool has_lost_symmetry();
   /// Whether the smoother of the last setup, with the new scaling, still acts on the matrix as it did then.
   bool still_serves(const PatchReader &reader);
   void build(const PatchReader &reader, std::optional<Database> previous);
@@ -103,7 +105,8 @@ private:
     std::optional<StarSample> sample;
     std::shared_ptr<Topology> stars; ///< NULL unless they are chosen.
   } choice_;
-  Response response_; ///< Of the smoother when it was built. Empty unless a later setup may keep it.
+  std::size_t symmetric_build_ = 0; ///< The last build whose smoother was found to be symmetric.
+  Response response_;               ///< Of the smoother when it was built. Empty unless a later setup may keep it.
 };
 
 inline DBPatch &smoother_of(PC pc)

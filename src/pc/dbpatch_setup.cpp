@@ -148,6 +148,19 @@ Handle<Vec> DBPatch::respond()
   return response;
 }
 
+bool DBPatch::has_lost_symmetry()
+{
+  const bool could_be_symmetric =
+      built_with_.weights != PC_DBPATCH_WEIGHTS_LEFT && built_with_.sweep != PC_DBPATCH_SWEEP_MULTIPLICATIVE;
+  if (!smoother || compute || !could_be_symmetric || symmetric_build_ == builds) return false;
+  const Logged logged(Event::trial);
+  const std::shared_ptr<const MatrixView> view = matrix_view();
+  if (!is_symmetric(view->matrix)) return false;
+  if (!is_symmetric(view->matrix, [&](Vec x, Vec y) { smoother->apply(x, y); })) return true;
+  symmetric_build_ = builds;
+  return false;
+}
+
 bool DBPatch::still_serves(const PatchReader &reader)
 {
   if (!smoother || !keeps_smoother() || !smoother->rescale(reader)) return false;
@@ -223,7 +236,7 @@ void DBPatch::set_up()
     database.reset();
   });
   const auto setup = structure->begin_setup();
-  const bool warm = find_layout() && settings.DatabaseSettings::operator==(built_with_);
+  const bool warm = find_layout() && settings.DatabaseSettings::operator==(built_with_) && !has_lost_symmetry();
   Settings in_effect = settings;
   in_effect.weights = weights();
   const bool same_settings = std::exchange(built_with_, in_effect) == in_effect;

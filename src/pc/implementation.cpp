@@ -68,10 +68,11 @@ PetscErrorCode begin_solve(PC pc, KSP, Vec, Vec)
   });
 }
 
-PetscErrorCode end_solve(PC pc, KSP, Vec, Vec)
+PetscErrorCode end_solve(PC pc, KSP ksp, Vec, Vec solution)
 {
   end_loan(pc);
-  return PETSC_SUCCESS;
+  Implementation &self = implementation_of(pc);
+  return ksp && !self.failure ? guarded([&] { self.review_solve(ksp, solution); }) : PETSC_SUCCESS;
 }
 
 /// Runs work, and turns a numerical failure into a failed reason unless the user wants errors.
@@ -95,6 +96,7 @@ PetscErrorCode set_up(PC pc)
     self.failure.reset();
     pc->failedreason = PC_NOERROR;
     try {
+      if (const auto [function, context] = self.pre_set_up; function) check(function(pc, context));
       record_failure(pc, [&] { self.set_up(); });
     } catch (...) {
       self.invalidate();
@@ -151,7 +153,10 @@ PetscErrorCode apply_block(PC pc, Mat x, Mat y)
 
 PetscErrorCode set_from_options(PC pc, OptionItems items)
 {
-  const PetscErrorCode code = guarded([&] { implementation_of(pc).set_from_options(items); });
+  const PetscErrorCode code = guarded([&] {
+    implementation_of(pc).set_from_options(items);
+    implementation_of(pc).warnings.read_option(items);
+  });
   if (code != PETSC_SUCCESS) (void)PetscOptionsEnd_Private(items); // The caller returns without freeing its block.
   return code;
 }
@@ -171,6 +176,7 @@ PetscErrorCode reset(PC pc)
   return guarded([&] {
     end_loan(pc);
     implementation_of(pc).failure.reset();
+    implementation_of(pc).pre_set_up = {};
     implementation_of(pc).reset();
   });
 }
@@ -237,6 +243,11 @@ void install(std::unique_ptr<Implementation> implementation)
 Implementation &implementation_of(PC pc) { return *static_cast<Implementation *>(pc->data); }
 
 void Implementation::invalidate() const { pc->setupcalled = whole->setupcalled = PETSC_FALSE; }
+
+void Implementation::warn(Cause cause, const std::string &text) const
+{
+  implementation_of(whole).warnings.tell(whole, cause, text);
+}
 
 bool errors_on_failure(PC pc) { return pc->erroriffailure; }
 

@@ -1,7 +1,7 @@
 // The C++ object behind a PC. implementation.cpp is the only file that sees inside PETSc's own.
 #pragma once
 
-#include "base/handle.hpp"
+#include "pc/warnings.hpp"
 
 #include <pcdbpatch.h>
 
@@ -50,6 +50,8 @@ public:
   virtual Inputs inputs() const = 0;
   /// Collective, before a solve. A matrix by which the Krylov method is to multiply instead of the user's, or NULL.
   virtual Mat stand_in_for_solve() { return nullptr; }
+  /// Collective, after a solve.
+  virtual void review_solve(KSP, Vec /*solution*/) {}
 
   /// The matrix from which the preconditioner is built, and the user's one that is solved with.
   Mat matrix() const;
@@ -61,11 +63,16 @@ public:
   bool outdated() const { return inputs() != inputs_used; }
   /// Makes the next PCSetUp() or PCApply() set the PC up again.
   void invalidate() const;
+  /// Warns in the name of the whole PC.
+  void warn(Cause cause, const std::string &text) const;
 
   PC pc;
   PC whole = pc;                ///< This PC, or the dbcombo that it is part of.
   std::optional<Error> failure; ///< Of the last setup, if it was numerical.
   Inputs inputs_used;
+  Warnings warnings;
+  /// The function of PCDBPatchSetPreSetUp(), with its context.
+  std::pair<PCDBPatchPreSetUpFn *, void *> pre_set_up{};
 };
 
 /// Makes the PC call the implementation, and own it.

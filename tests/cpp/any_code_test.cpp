@@ -297,6 +297,16 @@ TEST(RigidMotions, AreNotMadeForComponentsThatAreNotCoupled)
   EXPECT_FALSE(mentions(view_of(pc), {"rigid motions"}));
 }
 
+TEST(RigidMotions, AreNotMadeForFieldsThatReactStrongly)
+{
+  const Box box({.cells = {8, 8}, .components = {{2}, {2}}, .mass = 10, .coupling = 9});
+  const Handle<PC> pc = make_pc(box.matrix, "-pc_type dbcombo");
+  std::vector<PetscReal> points = box.coordinates();
+  check(PCSetCoordinates(pc, 2, static_cast<PetscInt>(points.size() / 2), points.data()));
+  check(PCSetUp(pc));
+  EXPECT_FALSE(mentions(view_of(pc), {"rigid motions"}));
+}
+
 TEST(CoarseBlocks, FillingTheirHolesChangesNoResult)
 {
   BoxSettings settings = solid({6, 5}, {3});

@@ -143,6 +143,29 @@ TEST(Interface, ASettingTakesEffectAtTheNextApply)
             1e-13);
 }
 
+TEST(Interface, AFunctionBeforeEachSetupMaySetWhatThatSetupUses)
+{
+  const auto problem = poisson({.cells = 6});
+  const Handle<PC> pc = make_pc(problem.matrix, "-pc_type dbcombo");
+  const auto one_more_entry = [](PC self, void *calls) {
+    return PCDBPatchSetDatabaseSize(self, ++*static_cast<int *>(calls));
+  };
+  int calls = 0;
+  check(PCDBPatchSetPreSetUp(pc, one_more_entry, &calls));
+  for (int setup = 1; setup <= 2; ++setup, check(MatScale(problem.matrix, 2))) {
+    EXPECT_LT(iterations(pc, problem.rhs), 60);
+    EXPECT_TRUE(mentions(view_of(pc), {"database: greedy"}));
+    EXPECT_LE(entry_count(pc), setup);
+    EXPECT_EQ(calls, setup);
+  }
+  check(PCDBPatchSetPreSetUp(
+      pc, [](PC self, void *) { return PCDBPatchSetDamping(self, -1); }, nullptr));
+  EXPECT_TRUE(mentions(setup_error(pc), {"-pc_dbpatch_damping"}));
+  check(PCReset(pc));
+  check(PCSetOperators(pc, problem.matrix, problem.matrix));
+  EXPECT_EQ(setup_error(pc), "");
+}
+
 TEST(Interface, TheViewShowsWhatWasBuilt)
 {
   const auto problem = poisson({.cells = 6, .degree = 2, .boundary = models::Boundary::eliminated});

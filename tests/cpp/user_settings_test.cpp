@@ -1,6 +1,6 @@
 // What the user set is kept. make_pc() deletes its options as soon as they are read, as DOLFINx does.
 #include "base/saved_options.hpp"
-#include "support/problems.hpp"
+#include "support/simplices.hpp"
 
 #include <filesystem>
 #include <fstream>
@@ -110,6 +110,21 @@ TEST(UserSettings, TheUsersOptionsOfBoomerAMGBeatTheTuning)
       std::erase(view, ' ');
       EXPECT_TRUE(mentions(view, {"CoarsentypePMIS", "UsingCF-relaxation", "Relaxdownl1scaled-Jacobi", "typeext+i"}));
     }
+}
+
+TEST(UserSettings, BoomerAMGsAIRServesConvection)
+{
+  const Simplices mesh(2, 24, 2);
+  const char *set = " -dbcoarse_pc_hypre_boomeramg_";
+  for (const std::string &air : {concat(set, "restriction_type 1", set, "prerelax C", set, "postrelax F"),
+                                 concat(set, "restriction_type 2", set, "grid_sweeps_down 0", set, "grid_sweeps_up 3",
+                                        set, "postrelax F,F,C")}) {
+    const Handle<Mat> matrix = mesh.assemble({.convection = 20, .fixed = on_boundary});
+    const Handle<PC> pc = make_pc(matrix, "-pc_type dbcombo" + air);
+    for (int setup = 0; setup < 2; ++setup, check(MatScale(matrix, 2)))
+      EXPECT_TRUE(is_solved(solve_for(pc, random_vector(matrix)), 30)) << air;
+    EXPECT_TRUE(mentions(view_of(pc), {"BoomerAMG, as the user chose", "approximate ideal restriction"}));
+  }
 }
 #endif
 

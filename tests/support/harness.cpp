@@ -41,7 +41,7 @@ ScopedOptions::~ScopedOptions()
 
 Handle<PC> make_pc(Mat matrix, const std::string &options)
 {
-  const ScopedOptions scope("-pc_type dbpatch " + options);
+  const ScopedOptions scope("-pc_type dbpatch -pc_dbpatch_warn 0 " + options);
   Handle<PC> pc;
   check(PCCreate(dbpatch::comm_of(matrix), pc.out()));
   check(PCSetOperators(pc, matrix, matrix));

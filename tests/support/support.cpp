@@ -118,6 +118,15 @@ std::string setup_error(PC pc)
   return error_of([&] { return PCSetUp(pc); });
 }
 
+std::string text_of(FILE *file)
+{
+  std::rewind(file);
+  std::vector<char> text;
+  for (int c = std::fgetc(file); c != EOF; c = std::fgetc(file)) text.push_back(static_cast<char>(c));
+  text = all_gather(PETSC_COMM_WORLD, text);
+  return {text.begin(), text.end()};
+}
+
 std::string output_of(const std::function<PetscErrorCode(PetscViewer)> &write)
 {
   FILE *file = std::tmpfile();
@@ -128,11 +137,7 @@ std::string output_of(const std::function<PetscErrorCode(PetscViewer)> &write)
     check(write(viewer));
     check(PetscViewerFlush(viewer));
   }
-  std::rewind(file);
-  std::vector<char> text;
-  for (int c = std::fgetc(file); c != EOF; c = std::fgetc(file)) text.push_back(static_cast<char>(c));
-  text = all_gather(PETSC_COMM_WORLD, text);
-  return {text.begin(), text.end()};
+  return text_of(file);
 }
 
 testing::AssertionResult mentions(const std::string &text, std::initializer_list<std::string> words)

@@ -48,6 +48,9 @@ std::string error_of(const std::function<PetscErrorCode()> &call);
 /// The same for PCSetUp(), with numerical failures as errors.
 std::string setup_error(PC pc);
 
+/// What the ranks have written to their files, on every rank.
+std::string text_of(FILE *file);
+
 /// What a function writes to an ASCII viewer, on every rank.
 std::string output_of(const std::function<PetscErrorCode(PetscViewer)> &write);
 
