@@ -1,4 +1,4 @@
-#include "support/problems.hpp"
+#include "support/boxes.hpp"
 
 #include <numeric>
 
@@ -161,18 +161,30 @@ TEST(Detection, ListsTheRowLengthsIfNoneMatches)
                        {"No row has 10", "9 (25 rows), 15 (20 rows), 25 (4 rows)"}));
 }
 
-TEST(Detection, GivesTheRightAnswerOrARemedyWhenZerosWereDropped)
+TEST(Detection, FindsTheCellsAndTheirVerticesWhenZerosWereDropped)
 {
   for (const auto &[dim, cells, degree] : {std::array{2, 5, 2}, {2, 4, 4}, {3, 3, 2}}) {
     const auto problem = poisson({dim, cells, degree});
     Dense a(problem.matrix.get());
     for (PetscScalar &value : a.values) value = std::abs(value) < 1e-12 ? 0.0 : value;
     const Handle<Mat> matrix = sparse(a);
-    const Handle<PC> pc = make_pc(matrix, "-pc_type dbcombo");
-    if (const std::string error = setup_error(pc); error.empty())
-      EXPECT_LT(iterations(pc, problem.rhs), 25) << dim << degree;
-    else EXPECT_TRUE(mentions(error, {"explicit zeros"}));
+    const Handle<PC> pc = make_pc(matrix, "-pc_type dbcombo -pc_dbcoarse_last_resort false");
+    EXPECT_EQ(setup_error(pc), "");
+    EXPECT_LT(iterations(pc, problem.rhs), 25) << dim << degree;
+    // On several ranks, a cell at the boundary may fall into two, and a vertex be lost.
+    const int slack = size_of(PETSC_COMM_WORLD) > 1 ? 1 : 0;
+    const std::string view = view_of(pc);
+    const auto after = [&](const std::string &word) { return std::stoi(view.substr(view.find(word) + word.size())); };
+    EXPECT_NEAR(after("cells: "), std::pow(cells, dim), 2 * slack) << view;
+    EXPECT_NEAR(after("coarse space: "), std::pow(cells - 1, dim), slack) << view;
   }
+}
+
+TEST(Detection, NamesTheRemedyWhenTooManyZerosWereDropped)
+{
+  const Box box({.cells = {10, 10}, .components = {{4, Family::legendre}}, .drop_zeros = true});
+  EXPECT_TRUE(mentions(setup_error(make_pc(box.matrix, "-pc_type dbcombo -pc_dbcoarse_last_resort false")),
+                       {"explicit zeros", "PCDBPatchSetPatches()"}));
 }
 
 } // namespace dbpatch::test

@@ -169,6 +169,34 @@ TEST(Discontinuous, TheViewSaysWhyTheSpaceIsPiecewiseConstant)
   }
 }
 
+TEST(Discontinuous, TheContinuousSpaceIsRefusedWhereThePairsAreMissingOrWrong)
+{
+  constexpr std::size_t side = 6, size = 9;
+  const Dense whole(BrokenBox({.cells = {side, side}}).matrix.get());
+  Dense pattern(whole.n), saddle = whole, apart = whole, twisted = whole;
+  for (std::size_t i = 0; i < whole.n; ++i) {
+    const std::size_t own = i / size;
+    if (i % size == size / 2) saddle(i, i) = 0;
+    for (std::size_t j = 0; j < whole.n; ++j) {
+      const auto [low, high] = std::minmax({own, j / size});
+      const bool is_beside = high == low + 1 && high % side > 0;
+      pattern(i, j) = high == low || is_beside || high == low + side ? 1 : 0;
+      if (high != low) apart(i, j) = 0;
+      // In every other row of cells, each sees its right neighbour upside down. Chains of pairs then join two corners.
+      const auto turned = [right = high](std::size_t k) { return k / size == right ? k + 6 - k % size / 3 * 6 : k; };
+      if (is_beside && low / side % 2 == 0) twisted(i, j) = whole(turned(i), turned(j));
+    }
+  }
+  for (const auto &[values, cause] : {std::pair(&saddle, "this is a saddle point"),
+                                      {&apart, "no face joins two nodes"},
+                                      {&twisted, "the continuous space cannot be found"}}) {
+    const Handle<Mat> matrix = sparse(*values, pattern);
+    const Handle<PC> pc = combo(matrix);
+    EXPECT_EQ(setup_error(pc), "");
+    EXPECT_TRUE(mentions(view_of(pc), {"piecewise constant", cause, "coarse space: 36 "}));
+  }
+}
+
 TEST(Discontinuous, AContinuousFieldIsNotTakenForThem)
 {
   for (const BoxSettings &settings :

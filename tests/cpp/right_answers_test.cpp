@@ -188,6 +188,31 @@ TEST(RightAnswers, ASmootherThatMagnifiesFails)
   EXPECT_TRUE(mentions(view_of(pc), {"The smoother fails its test", "-pc_dbpatch_database_type auto"}));
 }
 
+TEST(RightAnswers, ASharedEntryThatMagnifiesMakesWayForOwnInverses)
+{
+  // Each block is (I + E) B with a small E, so all may share an inverse. But B is nearly singular, and B^-1 E B is
+  // huge.
+  constexpr std::size_t count = 60;
+  Dense blocks(3 * count);
+  Ragged<PetscInt> patches;
+  for (std::size_t k = 0; k < count; patches.close(), ++k) {
+    for (std::size_t i = 3 * k; i < 3 * k + 3; ++i) {
+      patches.data.push_back(static_cast<PetscInt>(i));
+      for (std::size_t j = 3 * k; j < 3 * k + 3; ++j) blocks(i, j) = i == j ? 1 : 1e-7 - 0.5;
+    }
+    const double tilt = 0.01 + 1e-3 * static_cast<double>(k);
+    blocks(3 * k, 3 * k + 1) += tilt;
+    blocks(3 * k, 3 * k + 2) -= tilt;
+  }
+  const Handle<Mat> matrix = sparse(blocks);
+  const Handle<PC> pc = make_pc(matrix), chosen = make_pc(matrix, "-pc_dbpatch_tol 0.25");
+  for (PC each : {pc.get(), chosen.get()}) deal_patches(each, patches);
+  EXPECT_TRUE(is_solved(solve_for(pc, random_vector(matrix)), 2));
+  EXPECT_EQ(entry_count(pc), count);
+  EXPECT_TRUE(mentions(view_of(pc), {"sharing: none, because shared entries magnified a vector"}));
+  EXPECT_TRUE(mentions(setup_error(chosen), {"Some patch is too far from its entry"}));
+}
+
 TEST(RightAnswers, UnknownsInOtherUnitsPassTheTest)
 {
   const Handle<Mat> matrix = assemble_cells(simplex_cells(2, 6, 2, 2));
@@ -240,8 +265,12 @@ TEST(RightAnswers, ConvergedImpliesASmallErrorOnRandomProblems)
                   (outcome.field_error < 1e-4 && outcome.error < (terms.multiplier ? 1e-2 : 1e-4)))
           << "seed " << seed << ", " << method << ": errors " << outcome.field_error << " and " << outcome.error
           << ", boundary " << boundary << ", shift " << shift << ", unit " << unit << ", contrast " << contrast;
-      // Failing is safe, but is no way to pass.
+      // Failing is safe, but is no way to pass. A multiplier may be out of all scale, and GMRES may stall on Helmholtz.
       const bool is_definite = shift != 2 && !terms.multiplier;
+      const bool is_excused = outcome.reason == KSP_DIVERGED_PC_FAILED
+                                  ? terms.multiplier && mentions(view_of(pc), {"Multiply that row"})
+                                  : shift == 2 || (method == "cg" && !is_definite);
+      EXPECT_TRUE(outcome.reason > 0 || is_excused) << "seed " << seed << ", " << method << ": " << outcome.reason;
       if (is_definite || method == "gmres") {
         ++solves;
         converged += outcome.reason > 0 ? 1 : 0;
