@@ -1,4 +1,4 @@
-"""Builds the C library with CMake, so that the wheel carries it. The rest is in pyproject.toml."""
+"""Builds the C library with CMake, so that the wheel carries it and its header. The rest is in pyproject.toml."""
 import os
 import re
 import shutil
@@ -34,9 +34,8 @@ class BuildWithCMake(build_ext):  # type: ignore[misc]
                         f"-DPython3_EXECUTABLE={sys.executable}", *petsc_of_petsc4py()])
             self.spawn(["cmake", "--build", folder, "--target", "pcdbpatch_python", "-j", str(os.cpu_count() or 1)])
             package = Path(self.get_ext_fullpath("pcdbpatch.libpcdbpatch")).parent
-            package.mkdir(parents=True, exist_ok=True)
-            for library in Path(folder, "python", "pcdbpatch").glob("*.so"):
-                shutil.copy(library, package)
+            shutil.copytree(Path(folder, "python", "pcdbpatch"), package, dirs_exist_ok=True,
+                            ignore=shutil.ignore_patterns("*.py", "py.typed"))
 
 
 setup(version=".".join(re.findall(r"#define PCDBPATCH_VERSION_\w+ (\d+)", (ROOT / "include/pcdbpatch.h").read_text())),

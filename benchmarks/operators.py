@@ -3,6 +3,7 @@
     operators.py dbcell|dbcell-meshes|compress-operator [-quick]
 """
 import functools
+import os
 import re
 import subprocess
 import sys
@@ -14,7 +15,7 @@ from meshes import QUICK, ROUNDS, SCALAR_AMG, VECTOR_AMG, Result, best_of, hexah
 from models import fem
 from unstructured import print_table
 
-TUTORIAL = Path(__file__).resolve().parents[1] / "build/tutorials/12_dbcell"
+TUTORIAL = Path(__file__).resolve().parents[1] / os.environ.get("PCDBPATCH_BUILD", "build") / "tutorials/12_dbcell"
 
 
 def box(shape: str, cells: int) -> Any:

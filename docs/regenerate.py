@@ -17,7 +17,7 @@ import numpy as np
 from pcdbpatch import plot
 
 DOCS = Path(__file__).parent
-TUTORIALS = DOCS.parent / "build" / "tutorials"
+TUTORIALS = DOCS.parent / os.environ.get("PCDBPATCH_BUILD", "build") / "tutorials"
 
 
 def run(*command: Any) -> str:

@@ -1,9 +1,11 @@
-"""Solves a DOLFINx problem with dbcombo: P4 triangles, and a coefficient that varies a hundredfold.
+"""Solves a LinearProblem of DOLFINx with dbcombo: P4 triangles, and a coefficient that varies a hundredfold.
 
-    mpiexec -n 2 python3 04_dolfinx.py -cells 32
+    mpiexec -n 2 python3 04_dolfinx.py -cells 32 -poisson_ksp_view
     python3 04_dolfinx.py -plot entries.png
 
--pc_type dbcombo alone would work too. set_function_space() spares it the search, and gives it the true linear elements.
+pc_type dbcombo alone would work too. set_function_space() spares it the search, and gives it the true linear elements.
+The mesh is regular and the coefficient is constant in each cell, so kind="dbcell" stores a few element matrices in
+place of the sparse matrix. -kind aij assembles the usual one.
 """
 import sys
 from typing import Any
@@ -16,11 +18,11 @@ import pcdbpatch
 petsc4py.init(sys.argv)
 import ufl  # noqa: E402
 from dolfinx import fem, mesh  # noqa: E402
-from dolfinx.fem import petsc  # noqa: E402
+from dolfinx.fem.petsc import LinearProblem  # noqa: E402
 from mpi4py import MPI  # noqa: E402
 from petsc4py import PETSc  # noqa: E402
 
-functionspace = getattr(fem, "functionspace", fem.FunctionSpace)  # The second is the name in DOLFINx 0.5.
+SOLVER = {"ksp_type": "cg", "pc_type": "dbcombo", "ksp_rtol": 1e-8, "ksp_error_if_not_converged": True}
 
 
 def draw(pc: PETSc.PC, square: Any, path: str) -> None:
@@ -44,33 +46,27 @@ def draw(pc: PETSc.PC, square: Any, path: str) -> None:
 def main() -> None:
     cells = PETSc.Options().getInt("cells", 32)
     square = mesh.create_unit_square(MPI.COMM_WORLD, cells, cells)
-    space = functionspace(square, ("Lagrange", 4))
+    space = fem.functionspace(square, ("Lagrange", 4))
     wall = mesh.locate_entities_boundary(square, 1, lambda x: np.full(x.shape[1], True))
     bcs = [fem.dirichletbc(PETSc.ScalarType(0), fem.locate_dofs_topological(space, 1, wall), space)]
 
+    rho = fem.Function(fem.functionspace(square, ("DG", 0)))
+    rho.interpolate(lambda x: 1 + 99 * x[0] * x[1])
     x, u, v = ufl.SpatialCoordinate(square), ufl.TrialFunction(space), ufl.TestFunction(space)
-    rho, exact = 1 + 99 * x[0] * x[1], 16 * x[0] * (1 - x[0]) * x[1] * (1 - x[1])
-    matrix = petsc.assemble_matrix(fem.form(rho * ufl.inner(ufl.grad(u), ufl.grad(v)) * ufl.dx), bcs)
-    matrix.assemble()
-    b = petsc.assemble_vector(fem.form(rho * ufl.inner(ufl.grad(exact), ufl.grad(v)) * ufl.dx))
-    b.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
-    petsc.set_bc(b, bcs)
+    exact = 16 * x[0] * (1 - x[0]) * x[1] * (1 - x[1])
+    a, load = (rho * ufl.inner(ufl.grad(trial), ufl.grad(v)) * ufl.dx for trial in (u, exact))
 
-    ksp = PETSc.KSP().create()
-    ksp.setOperators(matrix)
-    ksp.setType("cg")
-    ksp.setTolerances(rtol=1e-8)
-    ksp.getPC().setType("dbcombo")
-    ksp.setFromOptions()
-    pcdbpatch.set_function_space(ksp.getPC(), space, bcs)
-    solution = b.duplicate()
-    ksp.solve(b, solution)
+    problem = LinearProblem(a, load, bcs=bcs, kind=PETSc.Options().getString("kind", "dbcell"),
+                            petsc_options_prefix="poisson_", petsc_options=SOLVER)
+    pcdbpatch.set_function_space(problem.solver.pc, space, bcs)
+    solution = problem.solve()
 
-    patches, entries = pcdbpatch.get_counts(ksp.getPC())
-    PETSc.Sys.Print(f"patches     {patches}\nentries     {entries}\niterations  {ksp.its}\n"
-                    f"error       {abs(solution.max()[1] - 1):.1e}")
+    squares = fem.assemble_scalar(fem.form(ufl.inner(solution - exact, solution - exact) * ufl.dx))
+    patches, entries = pcdbpatch.get_counts(problem.solver.pc)
+    PETSc.Sys.Print(f"patches     {patches}\nentries     {entries}\niterations  {problem.solver.its}\n"
+                    f"error       {np.sqrt(abs(square.comm.allreduce(squares))):.1e}")
     if path := PETSc.Options().getString("plot", ""):
-        draw(ksp.getPC(), square, path)
+        draw(problem.solver.pc, square, path)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,8 @@ from running import petsc_flags, run
 def examples(tmp_path_factory):
     """A folder with PETSc's own SNES tutorials, compiled as they are."""
     prefix, folder = Path(petsc_flags("--variable=prefix")), tmp_path_factory.mktemp("examples")
-    roots = prefix / "share/petsc/examples", prefix.parent, Path("/usr/share/petsc/3.18/share/petsc/examples")
+    release = petsc_flags("--modversion").rpartition(".")[0]
+    roots = prefix / "share/petsc/examples", prefix.parent, Path("/usr/share/petsc", release, "share/petsc/examples")
     sources = next((path for root in roots if (path := root / "src/snes/tutorials").is_dir()), None)
     if sources is None:
         pytest.skip("Missing: the sources of PETSc's tutorials")
@@ -16,3 +17,8 @@ def examples(tmp_path_factory):
         run("mpicc", sources / f"{name}.c", "-o", folder / name, petsc_flags("--cflags", "--libs"), "-lm",
             f"-Wl,-rpath,{petsc_flags('--variable=libdir')}")
     return folder
+
+
+@pytest.fixture
+def todays_dolfinx():
+    pytest.importorskip("dolfinx", minversion="0.10")

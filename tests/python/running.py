@@ -6,8 +6,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[2]
-BUILD = ROOT / "build"
+BUILD = ROOT / os.environ.get("PCDBPATCH_BUILD", "build")
+MOST_RANKS = int(os.environ.get("PCDBPATCH_MOST_RANKS", 3))
 LIBRARY = BUILD / "libpcdbpatch.so"
 # A test that has started MPI must not pass its rank on to the programs that it runs.
 ENVIRONMENT = dict(os.environ)
@@ -17,6 +20,8 @@ ENVIRONMENT["SCOTCH_PTHREAD_NUMBER"] = "1"
 
 def run(*command, ranks=1, fails=False, env=None, cwd=None, timeout=300):
     """The output of a command. Each string is split as by a shell, and each path is one word."""
+    if ranks > MOST_RANKS:
+        pytest.skip(f"More ranks than PCDBPATCH_MOST_RANKS={MOST_RANKS}")
     words = [word for part in command for word in (shlex.split(part) if isinstance(part, str) else [str(part)])]
     if words[0].endswith(".py"):
         words.insert(0, sys.executable)
@@ -42,6 +47,13 @@ def table_rows(output):
     """The cells of the Markdown tables, without their headings."""
     rows = [[cell.strip() for cell in line.strip("|").split("|")] for line in output.splitlines() if line[:1] == "|"]
     return [row for row, after in zip(rows, rows[1:] + [[""]]) if "---" not in (row[0], after[0])]
+
+
+def column(output, heading):
+    """The cells of the one table that has this heading."""
+    headings = next([cell.strip() for cell in line.strip("|").split("|")] for line in output.splitlines()
+                    if line[:1] == "|" and f"| {heading} |" in line)
+    return [row[headings.index(heading)] for row in table_rows(output)]
 
 
 def petsc_flags(*which):

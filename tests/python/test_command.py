@@ -160,7 +160,7 @@ def test_the_block_size_reaches_petsc(report, tmp_path):
 
 
 def stencil():
-    line = scipy.sparse.diags([-1, 2, -1], [-1, 0, 1], (9, 9))
+    line = scipy.sparse.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (9, 9))
     return npz(scipy.sparse.kronsum(line, line))
 
 

@@ -1,9 +1,11 @@
 """The manual agrees with the product."""
+import os
 import re
 import runpy
+from pathlib import Path
 
 import pytest
-from running import BUILD, ROOT, figure, help_of, python, run
+from running import BUILD, LIBRARY, ROOT, figure, help_of, petsc_flags, python, run
 
 PAGES = [ROOT / "README.md", ROOT / "tutorials/README.md", *(ROOT / "docs").glob("*.md")]
 REFERENCE, README = (ROOT / "docs/reference.md").read_text(), (ROOT / "README.md").read_text()
@@ -77,6 +79,12 @@ def block(language, page=README):
     return re.findall(rf"```{language}\n(.*?)```", page, re.DOTALL)
 
 
+def as_run(command, program):
+    """A command line of the manual, for that program and this build."""
+    return command.replace("\\\n", "").replace("./app", str(program)).replace("./build/libpcdbpatch.so", str(LIBRARY))
+
+
+@pytest.mark.slow
 def test_the_readme_demo():
     assert "./dev demo" in block("sh")[0] and "./dev test" in block("sh")[0]
     output = run(ROOT / "dev", "demo", cwd="/")
@@ -87,11 +95,20 @@ def test_the_readme_demo():
     assert figure(amg, "error") == pytest.approx(figure(mesh, "error"), rel=0.1) and "entries" not in amg
 
 
+@pytest.mark.slow
 def test_the_readme_options(examples):
     command = next(line for text in block("sh") for line in text.splitlines() if line.startswith("./app"))
-    output = run(command.replace("./app", str(examples / "ex13")), "-dm_plex_simplex 0 -potential_petscspace_degree 3",
+    output = run(as_run(command, examples / "ex13"), "-dm_plex_simplex 0 -potential_petscspace_degree 3",
                  "-ksp_view", cwd=ROOT)
     assert "type: dbcombo" in output
+
+
+def test_the_options_for_air():
+    command, = block("sh", (ROOT / "docs/coarse.md").read_text())
+    output = run(as_run(command, BUILD / "tutorials/09_box"), "-dim 2 -cells 16 -degree 2 -ksp_type gmres -ksp_view")
+    if "type: hypre" not in output:
+        pytest.skip("Missing: hypre")
+    assert "approximate ideal restriction" in output and figure(output.split("unknowns  ")[-1], "iterations") < 40
 
 
 def test_the_readme_c_lines_are_those_of_a_tutorial():
@@ -104,3 +121,44 @@ def test_the_readme_python():
     pytest.importorskip("petsc4py")
     before = "from petsc4py import PETSc\nksp = PETSc.KSP().create()\n"
     assert "dbcombo" in python(before + block("python")[0] + "print(ksp.getPC().getType())")
+
+
+HOSTS = (ROOT / "docs/hosts.md").read_text()
+
+
+def test_the_lines_for_dolfinx(todays_dolfinx):
+    before = """from models import fem
+from ufl import TestFunction, TrialFunction, dx, grad, inner
+V, bcs = fem.poisson(fem.box("triangle", 4), 2)[1:3]
+a, L = inner(grad(TrialFunction(V)), grad(TestFunction(V))) * dx, TestFunction(V) * dx
+"""
+    output = python(before + block("python", HOSTS)[0] + "print('top', u.x.array.max()); problem.solver.view()")
+    assert "type: dbcombo" in output and figure(output, "top") == pytest.approx(0.0737, abs=2e-4)
+
+
+@pytest.mark.slow
+def test_the_lines_for_fortran(tmp_path):
+    if not Path(petsc_flags("--variable=includedir"), "petscksp.mod").exists() or "CONDA_PREFIX" in os.environ:
+        pytest.skip("Missing: PETSc's Fortran modules, with the compiler that made them")
+    (tmp_path / "app.F90").write_text(block("fortran", HOSTS)[0] + """program app
+#include <petsc/finclude/petscksp.h>
+  use petscksp
+  KSP solver
+  PetscErrorCode ierr
+  call PetscInitialize(ierr)
+#if defined(LINKED)
+  call register_dbpatch(ierr)
+#endif
+  call KSPCreate(PETSC_COMM_WORLD, solver, ierr)
+  call KSPSetFromOptions(solver, ierr)
+  call KSPView(solver, PETSC_VIEWER_STDOUT_WORLD, ierr)
+  call PetscFinalize(ierr)
+end program
+""")
+    run("mpifort app.F90 -DLINKED -o app", f"-L{BUILD} -Wl,-rpath,{BUILD} -lpcdbpatch", petsc_flags("--cflags --libs"),
+        cwd=tmp_path)
+    assert "type: dbcombo" in run(tmp_path / "app", "-pc_type dbcombo")
+    source = (tmp_path / "app.F90").read_text()
+    (tmp_path / "app.F90").write_text(source[source.index("program app"):])
+    run("mpifort app.F90 -o app", petsc_flags("--cflags --libs"), cwd=tmp_path)
+    assert "type: dbcombo" in run(as_run(block("sh", HOSTS)[0], tmp_path / "app"))

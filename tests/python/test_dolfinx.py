@@ -97,7 +97,7 @@ def test_a_mixed_element_takes_the_iterations_of_its_harder_field(shape, cells):
         x.array[:] = np.random.default_rng(0).normal(size=x.local_size)
         matrix.mult(x, b)
         ksp.solve(b, x)
-        assert ksp.converged and not pcdbpatch.took_last_resort(ksp.getPC())
+        assert ksp.reason > 0 and not pcdbpatch.took_last_resort(ksp.getPC())
         return ksp.its
 
     assert iterations(3, 2) <= 1.3 * iterations(3) <= 40

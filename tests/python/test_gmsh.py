@@ -11,7 +11,7 @@ from test_dolfinx import patch_sets, view_of  # noqa: E402
 
 import pcdbpatch  # noqa: E402
 
-pytestmark = pytest.mark.skipif(not shutil.which("gmsh"), reason="Missing: gmsh")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(not shutil.which("gmsh"), reason="Missing: gmsh")]
 
 
 @pytest.fixture(scope="module")

@@ -1,6 +1,11 @@
-"""Each way to install, used from outside the checkout. The builds skip optimization, to save time."""
+"""Each way to install, used from outside the checkout.
+
+To save time, these builds skip optimization, and compile only the units that depend on how the library is configured.
+They take the others from the main build.
+"""
 import os
 import re
+import shlex
 import shutil
 import sys
 from pathlib import Path
@@ -8,8 +13,29 @@ from pathlib import Path
 import pytest
 from running import BUILD, LIBRARY, ROOT, figure, petsc_flags, run
 
+pytestmark = pytest.mark.slow
 C_PROGRAM = ROOT / "tutorials/02_register.c"
 ELSEWHERE = {"PYTHONPATH": "", "CMAKE_BUILD_TYPE": "None", "PIP_NO_INDEX": "1", "PIP_NO_CACHE_DIR": "1"}
+HOST = """#include <petscpc.h>
+int main(int argc, char **argv) {
+  PC pc;
+  return PetscInitialize(&argc, &argv, NULL, NULL) || PCCreate(PETSC_COMM_WORLD, &pc) || PCSetFromOptions(pc) ||
+         PCView(pc, NULL) || PCDestroy(&pc) || PetscFinalize();
+}"""
+OBJECTS = BUILD / "CMakeFiles/pcdbpatch_objects.dir"
+# The check at loading is in base, SLEPc in analysis, and Highway in kernel_simd.
+REUSED = {folder.name: OBJECTS / f"Unity/unity_{folder.name}_cxx.cxx.o" for folder in (ROOT / "src").iterdir()
+          if folder.name not in ("base", "analysis", "python")}
+
+
+def reusing_launcher(folder):
+    """For CMAKE_CXX_COMPILER_LAUNCHER."""
+    cases = "".join(f'*/{path.name}) exec cp {shlex.quote(str(path))} "$2" ;;\n' for path in REUSED.values())
+    script = folder / "launcher"
+    script.write_text(f'#!/bin/sh\nreuse() {{ while [ "$1" != -o ]; do shift; done; case $2 in\n{cases}esac; }}\n'
+                      'reuse "$@"\nexec "$@"\n')
+    script.chmod(0o755)
+    return str(script)
 
 
 def assert_solves(*program, env=ELSEWHERE, **options):
@@ -56,6 +82,9 @@ def test_cmake_install(tmp_path):
 
 
 def test_makefile_install(tmp_path):
+    (tmp_path / "build-make/src").mkdir(parents=True)
+    for name, path in REUSED.items():
+        shutil.copy(path, tmp_path / f"build-make/src/{name}.unit.o")
     run("make -j2 -f", ROOT / "makefile.petsc", f"CXXFLAGS=-O0 PREFIX={tmp_path / 'prefix'}",
         "install build-make/tutorials/09_box build-make/tutorials/02_register", cwd=tmp_path, timeout=600)
     assert_installed(tmp_path / "prefix", tmp_path)
@@ -85,12 +114,15 @@ def test_a_petsc_without_mpi_is_named(tmp_path, bare_petsc):
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_pip_install(tmp_path, source, request):
     """The install from git has a petsc4py that loads another PETSc than the one that it has recorded."""
-    pytest.importorskip("petsc4py")
+    folder = Path(pytest.importorskip("petsc4py").__file__).parent
+    if source == "git" and any("(RPATH)" in run("readelf -d", module) for module in folder.glob("lib/**/PETSc*.so")):
+        pytest.skip("This petsc4py cannot be made to load another PETSc")
     copy, python, env = tmp_path / "copy", tmp_path / "venv/bin/python", dict(ELSEWHERE)
+    env["CMAKE_CXX_COMPILER_LAUNCHER"] = reusing_launcher(tmp_path)
     shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".git", "build*", "*.egg-info", ".*_cache"))
     run(Path(sys.executable), "-m venv --system-site-packages --without-pip", tmp_path / "venv")
     if source == "wheel":
-        run(python, "-m pip wheel --no-build-isolation --no-deps -w", tmp_path, copy, env=ELSEWHERE)
+        run(python, "-m pip wheel --no-build-isolation --no-deps -w", tmp_path, copy, env=env)
         target, = tmp_path.glob("pcdbpatch-*linux*.whl")
     else:
         for command in "init", "add -A", "-c user.name=test -c user.email=test@localhost commit -m copy":
@@ -104,6 +136,19 @@ def test_pip_install(tmp_path, source, request):
     needs = run("readelf -d", package / "libpcdbpatch.so")
     if source == "git":
         assert str(petsc) in needs and "slepc" not in needs
-    elif "PETSC_DIR" not in os.environ:
+    elif "SLEPC_DIR" not in os.environ and not os.environ.get("PETSC_ARCH"):
         assert ("slepc" in needs) == ("slepc" in run("readelf -d", LIBRARY))
     assert_solves(python, shutil.copy(ROOT / "tutorials/03_petsc4py.py", tmp_path), "-cells 6", cwd=tmp_path, env=env)
+
+    # A C program needs only the package and PETSc, and can link to the library or load it.
+    version, include, library = run(python, "-c", shlex.quote(
+        "import importlib.metadata as m, pcdbpatch as p; assert p.__version__ == m.version('pcdbpatch'); "
+        "print(p.__version__, p.get_include(), p.get_library())"), cwd=tmp_path, env=env).split()
+    assert LIBRARY.resolve().name.endswith("." + version) and package in Path(include).parents
+    run("mpicc", C_PROGRAM, f"-I{include} {library} -Wl,-rpath,{package} -o program", petsc_flags("--cflags --libs"),
+        cwd=tmp_path)
+    assert_solves(tmp_path / "program", env=env)
+    (tmp_path / "host.c").write_text(HOST)
+    run("mpicc host.c -o host", petsc_flags("--cflags --libs"), f"-Wl,-rpath,{petsc_flags('--variable=libdir')}",
+        cwd=tmp_path)
+    assert "type: dbcombo" in run(tmp_path / "host", f"-dll_append {library} -pc_type dbcombo", env=env)

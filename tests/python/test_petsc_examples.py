@@ -6,6 +6,7 @@ import struct
 import pytest
 from running import LIBRARY, ROOT, figure, run
 
+pytestmark = pytest.mark.slow
 COMBO = "-pc_type dbcombo -ksp_type cg "
 STOKES = "-petscds_jac_pre 0 -vel_petscspace_degree 2 -pres_petscspace_degree 1 -sol quadratic "
 VANKA = STOKES + "-dm_plex_box_faces 8,8 -pc_type dbpatch -pc_dbpatch_construct_type vanka -pc_dbpatch_weights left "

@@ -18,7 +18,7 @@ def solve(problem, options=fem.CG, geometric=True):
     problem.matrix.mult(exact, b)
     x = exact.duplicate()
     ksp.solve(b, x)
-    assert ksp.converged and (x - exact).norm() < 1e-4 * exact.norm()
+    assert ksp.reason > 0 and (x - exact).norm() < 1e-4 * exact.norm()
     return ksp
 
 
@@ -66,7 +66,8 @@ def test_h_div_in_the_plane():
 
 @pytest.mark.parametrize("family", ["N1curl", "RT"])
 def test_the_matrix_alone_says_that_it_needs_more(family, tmp_path):
-    ksp = fem.make_solver(equations.riesz(fem.box("tetrahedron", 3), family, 2))
+    problem = equations.riesz(fem.box("tetrahedron", 3), family, 2)  # Its mesh owns the communicator of the matrix.
+    ksp = fem.make_solver(problem)
     ksp.setUp()
     assert "the coarse space does not suit" in view_of(ksp, tmp_path)
 

@@ -4,8 +4,9 @@ import shlex
 import shutil
 
 import pytest
-from running import BUILD, ROOT, figure, petsc_flags, run, table_rows
+from running import BUILD, ROOT, column, figure, petsc_flags, run, table_rows
 
+pytestmark = pytest.mark.slow
 SOURCES, PROGRAMS = ROOT / "tutorials", BUILD / "tutorials"
 README = (SOURCES / "README.md").read_text()
 
@@ -81,29 +82,59 @@ def test_petsc4py(ranks):
         assert figure(output, "entries") == 3 and figure(output, "error") < 1e-6
 
 
-def test_dolfinx(tmp_path):
-    pytest.importorskip("dolfinx")
-    output = run(ROOT / "tutorials/04_dolfinx.py", "-cells 12 -plot", tmp_path / "entries.png", ranks=2)
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_dolfinx(tmp_path, ranks, todays_dolfinx):
+    output, aij = (run(ROOT / "tutorials/04_dolfinx.py", "-cells 12 -poisson_ksp_view", *extra, ranks=ranks)
+                   for extra in (["-plot", tmp_path / "entries.png"], ["-kind aij"]))
     assert figure(output, "patches") == 288 and figure(output, "iterations") <= 20 and figure(output, "error") < 1e-7
     assert (tmp_path / "entries.png").read_bytes().startswith(b"\x89PNG")
+    assert figure(output, "element matrices") <= 6 * ranks and "dbcell" not in aij
+    assert figure(output, "iterations") == figure(aij, "iterations") and "warning" not in output
 
 
-def test_discontinuous():
-    pytest.importorskip("dolfinx")
-    output = run(ROOT / "tutorials/10_discontinuous.py", "-cells 16", ranks=2)
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_discontinuous(ranks, todays_dolfinx):
+    output = run(ROOT / "tutorials/10_discontinuous.py", "-cells 16", ranks=ranks)
     assert figure(output, "patches") == 512 and figure(output, "iterations") <= 40 and figure(output, "error") < 1e-5
 
 
-def test_maxwell():
-    pytest.importorskip("dolfinx")
-    output = run(ROOT / "tutorials/11_maxwell.py", "-cells 5", ranks=2)
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_maxwell(ranks, todays_dolfinx):
+    output = run(ROOT / "tutorials/11_maxwell.py", "-cells 5", ranks=ranks)
     assert figure(output, "patches") == 216 and figure(output, "iterations") <= 25 and figure(output, "error") < 2e-2
 
 
-@pytest.mark.parametrize("section", ["discontinuous", "stars", "maxwell", "losses"])
-def test_the_benchmark_races_on_other_equations(section):
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_linear_problem_on_a_gmsh_mesh(part, ranks, todays_dolfinx):
+    output = run(ROOT / "tutorials/13_gmsh.py", "-mesh", part, ranks=ranks)
+    assert figure(output, "entries") < 0.25 * figure(output, "patches") and "warning" not in output
+    assert figure(output, "iterations") <= 35 and figure(output, "error") < 1e-4
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_hyperelasticity(ranks, todays_dolfinx):
+    told, alone = (run(ROOT / "tutorials/14_hyperelasticity.py", "-cells 2", extra, ranks=ranks)
+                   for extra in ("", "-matrix_alone"))
+    assert figure(told, "deflection") == figure(alone, "deflection") == pytest.approx(figure(told, "theory"), rel=0.03)
+    assert figure(told, "iterations") <= min(35 * figure(told, "steps"), 0.7 * figure(alone, "iterations"))
+    assert "warning" not in told and alone.count("warning") == 1 and "rigid motions" in alone
+
+
+def iterations_in(output, heading):
+    """The counts in brackets. A solve that failed has none."""
+    found = [re.search(r"\((\d+)\)", cell) for cell in column(output, heading)]
+    assert found and all(found), output
+    return [int(count[1]) for count in found]
+
+
+@pytest.mark.parametrize("section, ours, most, rival", [
+    ("discontinuous", "dbcombo", 40, "BoomerAMG"), ("stars", "the defaults", 150, "AMG"),
+    ("maxwell", "dbcombo", 22, "PCASM"), ("losses", "the defaults", 75, "BoomerAMG")])
+def test_the_benchmark_races_on_other_equations(section, ours, most, rival):
     pytest.importorskip("dolfinx")
-    assert re.search(r"\d\.\d\dx", run(ROOT / "benchmarks/equations.py", section, "-quick"))
+    output = run(ROOT / "benchmarks/equations.py", section, "-quick")
+    assert float(re.search(r"(\d+\.\d\d)x", output)[1]) > 0
+    assert 1 < iterations_in(output, ours)[0] <= most and iterations_in(output, rival)[0] > 1
 
 
 @pytest.fixture(scope="module")
@@ -130,9 +161,17 @@ def test_the_benchmark_races_on_meshes(part, tmp_path):
                  cwd=tmp_path)
     assert len(table_rows(output)) == 3 and "fails" not in output
     pytest.importorskip("dolfinx")
-    for script, section, rows in [("meshes", "numberings", 6), ("meshes", "mesh-growth", 2), ("changes", "repeats", 5),
-                                  ("changes", "dense-row", 2)]:
-        assert len(table_rows(run(ROOT / f"benchmarks/{script}.py", section, "-quick"))) == rows
+    numberings, growth = (run(ROOT / "benchmarks/meshes.py", name, "-quick") for name in ("numberings", "mesh-growth"))
+    repeats, dense = (run(ROOT / "benchmarks/changes.py", name, "-quick") for name in ("repeats", "dense-row"))
+    assert [len(table_rows(output)) for output in (numberings, growth, repeats, dense)] == [6, 2, 5, 2]
+    for ours, exact in zip(iterations_in(numberings, "dbcombo"), iterations_in(numberings, "`none`")):
+        assert 1 < ours <= min(exact + 4, 36)
+    assert min(iterations_in(numberings, "AMG") + iterations_in(numberings, "p-multigrid")) > 1
+    for small, large in (map(int, cell.split(" to ")) for cell in column(growth, "iterations")):
+        assert 1 < large <= small + 3
+    second_and_new = re.findall(r"x \((\d+), (\d+)\)", repeats)
+    assert len(second_and_new) == 15 and all(0 < int(second) <= int(new) + 2 for second, new in second_and_new)
+    assert column(dense, "patches") == ["64", "256"] and "nan" not in dense
 
 
 @pytest.mark.parametrize("ranks", [1, 3])
@@ -148,10 +187,18 @@ def test_a_large_dbcell_finds_its_interpolation_in_runs_at_no_cost_in_iterations
     assert figure(large, "iterations") <= figure(small, "iterations") + 1 and figure(large, "error") < 1e-5
 
 
-@pytest.mark.parametrize("section, rows", [("dbcell", 4), ("dbcell-meshes", 12), ("compress-operator", 11)])
-def test_the_benchmark_races_a_dbcell(section, rows):
+def test_the_benchmark_races_a_dbcell():
     pytest.importorskip("dolfinx")
-    assert len(table_rows(run(ROOT / "benchmarks/operators.py", section, "-quick"))) == rows
+    boxes, meshes, compressed = (run(ROOT / "benchmarks/operators.py", section, "-quick")
+                                 for section in ("dbcell", "dbcell-meshes", "compress-operator"))
+    assert [len(table_rows(output)) for output in (boxes, meshes, compressed)] == [4, 12, 11]
+    for ours, aij in (map(int, cell.split(" / ")) for cell in column(boxes, "iterations")):
+        assert 1 < ours == aij
+    assert iterations_in(meshes, "setup plus solve, ms") == pytest.approx(iterations_in(meshes, "with AIJ"), abs=1)
+    assert int(column(meshes, "memory of AIJ's")[column(meshes, "problem").index("Q3")].rstrip("%")) < 30
+    assert iterations_in(compressed, "with the option") == pytest.approx(iterations_in(compressed, "without"), abs=1)
+    used = dict(zip(column(compressed, "problem"), column(compressed, "used")))
+    assert used["Q5"] == used["elasticity Q2"] == "yes" and used["Gmsh P3"] == "no"
 
 
 def test_experiment_one_is_within_two_iterations_of_the_paper():

@@ -16,7 +16,7 @@ from scipy.spatial import Delaunay
 
 import pcdbpatch
 from pcdbpatch._coarse_spaces import interpolation
-from pcdbpatch._fields import fields_of, fixed_unknowns
+from pcdbpatch._unknowns import Unknowns
 
 from . import releases
 
@@ -121,7 +121,7 @@ def as_dbcell(problem: Problem) -> Problem:
     matrix.setType("dbcell")
     matrix.setUp()
     matrix.setLGMap(*aij.getLGMap())
-    fem.petsc.assemble_matrix(matrix, problem.form, problem.bcs)  # type: ignore[arg-type]
+    fem.petsc.assemble_matrix(matrix, problem.form, problem.bcs)
     matrix.assemble()
     matrix.setNearNullSpace(aij.getNearNullSpace())
     return problem._replace(matrix=matrix)
@@ -173,7 +173,7 @@ def interior_penalty(domain: Any, degree: int, penalty: float = 10, element: Any
             - ufl.inner(ufl.avg(ufl.grad(u)), jump(v)) - ufl.inner(jump(u), ufl.avg(ufl.grad(v)))
         return (ufl.inner(ufl.grad(u), ufl.grad(v)) + ufl.inner(u, v)) * ufl.dx + faces * ufl.dS
 
-    family = "DG" if domain.ufl_cell().is_simplex() else "DQ"
+    family = "DG" if domain.topology.cell_type.name in ("triangle", "tetrahedron") else "DQ"
     return assemble(releases.function_space(domain, element or (family, degree)), energy, nowhere)
 
 
@@ -214,5 +214,5 @@ def iterations(ksp: Any) -> int:
 
 def true_interpolation(problem: Problem) -> Any:
     """The interpolation from the function space, for other solvers."""
-    fields = fields_of(problem.space)
-    return interpolation(problem.space, fields, fixed_unknowns(problem.space, problem.bcs), keep_fixed=False)
+    unknowns = Unknowns(problem.space, problem.bcs)
+    return interpolation(unknowns, unknowns.fields)

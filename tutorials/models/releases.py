@@ -46,3 +46,10 @@ def form(integral: Any, jit: dict[str, Any]) -> Any:
 def vector(function: Any) -> Any:
     """The Vec of a Function."""
     return function.vector if IS_OLD else function.x.petsc_vec
+
+
+def block_matrix(forms: list[list[Any]], bcs: list[Any]) -> Any:
+    """One matrix, not yet assembled."""
+    if IS_OLD:
+        return dolfinx.fem.petsc.assemble_matrix_block(forms, bcs)
+    return dolfinx.fem.petsc.assemble_matrix(forms, bcs, kind="mpi")

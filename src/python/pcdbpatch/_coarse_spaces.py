@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Sequence
 import numpy as np
 
 from ._dolfinx import basix_element, cell_nodes, element_interpolation, interpolation_matrix, make_space
-from ._fields import (LEAST_VALUE, Field, Kind, Triplets, global_nodes, homes, is_simplex, linear_space,
-                      lowest_order_space, nonzeros)
+from ._fields import (LEAST_VALUE, Field, Kind, Triplets, component_count, global_nodes, homes, is_simplex,
+                      linear_space, lowest_order_space, nonzeros)
 from ._library import Array, as_indices, petsc
+from ._unknowns import SideBySide, Unknowns
 
 if TYPE_CHECKING:
     from petsc4py.PETSc import Mat
@@ -24,7 +25,7 @@ class Part(NamedTuple):
 def _cellwise(fields: Sequence[Field], coarse: Any) -> Part:
     """From one copy of a scalar space for each component. DOLFINx reorders the nodes to fit the mesh, not the basis."""
     nodes = global_nodes(coarse)[cell_nodes(coarse)]
-    total, slot, pieces = sum(field.rows.shape[1] for field in fields), 0, []
+    total, slot, pieces = component_count(fields), 0, []
     for field in fields:
         table = element_interpolation(coarse, field.space)
         cell, place = homes(field.space)
@@ -71,18 +72,13 @@ def _lowest_order(field: Field) -> Part:
 
 
 def _side_by_side(parts: Sequence[Part], comm: Any) -> Part:
-    """Each rank has its columns of the first part, then those of the second, and so on."""
     if len(parts) == 1:
         return parts[0]
-    widths = np.array(comm.allgather([part.width for part in parts]))
-    starts, ends = (np.cumsum(widths) - widths.ravel()).reshape(widths.shape), np.cumsum(widths, axis=0)
-    moved = []
-    for k, (triplets, _, decides) in enumerate(parts):
-        owner = np.searchsorted(ends[:, k], triplets.columns, "right")
-        shifts = starts[:, k] - (ends - widths)[:, k]
-        moved.append((triplets.rows, triplets.columns + shifts[owner], triplets.values, decides))
+    numbering = SideBySide([part.width for part in parts], comm)
+    moved = [(triplets.rows, numbering.numbers(k, triplets.columns), triplets.values, decides)
+             for k, (triplets, _, decides) in enumerate(parts)]
     rows, columns, values, decides = map(np.concatenate, zip(*moved))
-    return Part(Triplets(rows, columns, values), int(widths[comm.rank].sum()), decides)
+    return Part(Triplets(rows, columns, values), numbering.size, decides)
 
 
 def _column_counts(triplets: Triplets, height: int, width: int, comm: Any) -> Any:
@@ -94,36 +90,52 @@ def _column_counts(triplets: Triplets, height: int, width: int, comm: Any) -> An
     return counts
 
 
-def interpolation(space: Any, fields: Sequence[Field], fixed: Array, keep_fixed: bool) -> Mat:
-    """For some fields of a space, without the rows and columns of the local unknowns that fixed marks.
+def _values_at(vector: Any, indices: Array) -> Array:
+    wanted = petsc().IS().createGeneral(as_indices(indices, "columns"), petsc().COMM_SELF)
+    values = petsc().Vec().createSeq(len(indices), comm=petsc().COMM_SELF)
+    petsc().Scatter().create(vector, wanted, values, None).scatter(vector, values)
+    return np.array(values.array.real)
 
-    AMS and ADS need every edge and face. With keep_fixed, a Dirichlet column therefore stays, on the Dirichlet rows
-    alone, where it is coupled to no free one.
+
+def interpolation(unknowns: Unknowns, fields: Sequence[Field], keep_fixed: bool = False) -> Mat:
+    """For some of the fields, without the Dirichlet columns.
+
+    AMS and ADS need every edge and face, so with keep_fixed those columns stay. AMG needs all the components of a
+    vertex, so one also stays if another there is free. It keeps only the Dirichlet rows that decide about it, and so is
+    coupled to no free column.
     """
-    comm, block = space.mesh.comm, space.dofmap.index_map_bs
+    comm, height = unknowns.comm, unknowns.size
     lagrange = [field for field in fields if field.kind == Kind.LAGRANGE]
-    parts = [_cellwise(lagrange, linear_space(space.mesh))] if lagrange else []
+    parts = [_cellwise(lagrange, linear_space(unknowns.mesh))] if lagrange else []
     fluxes = [field for field in fields if field.kind in (Kind.CURL, Kind.DIV)]
     parts += [_lowest_order(field) for field in fluxes]
     parts += [_within_discontinuous(field, bool(fluxes)) for field in fields if field.kind == Kind.DISCONTINUOUS]
     triplets, width, decides = _side_by_side(parts, comm)
-    height = block * space.dofmap.index_map.size_local
 
-    on_fixed_row = fixed[triplets.rows]
-    deciding = _column_counts(triplets.where(decides & on_fixed_row), height, width, comm)
+    on_fixed_row = unknowns.fixed[triplets.rows]
+    fixes_column = decides & on_fixed_row
+    deciding = _column_counts(triplets.where(fixes_column), height, width, comm)
+    triplets = triplets.where(np.where(_values_at(deciding, triplets.columns) > 0, fixes_column, ~on_fixed_row))
     if keep_fixed:
-        wanted = petsc().IS().createGeneral(as_indices(triplets.columns, "columns"), petsc().COMM_SELF)
-        at_values = petsc().Vec().createSeq(len(triplets.columns), comm=petsc().COMM_SELF)
-        petsc().Scatter().create(deciding, wanted, at_values, None).scatter(deciding, at_values)
-        return triplets.where(on_fixed_row == (at_values.array.real > 0)).assemble(height, width, comm)
+        return triplets.assemble(height, width, comm)
 
-    triplets = triplets.where(~on_fixed_row)
     is_free = (deciding.array.real == 0) & (_column_counts(triplets, height, width, comm).array.real > 0)
-    components = sum(field.rows.shape[1] for field in fields) if len(lagrange) == len(fields) else 1
-    whole_nodes = is_free.reshape(-1, components)
-    in_blocks = all(comm.allgather(bool(np.all(whole_nodes == whole_nodes[:, :1]))))
-    numbers = as_indices(deciding.owner_range[0] + np.flatnonzero(is_free), "columns")
+    components = component_count(fields) if len(lagrange) == len(fields) else 1
+    is_kept = np.repeat(is_free.reshape(-1, components).any(axis=1), components)
+    numbers = as_indices(deciding.owner_range[0] + np.flatnonzero(is_kept), "columns")
     kept_columns = petsc().IS().createGeneral(numbers, comm)
-    kept_columns.setBlockSize(components if in_blocks else 1)
-    all_rows = petsc().IS().createStride(height, block * space.dofmap.index_map.local_range[0], 1, comm)
+    kept_columns.setBlockSize(components)
+    all_rows = petsc().IS().createStride(height, unknowns.first, 1, comm)
     return triplets.assemble(height, width, comm).createSubMatrix(all_rows, kept_columns)
+
+
+def coordinates(unknowns: Unknowns, fields: Sequence[Field]) -> Array:
+    """For each owned row of those fields, its value in the linear functions x, y and z. Other rows get zeros."""
+    linear, dim = linear_space(unknowns.mesh), unknowns.mesh.geometry.dim
+    corners = linear.tabulate_dof_coordinates()[cell_nodes(linear), :dim]
+    points = np.zeros((unknowns.size, dim))
+    for field in fields:
+        cell, place = homes(field.space)
+        weights = element_interpolation(linear, field.space)[place]
+        points[field.rows] = np.einsum("nv,nvd->nd", weights, corners[cell])[:, None]
+    return points

@@ -1,4 +1,4 @@
-"""Every difference between DOLFINx 0.5, 0.9 and 0.10. The rest of the package uses only what they have in common."""
+"""Every difference between DOLFINx 0.5 and 0.9 to 0.11. The rest of the package uses only what they have in common."""
 from __future__ import annotations
 
 import importlib
@@ -23,6 +23,21 @@ def cell_nodes(space: Any) -> Array:
     """The local nodes of each local cell, ghosts included."""
     cells = space.dofmap.list  # An adjacency list in 0.5, and an array later.
     return np.asarray(getattr(cells, "array", cells)).reshape(-1, space.dofmap.dof_layout.num_dofs)
+
+
+def collapse(part: Any) -> tuple[Any, Array]:
+    """A part of a mixed space as a space of its own, and for each of its local unknowns that of the mixed one."""
+    space, unknowns = part.collapse()  # From 0.11 on, there is a list for each shape of cell.
+    return space, np.ravel(unknowns).astype(np.int64)
+
+
+def constrains(bc: Any, space: Any) -> bool:
+    """Whether a Dirichlet condition is on the space or on a part of it."""
+    return bool(space._cpp_object.contains(getattr(bc.function_space, "_cpp_object", bc.function_space)))
+
+
+def is_global_constant(space: Any) -> bool:
+    return bool(getattr(space.ufl_element(), "is_real", False))
 
 
 def reference_entities(mesh: Any) -> list[list[list[int]]]:

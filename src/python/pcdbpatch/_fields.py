@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Sequence
 
 import numpy as np
 
-from ._dolfinx import basix_element, cell_nodes, family_name, make_space, reference_entities
+from ._dolfinx import basix_element, cell_nodes, collapse, family_name, make_space, reference_entities
 from ._library import Array, as_indices, petsc
 
 LEAST_VALUE = 1e-10  # A smaller value of an interpolation is a zero of the element, with rounding.
@@ -24,7 +24,11 @@ class Field(NamedTuple):
     """A part of a space that has one element, which may be repeated for several components."""
     space: Any
     kind: Kind
-    rows: Array  # For each owned node and each component, the local unknown of the whole space.
+    rows: Array  # For each owned node and each component, the local row of the matrix.
+
+
+def component_count(fields: Sequence[Field]) -> int:
+    return sum(field.rows.shape[1] for field in fields)
 
 
 def homes(space: Any) -> tuple[Array, Array]:
@@ -37,14 +41,6 @@ def homes(space: Any) -> tuple[Array, Array]:
 def global_nodes(space: Any) -> Array:
     nodes = space.dofmap.index_map
     return np.concatenate([np.arange(*nodes.local_range), nodes.ghosts])
-
-
-def fixed_unknowns(space: Any, bcs: Sequence[Any]) -> Array:
-    """Marks the local unknowns that have a Dirichlet condition."""
-    fixed = np.zeros(space.dofmap.index_map_bs * len(global_nodes(space)), bool)
-    for bc in bcs:
-        fixed[bc.dof_indices()[0]] = True
-    return fixed
 
 
 def is_simplex(mesh: Any) -> bool:
@@ -81,8 +77,8 @@ def _split(space: Any, unknowns: Array) -> list[Field]:
     block = space.dofmap.index_map_bs
     if block > 1 or space.num_sub_spaces <= 1:
         return [Field(space, _kind_of(space), unknowns.reshape(-1, block)[:space.dofmap.index_map.size_local])]
-    parts = [space.sub(i).collapse() for i in range(space.num_sub_spaces)]
-    return [field for part, within in parts for field in _split(part, unknowns[np.asarray(within, np.int64)])]
+    parts = [collapse(space.sub(i)) for i in range(space.num_sub_spaces)]
+    return [field for part, within in parts for field in _split(part, unknowns[within])]
 
 
 def fields_of(space: Any) -> list[Field]:

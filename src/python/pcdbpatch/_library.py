@@ -4,18 +4,18 @@ from __future__ import annotations
 import ctypes
 import functools
 import sys
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Callable, Optional
 
 import numpy as np
 import numpy.typing as npt
 import petsc4py.lib
 
+from ._installed import FOLDER, get_library
+
 if TYPE_CHECKING:
     from petsc4py.PETSc import PC
 
 Array = npt.NDArray[Any]
-FOLDER = Path(__file__).parent
 REBUILD = "Install pcdbpatch again, with the PETSC_DIR and PETSC_ARCH of this petsc4py"
 
 
@@ -29,7 +29,7 @@ def petsc() -> Any:
 def library() -> ctypes.PyDLL:
     """The C library. It is a PyDLL so that the exception of a callback reaches the caller."""
     try:
-        loaded = ctypes.PyDLL(str(FOLDER / "libpcdbpatch.so"))
+        loaded = ctypes.PyDLL(get_library())
     except OSError as error:
         raise ImportError(f"The pcdbpatch library cannot be loaded: {error}. {REBUILD}") from error
     ours, theirs = (ctypes.cast(handle.PetscInitialize, ctypes.c_void_p).value
@@ -39,18 +39,19 @@ def library() -> ctypes.PyDLL:
     return loaded
 
 
-def _check(code: int) -> None:
-    """Raises the PETSc.Error of a nonzero code, through petsc4py's C interface.
-
-    Current releases attach PETSc's message only to the errors that they raise themselves.
-    """
-    if not code:
-        return
-    capsule = sys.modules["petsc4py.PETSc"].__pyx_capi__["PyPetscError_Set"]
+def _of_petsc4py(function: str, result: Any, argument: Any) -> Any:
+    """A function of petsc4py's C interface, with those ctypes."""
+    capsule = sys.modules["petsc4py.PETSc"].__pyx_capi__[function]
     name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
     address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
         ("PyCapsule_GetPointer", ctypes.pythonapi))
-    ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.c_int)(address(capsule, name(capsule)))(code)
+    return ctypes.PYFUNCTYPE(result, argument)(address(capsule, name(capsule)))
+
+
+def _check(code: int) -> None:
+    """Raises the PETSc.Error of a nonzero code. Current releases attach PETSc's message only if they raise it."""
+    if code:
+        _of_petsc4py("PyPetscError_Set", ctypes.c_int, ctypes.c_int)(code)
 
 
 def register_when_started() -> None:
@@ -103,6 +104,26 @@ def call(name: str, pc: PC, *arguments: Any) -> None:
         return ctypes.c_void_p(value.ctypes.data) if isinstance(value, np.ndarray) else value
 
     _check(getattr(library(), name)(handle(pc, "PC"), *map(convert, arguments)))
+
+
+def set_callback(name: str, pc: PC, trampoline: str, function: Optional[Callable[..., None]]) -> None:
+    """Calls a Set function with one of callback.c, which calls the given one. None removes it."""
+    if function is None:
+        call(name, pc, None, None)
+    else:
+        call(name, pc, getattr(ctypes.PyDLL(str(FOLDER / "libcallback.so")), trampoline), ctypes.py_object(function))
+    pc.setAttr(f"pcdbpatch.{name}", function)  # Lives as long as the C object.
+
+
+def call_before_setup(pc: PC, function: Optional[Callable[[PC], None]]) -> None:
+    """The function gets the PC as its argument. It must not hold it, or the PC would never be freed."""
+    wrap = _of_petsc4py("PyPetscPC_New", ctypes.py_object, ctypes.c_void_p)
+
+    def with_pc(inner: Callable[[PC], None], address: int) -> None:
+        inner(wrap(address))
+
+    set_callback("PCDBPatchSetPreSetUp", pc, "pcdbpatch_call_python_before_setup",
+                 None if function is None else functools.partial(with_pc, function))
 
 
 def call_for_values(name: str, pc: PC, *arguments: Any, dtype: npt.DTypeLike, count: int) -> list[Any]:

@@ -2,6 +2,7 @@
 from __future__ import annotations
 
 import contextlib
+import inspect
 import io
 import struct
 from typing import Any, Iterator
@@ -11,6 +12,9 @@ import scipy.io
 import scipy.sparse
 
 from ._stored import MatrixFileError, Stored, as_floats, from_triplets
+
+# SciPy refuses this option before 1.15, and warns without it from 1.18 on.
+AS_SPARSE_ARRAYS = {"spmatrix": False} if "spmatrix" in inspect.signature(scipy.io.loadmat).parameters else {}
 
 
 @contextlib.contextmanager
@@ -74,7 +78,8 @@ def read_matlab(data: bytes) -> list[Stored] | None:
     if not _is_matlab(data):
         return None
     with explained("the MATLAB .mat file is cut short or damaged", "Save it again with save('A.mat', 'A', '-v7')"):
-        found = {stored.name: stored for stored in _variables(scipy.io.loadmat(io.BytesIO(data)), "")}
+        values = scipy.io.loadmat(io.BytesIO(data), **AS_SPARSE_ARRAYS)
+        found = {stored.name: stored for stored in _variables(values, "")}
         # MATLAB drops explicit zeros, so the SuiteSparse collection keeps their places in a second matrix.
         if "Problem.A" in found and "Problem.Zeros" in found:
             matrix, zeros = found["Problem.A"].data, found.pop("Problem.Zeros").data

@@ -2,41 +2,35 @@
 from __future__ import annotations
 
 import ctypes
-from typing import TYPE_CHECKING, Any, Sequence
+from typing import TYPE_CHECKING, Any, Optional, Sequence
 
 import numpy as np
 
-from ._coarse_spaces import has_nodes_on_faces, interpolation
+from ._coarse_spaces import coordinates, has_nodes_on_faces, interpolation
 from ._de_rham import auxiliary_spaces
 from ._dolfinx import cell_nodes, reference_entities
-from ._fields import Field, Kind, fields_of, fixed_unknowns, global_nodes, homes, linear_space, lowest_order_space
-from ._library import Array, call, call_for_values, handle, library, petsc
-from .inputs import set_interpolation, set_patches
+from ._fields import Kind, component_count, global_nodes, homes, linear_space, lowest_order_space
+from ._library import Array, call, call_before_setup, call_for_values, handle, library, petsc
+from ._unknowns import Unknowns
+from .inputs import USERS_INTERPOLATION, set_interpolation, set_patches
 
 if TYPE_CHECKING:
     from petsc4py.PETSc import PC
 
 AUTO, CELL, STAR, VANKA = 0, 2, 3, 4  # Of PCDBPatchConstructType.
+GET_DIAGONAL = 17  # Of MatOperation.
 
 
-def _cells(space: Any) -> Array:
-    """The global unknowns of each owned cell."""
-    mesh, block = space.mesh, space.dofmap.index_map_bs
-    nodes = global_nodes(space)[cell_nodes(space)[:mesh.topology.index_map(mesh.topology.dim).size_local]]
-    return np.asarray(block * nodes[:, :, None] + np.arange(block)).reshape(len(nodes), block * nodes.shape[1])
-
-
-def _stars(space: Any, fields: Sequence[Field], centre_dim: int) -> tuple[Array, Array]:
+def _stars(unknowns: Unknowns, centre_dim: int) -> tuple[Array, Array]:
     """The stars of the owned vertices or edges, as global unknowns and offsets.
 
     An unknown is in the stars of those that bound its entity. Its owner tells theirs, so no overlap is needed.
     """
-    comm, reference = space.mesh.comm, reference_entities(space.mesh)
-    centres = lowest_order_space(space.mesh, Kind.CURL) if centre_dim else linear_space(space.mesh)
+    comm, first, reference = unknowns.comm, unknowns.first, reference_entities(unknowns.mesh)
+    centres = lowest_order_space(unknowns.mesh, Kind.CURL) if centre_dim else linear_space(unknowns.mesh)
     in_cell = global_nodes(centres)[cell_nodes(centres)]
-    first = space.dofmap.index_map_bs * space.dofmap.index_map.local_range[0]
     links = [np.zeros((0, 2), np.int64)]
-    for field in fields:
+    for field in unknowns.fields:
         cell, place = homes(field.space)
         for dim in range(centre_dim, len(reference)):
             for index, vertices in enumerate(reference[dim]):
@@ -66,16 +60,20 @@ def _factor_coarse_problem(pc: PC) -> None:
         library().PCSetType(inner, b"redundant")
 
 
-def _are_multipliers(pc: PC, space: Any, fields: Sequence[Field], fixed: Array) -> list[bool]:
-    """For each field, whether the matrix has a zero diagonal there, as for a pressure. Without a matrix, none has."""
-    if len(fields) > 1 and call_for_values("PCGetOperatorsSet", pc, dtype=np.intc, count=2)[1]:
-        matrix, comm = pc.getOperators()[1], space.mesh.comm
-        fits = matrix.assembled and matrix.local_size[0] == sum(field.rows.size for field in fields)
-        if all(comm.allgather(fits)) and matrix.getType().endswith("aij"):
-            diagonal = matrix.getDiagonal()
-            has_value = (diagonal.array != 0) & ~fixed[:diagonal.local_size]
-            return [not any(comm.allgather(has_value[field.rows].any())) for field in fields]
-    return [False] * len(fields)
+def _are_multipliers(pc: PC, unknowns: Unknowns) -> Optional[list[bool]]:
+    """For each field, whether the matrix has a zero diagonal there, as for a pressure. None if it has no values yet."""
+    if not call_for_values("PCGetOperatorsSet", pc, dtype=np.intc, count=2)[1]:
+        return None
+    matrix, comm = pc.getOperators()[1], unknowns.comm
+    if not all(comm.allgather(matrix.assembled and matrix.local_size[0] == unknowns.size)):
+        return None
+    has_diagonal = ctypes.c_int(0)
+    library().MatHasOperation(handle(matrix, "Mat"), GET_DIAGONAL, ctypes.byref(has_diagonal))
+    if not has_diagonal.value:
+        return [False] * len(unknowns.fields)
+    has_value = (matrix.getDiagonal().array != 0) & ~unknowns.fixed
+    are_zero = [not any(comm.allgather(has_value[field.rows].any())) for field in unknowns.fields]
+    return None if all(are_zero) else are_zero
 
 
 def _choose_vanka(pc: PC, wanted: bool) -> None:
@@ -88,40 +86,71 @@ def _choose_vanka(pc: PC, wanted: bool) -> None:
         pc.setAttr("pcdbpatch.chose_vanka", wanted)
 
 
-def set_function_space(pc: PC, space: Any, bcs: Sequence[Any] = ()) -> None:
-    """Collective. Gives the patches and the coarse space that suit a function space, which may be mixed.
+class _Choices:
+    """What a PC is told of a space. Some of it depends on which fields are multipliers, which only the matrix shows."""
+
+    def __init__(self, unknowns: Unknowns) -> None:
+        self.unknowns = unknowns
+        self.kinds = {field.kind for field in unknowns.fields}
+        self.needs_stars = bool(self.kinds & {Kind.CURL, Kind.DIV})
+        self.multipliers: Optional[list[bool]] = None
+        self.coarsened: list[int] = []  # The fields that the interpolation serves.
+
+    def give_patches(self, pc: PC) -> None:
+        if self.needs_stars:
+            # A field without divergence is the curl of a potential on the edges, so their smaller stars are enough.
+            around_edges = self.unknowns.mesh.topology.dim == 3 and self.kinds <= {Kind.DIV, Kind.DISCONTINUOUS}
+            set_patches(pc, *_stars(self.unknowns, 1 if around_edges else 0))
+        else:
+            set_patches(pc, self.unknowns.cells())
+        call("PCDBPatchSetUserPatchType", pc, STAR if self.needs_stars else CELL)
+
+    def give_coarse_space(self, pc: PC, coarsened: list[int]) -> None:
+        unknowns, fields = self.unknowns, [self.unknowns.fields[k] for k in coarsened]
+        alone = self.needs_stars and len(unknowns.fields) == 1
+        # The matrix also shows where convection or a jump of the coefficient makes the continuous space the wrong one.
+        leave_open = len(unknowns.fields) == 1 and has_nodes_on_faces(fields[0])
+        set_interpolation(pc, None if leave_open else interpolation(unknowns, fields, keep_fixed=alone))
+        pc.setAttr(USERS_INTERPOLATION, False)
+        self.coarsened = coarsened
+        if not self.needs_stars and 1 < component_count(fields) == unknowns.mesh.geometry.dim:
+            pc.setCoordinates(coordinates(unknowns, fields))  # The setup decides whether this is a solid.
+        if alone:
+            gradient, curl, points = auxiliary_spaces(fields[0])
+            call("PCDBCoarseSetAuxiliarySpaces", pc, handle(gradient, "Mat"),
+                 None if curl is None else handle(curl, "Mat"), petsc().IntType(points.shape[1]),
+                 np.ascontiguousarray(points, petsc().RealType))
+        else:
+            call("PCDBCoarseSetAuxiliarySpaces", pc, None, None, petsc().IntType(0), None)
+
+    def follow_matrix(self, pc: PC) -> None:
+        """Makes the choices that the matrix has changed. An interpolation that the user has given since then stays."""
+        is_mixed = len(self.unknowns.fields) > 1
+        found = _are_multipliers(pc, self.unknowns) if is_mixed else [False]
+        if self.coarsened and found in (None, self.multipliers):
+            return
+        self.multipliers, multipliers = found, found or [False] * len(self.unknowns.fields)
+        if any(multipliers) or pc.getAttr("pcdbpatch.chose_vanka"):
+            _choose_vanka(pc, any(multipliers))
+        # Linear velocities are not stable with any pressure. The lowest-order elements of H(div) and H(curl) are.
+        coarsened = [k for k, is_multiplier in enumerate(multipliers) if self.needs_stars or not is_multiplier]
+        if not self.coarsened or (coarsened != self.coarsened and not pc.getAttr(USERS_INTERPOLATION)):
+            self.give_coarse_space(pc, coarsened)
+        if self.needs_stars and is_mixed and found and not any(found) and _has_part(pc, "Coarse"):
+            _factor_coarse_problem(pc)
+
+
+def set_function_space(pc: PC, space: Any, bcs: Optional[Sequence[Any]] = ()) -> None:
+    """Collective. Gives the patches and the coarse space that suit a function space, before or after the assembly.
+
+    The space may be mixed. For a matrix in blocks, give the list of their spaces or a MixedFunctionSpace. bcs are the
+    Dirichlet conditions with which the matrix is assembled.
 
     Lagrange elements get their cells and the linear elements, and discontinuous ones their cells and the continuous
-    elements of the same degree. H(curl) and H(div) get stars and the lowest-order space, with hypre's AMS or ADS. A
-    saddle point gets Vanka patches, if the PC has its matrix already. bcs are the Dirichlet conditions with which the
-    matrix was assembled.
+    elements of the same degree. A solid gets its rigid motions. H(curl) and H(div) get stars and the lowest-order
+    space, with hypre's AMS or ADS. A saddle point gets Vanka patches.
     """
-    fields = fields_of(space)
-    fixed = fixed_unknowns(space, bcs)
-    kinds = {field.kind for field in fields}
-    needs_stars = bool(kinds & {Kind.CURL, Kind.DIV})
-    if needs_stars:
-        # A field without divergence is the curl of a potential on the edges, so their smaller stars are enough.
-        around_edges = space.mesh.topology.dim == 3 and kinds <= {Kind.DIV, Kind.DISCONTINUOUS}
-        set_patches(pc, *_stars(space, fields, 1 if around_edges else 0))
-    else:
-        set_patches(pc, _cells(space))
-    call("PCDBPatchSetUserPatchType", pc, STAR if needs_stars else CELL)
-    multipliers = _are_multipliers(pc, space, fields, fixed)
-    if any(multipliers) or pc.getAttr("pcdbpatch.chose_vanka"):
-        _choose_vanka(pc, any(multipliers))
-
-    # Linear velocities are not stable with any pressure. The lowest-order elements of H(div) and H(curl) are.
-    coarsened = [field for field, is_multiplier in zip(fields, multipliers) if needs_stars or not is_multiplier]
-    alone = needs_stars and len(fields) == 1
-    # The matrix also shows where convection or a jump of the coefficient makes the continuous space the wrong one.
-    leave_open = len(fields) == 1 and has_nodes_on_faces(fields[0])
-    set_interpolation(pc, None if leave_open else interpolation(space, coarsened, fixed, keep_fixed=alone))
-    if alone:
-        gradient, curl, points = auxiliary_spaces(fields[0])
-        call("PCDBCoarseSetAuxiliarySpaces", pc, handle(gradient, "Mat"), None if curl is None else handle(curl, "Mat"),
-             petsc().IntType(points.shape[1]), np.ascontiguousarray(points, petsc().RealType))
-    else:
-        call("PCDBCoarseSetAuxiliarySpaces", pc, None, None, petsc().IntType(0), None)
-        if needs_stars and not any(multipliers) and _has_part(pc, "Coarse"):
-            _factor_coarse_problem(pc)
+    choices = _Choices(Unknowns(space, bcs or ()))
+    choices.give_patches(pc)
+    choices.follow_matrix(pc)
+    call_before_setup(pc, choices.follow_matrix if len(choices.unknowns.fields) > 1 else None)

@@ -1,16 +1,18 @@
 """What a user can give the preconditioner. All are collective, and come after the type of the PC is set."""
 from __future__ import annotations
 
-import ctypes
+import functools
 from typing import TYPE_CHECKING, Any, Callable, Optional, Sequence
 
 import numpy as np
 import numpy.typing as npt
 
-from ._library import FOLDER, Array, as_indices, call, handle, petsc
+from ._library import Array, as_indices, call, handle, petsc, set_callback
 
 if TYPE_CHECKING:
     from petsc4py.PETSc import PC, Mat
+
+USERS_INTERPOLATION = "pcdbpatch.users_interpolation"  # An attribute of the PC, for set_function_space().
 
 
 def _require_type(pc: PC) -> None:
@@ -60,12 +62,9 @@ def set_compute_matrix(pc: PC, compute: Optional[Callable[[int, Array], Any]]) -
     PETSc.Error with that exception as its __cause__.
     """
     _require_type(pc)
-    if compute is None:
-        call("PCDBPatchSetComputeMatrix", pc, None, None)
-        return
-    function, integer, scalar = compute, petsc().IntType, petsc().ScalarType
+    integer, scalar = petsc().IntType, petsc().ScalarType
 
-    def fill(patch: int, dofs: memoryview, values: memoryview) -> None:
+    def fill(function: Callable[[int, Array], Any], patch: int, dofs: memoryview, values: memoryview) -> None:
         indices = np.frombuffer(dofs, integer).copy()
         matrix = np.asarray(function(patch, indices))
         if matrix.shape != (len(indices),) * 2:
@@ -73,15 +72,15 @@ def set_compute_matrix(pc: PC, compute: Optional[Callable[[int, Array], Any]]) -
                              f"{len(indices)} unknowns. Return a square matrix of that size")
         np.copyto(np.frombuffer(values, scalar), matrix.ravel())
 
-    trampoline = ctypes.PyDLL(str(FOLDER / "libcallback.so")).pcdbpatch_call_python
-    call("PCDBPatchSetComputeMatrix", pc, trampoline, ctypes.py_object(fill))
-    pc.setAttr("pcdbpatch.compute_matrix", fill)  # Lives as long as the C object.
+    set_callback("PCDBPatchSetComputeMatrix", pc, "pcdbpatch_call_python",
+                 None if compute is None else functools.partial(fill, compute))
 
 
 def set_interpolation(pc: PC, interpolation: Optional[Mat]) -> None:
     """Gives the interpolation P, from the coarse space to the unknowns. None removes it."""
     _require_type(pc)
     call("PCDBCoarseSetInterpolation", pc, None if interpolation is None else handle(interpolation, "Mat"))
+    pc.setAttr(USERS_INTERPOLATION, True)
 
 
 def set_coarse_operator(pc: PC, operator: Optional[Mat]) -> None:
