@@ -171,12 +171,12 @@ TEST(Detection, FindsTheCellsAndTheirVerticesWhenZerosWereDropped)
     const Handle<PC> pc = make_pc(matrix, "-pc_type dbcombo -pc_dbcoarse_last_resort false");
     EXPECT_EQ(setup_error(pc), "");
     EXPECT_LT(iterations(pc, problem.rhs), 25) << dim << degree;
-    // On several ranks, a cell at the boundary may fall into two, and a vertex be lost.
-    const int slack = size_of(PETSC_COMM_WORLD) > 1 ? 1 : 0;
+    // On several ranks, a cell at the boundary may fall into parts, whose corners then pass for vertices.
+    const double slack = size_of(PETSC_COMM_WORLD) > 1 ? 1 : 0, vertices = std::pow(cells - 1, dim);
     const std::string view = view_of(pc);
     const auto after = [&](const std::string &word) { return std::stoi(view.substr(view.find(word) + word.size())); };
     EXPECT_NEAR(after("cells: "), std::pow(cells, dim), 2 * slack) << view;
-    EXPECT_NEAR(after("coarse space: "), std::pow(cells - 1, dim), slack) << view;
+    EXPECT_NEAR(after("coarse space: "), vertices, slack * vertices / 3) << view;
   }
 }
 

@@ -258,19 +258,25 @@ TEST(RightAnswers, ConvergedImpliesASmallErrorOnRandomProblems)
 
     for (const std::string method : {"gmres", "cg"}) {
       if (method == "cg" && shift == 3) continue;
-      const Outcome outcome =
-          solve_for(pc, one_in(2) ? random_vector(matrix) : mesh.smooth_solution(matrix), "-ksp_type " + method);
+      const Handle<Vec> solution = one_in(2) ? random_vector(matrix) : mesh.smooth_solution(matrix);
+      const Outcome outcome = solve_for(pc, solution, "-ksp_type " + method);
+      SCOPED_TRACE(concat("seed ", seed, ", ", method, ", boundary ", boundary, ", shift ", shift, ", unit ", unit,
+                          ", contrast ", contrast));
       // A multiplier has the unit of the coefficient, and so may be thousands of times as sensitive as the field.
       EXPECT_TRUE(outcome.reason < 0 ||
                   (outcome.field_error < 1e-4 && outcome.error < (terms.multiplier ? 1e-2 : 1e-4)))
-          << "seed " << seed << ", " << method << ": errors " << outcome.field_error << " and " << outcome.error
-          << ", boundary " << boundary << ", shift " << shift << ", unit " << unit << ", contrast " << contrast;
+          << "errors " << outcome.field_error << " and " << outcome.error;
       // Failing is safe, but is no way to pass. A multiplier may be out of all scale, and GMRES may stall on Helmholtz.
       const bool is_definite = shift != 2 && !terms.multiplier;
       const bool is_excused = outcome.reason == KSP_DIVERGED_PC_FAILED
                                   ? terms.multiplier && mentions(view_of(pc), {"Multiply that row"})
                                   : shift == 2 || (method == "cg" && !is_definite);
-      EXPECT_TRUE(outcome.reason > 0 || is_excused) << "seed " << seed << ", " << method << ": " << outcome.reason;
+      // A PETSc without hypre has only GAMG, which may stall among scattered jumps.
+      const auto is_due_to_gamg = [&] {
+        return mentions(view_of(pc), {"coarse solver: GAMG"}) &&
+               solve_for(combo_for(matrix, "-dbcoarse_pc_type redundant"), solution, "-ksp_type " + method).reason > 0;
+      };
+      EXPECT_TRUE(outcome.reason > 0 || is_excused || is_due_to_gamg()) << outcome.reason;
       if (is_definite || method == "gmres") {
         ++solves;
         converged += outcome.reason > 0 ? 1 : 0;

@@ -48,7 +48,7 @@ def test_the_reference_has_the_choices_and_defaults_of_help(listed):
 
 def test_the_reference_has_the_functions_of_the_header():
     pairs = re.sub(r"((?:PC|Mat)DB\w+)\{Set,Get\}(\w+)", r"\1Set\2( \1Get\2(", REFERENCE)
-    assert functions_in(pairs) == functions_in(HEADER) - {"PCDBPatchComputeMatrixFn"}
+    assert functions_in(pairs) == {name for name in functions_in(HEADER) if not name.endswith("Fn")}
 
 
 def test_the_reference_has_the_python_functions():

@@ -123,6 +123,7 @@ def test_a_space_that_it_cannot_take_is_refused():
 
 def test_the_cells_of_a_function_space_become_stars_in_a_nearly_incompressible_solid():
     problem = fem.elasticity(fem.box("triangle", 10), 3, lame=499)
-    ksp = solve(problem)
+    options = fem.CG + "-dbcoarse_pc_type redundant "  # So that only the patches decide.
+    ksp = solve(problem, options)
     assert pcdbpatch.get_counts(ksp.getPC()).patches < 125
-    assert ksp.its < 0.6 * solve(problem, fem.CG + "-pc_dbpatch_construct_type user -ksp_max_it 1000").its
+    assert ksp.its < 0.6 * solve(problem, options + "-pc_dbpatch_construct_type user -ksp_max_it 1000").its

@@ -53,8 +53,8 @@ def _fixed(spaces: Sequence[Any], bcs: Sequence[Any]) -> Array:
     marks = [np.zeros(_owned(space), bool) for space in spaces]
     for mark, group in zip(marks, groups):
         for bc in group:
-            unknowns, owned = bc.dof_indices()
-            mark[unknowns[:owned]] = True
+            unknowns = bc.dof_indices()[0]
+            mark[unknowns[unknowns < len(mark)]] = True
     return np.concatenate(marks)
 
 
