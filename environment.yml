@@ -25,3 +25,4 @@ dependencies:
   - wheel
   - gtest
   - pytest
+  - pytest-xdist

@@ -29,8 +29,4 @@ current() {
   in_conda current environment.yml "${@:-test}"
 }
 
-# newest [command]. What is no command of ./dev is a filter.
-newest() {
-  if ! is_command "${1:-}"; then set -- test-cpp "$@"; fi
-  in_conda newest .ci/newest.yml "$@"
-}
+newest() { in_conda newest .ci/newest.yml test-cpp "$@"; }

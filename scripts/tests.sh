@@ -20,7 +20,7 @@ cpp_tests() {
 # python_tests FILTER [pytest's options]
 python_tests() {
   "$python" -c 'import pytest' 2>/dev/null || die "Missing: pytest for $python. Install it, or set PYTHON."
-  "$python" -m pytest -q -rs -k "$1" "${@:2}"
+  "$python" -m pytest -q -rsfE -k "$1" "${@:2}"
 }
 
 # verdict FILTER STATUS... Fails if a part has failed, or if none had a test to run.
@@ -35,12 +35,19 @@ verdict() {
 
 # run_tests [filter] [pytest's options]. A path is for pytest.
 run_tests() {
-  local filter='' cpp=0 py=0
+  local filter='' cpp=0 py=0 py_on_several=$no_test
   if (($#)) && [[ $1 != -* && $1 != */* ]]; then filter=$1 && shift; fi
   setup
   cpp_tests "$filter" || cpp=$?
-  python_tests "$filter" "$@" || py=$?
-  verdict "$filter" "$cpp" "$py"
+  if [[ -z $filter$* ]] && "$python" -c 'import xdist' 2>/dev/null; then
+    # Beside another test, one on more ranks than there are free cores takes tens of times as long.
+    python_tests '' -m 'not several_ranks' -n auto --maxprocesses 4 || py=$?
+    py_on_several=0
+    python_tests '' -m several_ranks || py_on_several=$?
+  else
+    python_tests "$filter" "$@" || py=$?
+  fi
+  verdict "$filter" "$cpp" "$py" "$py_on_several"
 }
 
 # test_cpp [filter]

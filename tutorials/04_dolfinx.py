@@ -6,6 +6,8 @@
 pc_type dbcombo alone would work too. set_function_space() spares it the search, and gives it the true linear elements.
 The mesh is regular and the coefficient is constant in each cell, so kind="dbcell" stores a few element matrices in
 place of the sparse matrix. -kind aij assembles the usual one.
+
+The program needs DOLFINx 0.10 or later.
 """
 import sys
 from typing import Any

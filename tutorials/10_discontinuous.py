@@ -5,6 +5,8 @@
 
 The penalty on jumps is stiff, and slows AMG down. A dbcombo smooths the jumps cell by cell, and corrects on the
 continuous functions, which the penalty does not see. It finds those in the matrix, so the program tells it nothing.
+
+The program needs DOLFINx 0.10 or later.
 """
 import sys
 

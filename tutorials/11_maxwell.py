@@ -6,6 +6,8 @@
 Gradients have no curl, so only the small mass term sees them. The patches must hold the local gradients, as vertex
 stars do and cells do not, and the coarse solver must know of the global ones, as hypre's AMS does. The matrix shows
 neither, so set_function_space() is needed here.
+
+The program needs DOLFINx 0.10 or later.
 """
 import sys
 

@@ -4,6 +4,8 @@
     mpiexec -n 2 python3 13_gmsh.py -mesh part.msh -degree 3 -poisson_ksp_view
 
 DOLFINx reads only the cells that are in a physical group, so a mesh of your own needs one.
+
+The program needs DOLFINx 0.10 or later.
 """
 import sys
 

@@ -6,6 +6,8 @@
 A beam bends easily, and AMG finds those modes only through the rigid motions. set_function_space() supplies them. With
 -matrix_alone the PC warns that it lacks them, and takes several times the iterations. Newton's method may pass through
 an indefinite Jacobian, so the Krylov method is GMRES.
+
+The program needs DOLFINx 0.10 or later.
 """
 import sys
 

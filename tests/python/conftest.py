@@ -4,6 +4,13 @@ import pytest
 from running import petsc_flags, run
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if hasattr(item, "callspec") and item.callspec.params.get("ranks", 1) > 1:
+            item.add_marker(pytest.mark.several_ranks)
+
+
 @pytest.fixture(scope="session")
 def examples(tmp_path_factory):
     """A folder with PETSc's own SNES tutorials, compiled as they are."""

@@ -38,8 +38,8 @@ def test_a_missing_library_is_named(tmp_path):
 @pytest.fixture
 def complex_petsc():
     folders = list(Path("/usr/lib/petscdir").glob("petsc3.*/*-complex/lib/libpetsc_complex.so"))
-    if not folders:
-        pytest.skip("Missing: a second PETSc (libpetsc-complex-dev)")
+    if not folders or not petsc_flags("--variable=prefix").startswith("/usr/lib"):
+        pytest.skip("Missing: a second PETSc for the same MPI (libpetsc-complex-dev)")
     return folders[0]
 
 
