@@ -2,7 +2,6 @@
 name: pcdbpatch
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - fenics-dolfinx=0.11
   - petsc=*=real*

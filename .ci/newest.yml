@@ -1,7 +1,6 @@
 # The newest PETSc, which is ahead of DOLFINx's. ./dev newest runs the C++ tests on it.
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - petsc=3.26.*=real*
   - hypre=3.2
