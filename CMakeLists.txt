@@ -15,6 +15,9 @@ set(CMAKE_INSTALL_RPATH_USE_LINK_PATH ON)
 if(NOT CMAKE_BUILD_TYPE AND PROJECT_IS_TOP_LEVEL)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
 endif()
+if(NOT DEFINED CMAKE_UNITY_BUILD)
+  set(CMAKE_UNITY_BUILD ON) # The headers are then read once for each folder, which halves the time.
+endif()
 add_compile_options(-Wall -Wextra -Wno-missing-field-initializers)
 
 include(GNUInstallDirs)
@@ -28,7 +31,7 @@ set_target_properties(pcdbpatch_objects PROPERTIES POSITION_INDEPENDENT_CODE ON 
 target_include_directories(pcdbpatch_objects PUBLIC include src)
 target_link_libraries(pcdbpatch_objects PUBLIC pcdbpatch_petsc pcdbpatch_optional)
 target_compile_options(pcdbpatch_objects PRIVATE -fopenmp-simd -fno-math-errno)
-# With CMAKE_UNITY_BUILD, each folder is one unit. Highway includes its file again and so needs it alone.
+# In a unity build, each folder is one unit. Highway includes its file again and so needs it alone.
 set_target_properties(pcdbpatch_objects PROPERTIES UNITY_BUILD_MODE GROUP)
 foreach(source IN LISTS sources)
   if(source MATCHES "src/([a-z]+)/[a-z_]+\\.cpp$")

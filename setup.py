@@ -30,8 +30,8 @@ class BuildWithCMake(build_ext):  # type: ignore[misc]
     def run(self) -> None:
         with tempfile.TemporaryDirectory() as folder:
             self.spawn(["cmake", "-S", str(ROOT), "-B", folder, "-DPCDBPATCH_BUILD_EXTRAS=OFF",
-                        "-DCMAKE_UNITY_BUILD=ON", "-DCMAKE_BUILD_WITH_INSTALL_RPATH=ON",
-                        f"-DPython3_EXECUTABLE={sys.executable}", *petsc_of_petsc4py()])
+                        "-DCMAKE_BUILD_WITH_INSTALL_RPATH=ON", f"-DPython3_EXECUTABLE={sys.executable}",
+                        *petsc_of_petsc4py()])
             self.spawn(["cmake", "--build", folder, "--target", "pcdbpatch_python", "-j", str(os.cpu_count() or 1)])
             package = Path(self.get_ext_fullpath("pcdbpatch.libpcdbpatch")).parent
             shutil.copytree(Path(folder, "python", "pcdbpatch"), package, dirs_exist_ok=True,

@@ -85,8 +85,9 @@ def test_makefile_install(tmp_path):
     (tmp_path / "build-make/src").mkdir(parents=True)
     for name, path in REUSED.items():
         shutil.copy(path, tmp_path / f"build-make/src/{name}.unit.o")
+    env = {"PETSC_DIR": ""} if os.environ.get("PETSC_DIR") == os.environ.get("CONDA_PREFIX") else {}  # Conda sets none.
     run("make -j2 -f", ROOT / "makefile.petsc", f"CXXFLAGS=-O0 PREFIX={tmp_path / 'prefix'}",
-        "install build-make/tutorials/09_box build-make/tutorials/02_register", cwd=tmp_path, timeout=600)
+        "install build-make/tutorials/09_box build-make/tutorials/02_register", cwd=tmp_path, env=env, timeout=600)
     assert_installed(tmp_path / "prefix", tmp_path)
     assert_solves(tmp_path / "build-make/tutorials/09_box", "-dim 2 -cells 8")
 
