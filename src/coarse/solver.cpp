@@ -30,6 +30,9 @@ constexpr MatSolverType pivoting_package = nullptr;
 /// The unknowns below which GAMG factors a solid. Further levels would each cost iterations and save no time, and a
 /// larger last level would take longer to factor.
 constexpr PetscInt rigid_last_level = 500;
+/// The degree of GAMG's Chebyshev smoother on a solid. PETSc's 2 takes a tenth more iterations on a beam or a plate,
+/// and more still on several ranks, in the same time. Each step costs two products on every level.
+constexpr const char *rigid_smoothing_steps = "4";
 /// The extra room that MUMPS takes, in percent. Pivoting on an indefinite operator outgrows its default of 20.
 constexpr const char *mumps_extra_room = "100";
 
@@ -310,6 +313,7 @@ void CoarseSolver::set_up(Mat coarse, const Attempt &attempt, PetscInt last_leve
   // The solvers within this one, such as GAMG's smoothers, read their options only now.
   SavedOptions late = *given_;
   if (method == Method::direct) late.emplace("mat_mumps_icntl_14", mumps_extra_room);
+  if (method == Method::rigid) late.emplace("mg_levels_ksp_max_it", rigid_smoothing_steps);
   const RestoredOptions restored(object(ksp_), late);
   PCFailedReason reason = PC_NOERROR;
   check(PCSetFailedReason(inner(), PC_NOERROR));

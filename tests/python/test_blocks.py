@@ -126,7 +126,7 @@ def test_a_beam_gets_its_rigid_motions_in_any_units(rollers, tmp_path):
         ksp = fem.make_solver(fem.Problem(matrix, space, bcs), "-ksp_type cg -ksp_pc_side left", geometric=True)
         counts.append(fem.iterations(ksp))
         assert "GAMG with the rigid motions" in view_of(ksp, tmp_path)
-    assert max(counts) <= min(45, min(counts) + 5)
+    assert max(counts) <= min(40, min(counts) + 5)
 
 
 def test_what_is_no_list_of_the_right_spaces_is_refused():
