@@ -120,13 +120,13 @@ def test_a_beam_gets_its_rigid_motions_in_any_units(rollers, tmp_path):
     energy = 2 * ufl.inner(ufl.sym(ufl.grad(u)), ufl.grad(v)) + ufl.div(u) * ufl.div(v)
     form = releases.form(modulus * energy * ufl.dx, fem.QUICK_COMPILE)
     counts = []
-    for modulus.value in 1, 1e-9, 1e20:
+    for modulus.value in 1, 1e-12, 1e20:
         matrix = fem.fem.petsc.assemble_matrix(form, bcs)
         matrix.assemble()
         ksp = fem.make_solver(fem.Problem(matrix, space, bcs), "-ksp_type cg -ksp_pc_side left", geometric=True)
         counts.append(fem.iterations(ksp))
         assert "GAMG with the rigid motions" in view_of(ksp, tmp_path)
-    assert max(counts) <= min(40, min(counts) + 5)
+    assert max(counts) <= min(40, min(counts) + 2)
 
 
 def test_what_is_no_list_of_the_right_spaces_is_refused():
