@@ -13,7 +13,7 @@ cpp_tests() {
       grep -i -F -- "${1//_/}" | paste -s -d :) || return "$no_test"
     echo "C++ tests: ${names//:/ }"
   fi
-  GTEST_FILTER=$names ctest --test-dir "$build_dir" --output-on-failure --no-tests=error \
+  GTEST_FILTER=$names ctest --test-dir "$build_dir" --output-on-failure --no-tests=error -j 2 \
     -R "_on_[1-${PCDBPATCH_MOST_RANKS:-3}]"
 }
 

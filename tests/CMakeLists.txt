@@ -13,8 +13,16 @@ set_target_properties(unit_tests PROPERTIES UNITY_BUILD_BATCH_SIZE 10)
 
 # -malloc_dump prints a line with "bytes" for each block that is left at the end. The time limit turns a hang into a
 # failure.
-foreach(ranks 1 2 3)
-  add_test(NAME unit_tests_on_${ranks} COMMAND ${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG} ${ranks} $<TARGET_FILE:unit_tests>)
-  set_tests_properties(unit_tests_on_${ranks} PROPERTIES TIMEOUT 400 PROCESSORS ${ranks}
-    ENVIRONMENT "PETSC_OPTIONS=-malloc_dump" FAIL_REGULAR_EXPRESSION "\\[ *[0-9]+\\] *[0-9]+ bytes")
+function(add_unit_tests name ranks settings)
+  add_test(NAME ${name} COMMAND ${ARGN} $<TARGET_FILE:unit_tests>)
+  set_tests_properties(${name} PROPERTIES TIMEOUT 400 PROCESSORS ${ranks}
+    ENVIRONMENT "PETSC_OPTIONS=-malloc_dump;${settings}" FAIL_REGULAR_EXPRESSION "\\[ *[0-9]+\\] *[0-9]+ bytes")
+endfunction()
+
+# The halves can run side by side, unless mpiexec binds both to one core.
+foreach(half 0 1)
+  add_unit_tests(unit_tests_on_1_half_${half} 1 "GTEST_TOTAL_SHARDS=2;GTEST_SHARD_INDEX=${half}")
+endforeach()
+foreach(ranks 2 3)
+  add_unit_tests(unit_tests_on_${ranks} ${ranks} "" ${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG} ${ranks})
 endforeach()

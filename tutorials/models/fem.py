@@ -23,7 +23,7 @@ from . import releases
 WORLD = MPI.COMM_WORLD
 CG = "-ksp_type cg -ksp_pc_side left -ksp_norm_type unpreconditioned "  # Options for make_solver().
 # A program that inherited all of ours would take itself for a rank of this MPI job.
-PLAIN_ENVIRONMENT = {name: os.environ[name] for name in ("PATH", "OPENBLAS_NUM_THREADS") if name in os.environ}
+PLAIN_ENVIRONMENT = {name: value for name, value in os.environ.items() if name == "PATH" or "_NUM_THREADS" in name}
 QUICK_COMPILE = {"cffi_extra_compile_args": ["-O0"]}
 
 
@@ -107,7 +107,8 @@ def assemble(space: Any, integrand: Any, wall: Any) -> Problem:
     side = space.mesh.topology.dim - 1
     dofs = fem.locate_dofs_topological(space, side, mesh.locate_entities_boundary(space.mesh, side, wall))
     bcs = [fem.dirichletbc(fem.Function(space), dofs)]
-    small = space.dofmap.index_map.size_global < 20000  # Then compiling takes longer than assembling.
+    # Then compiling takes longer than assembling.
+    small = space.dofmap.index_map.size_global < 20000 and space.element.space_dimension < 64
     form = releases.form(integrand(ufl.TrialFunction(space), ufl.TestFunction(space)), QUICK_COMPILE if small else {})
     matrix = fem.petsc.assemble_matrix(form, bcs)
     matrix.assemble()
