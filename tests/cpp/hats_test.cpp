@@ -78,10 +78,13 @@ TEST(Hats, ArePickedOutAndKeepTheIterationsFromGrowing)
 TEST(Hats, AreRefusedIfTheyDoNotSumToAConstant)
 {
   // The sweeps hardly damp these higher functions, so a third of them pass for hats.
-  const Box box({.cells = {10, 10}, .components = {{4, Family::legendre}}, .drop_zeros = true});
-  const Handle<PC> pc = make_pc(box.matrix, "-pc_type dbcombo");
-  check(PCSetUp(pc));
-  EXPECT_TRUE(mentions(view_of(pc), {"last resort", "the coarse space would be"}));
+  const Box box({.cells = {14, 14}, .components = {{4, Family::legendre}}, .drop_zeros = true});
+  // A dbcombo would refuse them for their number too, but a dbcoarse on its own takes a space of any size.
+  const Handle<PC> alone = make_pc(box.matrix, "-pc_type dbcoarse"), combo = make_pc(box.matrix, "-pc_type dbcombo");
+  for (PC pc : {alone.get(), combo.get()}) check(PCSetUp(pc));
+  EXPECT_TRUE(mentions(view_of(alone), {"coarse space: "}));
+  EXPECT_FALSE(mentions(view_of(alone), {"only parts of them"}));
+  EXPECT_TRUE(mentions(view_of(combo), {"last resort", "the coarse space would be"}));
 }
 
 } // namespace dbpatch::test
