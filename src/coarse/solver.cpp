@@ -33,21 +33,8 @@ constexpr PetscInt rigid_last_level = 500;
 /// The degree of GAMG's Chebyshev smoother on a solid. PETSc's 2 takes a tenth more iterations on a beam or a plate,
 /// and more still on several ranks, in the same time. Each step costs two products on every level.
 constexpr const char *rigid_smoothing_steps = "4";
-/// The pivot that GAMG's last level takes for zero, relative to the least diagonal entry. PETSc's is absolute, and so
-/// would hide the bending of a beam in small units.
-constexpr PetscReal relative_zero_pivot = 100 * PETSC_MACHINE_EPSILON;
 /// The extra room that MUMPS takes, in percent. Pivoting on an indefinite operator outgrows its default of 20.
 constexpr const char *mumps_extra_room = "100";
-
-/// Collective. The least modulus on the diagonal.
-PetscReal least_diagonal(Mat coarse)
-{
-  const Handle<Vec> diagonal = diagonal_of(coarse);
-  PetscReal least = 0;
-  check(VecAbs(diagonal));
-  check(VecMin(diagonal, nullptr, &least));
-  return least;
-}
 
 using Record = std::shared_ptr<SavedOptions>;
 
@@ -327,8 +314,8 @@ void CoarseSolver::set_up(Mat coarse, const Attempt &attempt, PetscInt last_leve
   SavedOptions late = *given_;
   if (method == Method::direct) late.emplace("mat_mumps_icntl_14", mumps_extra_room);
   if (method == Method::rigid) late.emplace("mg_levels_ksp_max_it", rigid_smoothing_steps);
-  if (method != Method::users && has_type(inner(), PCGAMG))
-    late.emplace("mg_coarse_sub_pc_factor_zeropivot", concat(relative_zero_pivot * least_diagonal(coarse)));
+  // PETSc's bound on a zero pivot is absolute, and so would hide the bending of a beam in small units.
+  if (method != Method::users && has_type(inner(), PCGAMG)) late.emplace("mg_coarse_sub_pc_factor_zeropivot", "0");
   const RestoredOptions restored(object(ksp_), late);
   PCFailedReason reason = PC_NOERROR;
   check(PCSetFailedReason(inner(), PC_NOERROR));

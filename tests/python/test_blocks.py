@@ -126,6 +126,8 @@ def test_a_beam_gets_its_rigid_motions_in_any_units(rollers, tmp_path):
         ksp = fem.make_solver(fem.Problem(matrix, space, bcs), "-ksp_type cg -ksp_pc_side left", geometric=True)
         counts.append(fem.iterations(ksp))
         assert "GAMG with the rigid motions" in view_of(ksp, tmp_path)
+    matrix.scale(1e-32)
+    counts.append(fem.iterations(ksp))  # A later setup keeps GAMG's levels.
     assert max(counts) <= min(40, min(counts) + 2)
 
 
