@@ -19,7 +19,7 @@ function(add_unit_tests name ranks settings)
     ENVIRONMENT "PETSC_OPTIONS=-malloc_dump;${settings}" FAIL_REGULAR_EXPRESSION "\\[ *[0-9]+\\] *[0-9]+ bytes")
 endfunction()
 
-# The halves can run side by side, unless mpiexec binds both to one core.
+# The halves run side by side. They start without mpiexec, which would bind both to one core.
 foreach(half 0 1)
   add_unit_tests(unit_tests_on_1_half_${half} 1 "GTEST_TOTAL_SHARDS=2;GTEST_SHARD_INDEX=${half}")
 endforeach()

@@ -107,7 +107,7 @@ def assemble(space: Any, integrand: Any, wall: Any) -> Problem:
     side = space.mesh.topology.dim - 1
     dofs = fem.locate_dofs_topological(space, side, mesh.locate_entities_boundary(space.mesh, side, wall))
     bcs = [fem.dirichletbc(fem.Function(space), dofs)]
-    # Then compiling takes longer than assembling.
+    # With few unknowns and a small element, an optimized form takes longer to compile than it saves.
     small = space.dofmap.index_map.size_global < 20000 and space.element.space_dimension < 64
     form = releases.form(integrand(ufl.TrialFunction(space), ufl.TestFunction(space)), QUICK_COMPILE if small else {})
     matrix = fem.petsc.assemble_matrix(form, bcs)
