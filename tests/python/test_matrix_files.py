@@ -128,6 +128,20 @@ def test_every_format_keeps_the_values_and_the_explicit_zeros(file, kind):
     assert_same(read_matrix(file(FILES[kind])), MATRIX)
 
 
+@pytest.mark.parametrize("cell", ["#N/A", "#DIV/0!", "#NAME?", "#NV", "#\xa1VALOR!", '"#REF!"', "#####"])
+@pytest.mark.parametrize("separator", ",;\t")
+def test_a_spreadsheets_error_is_no_comment(file, cell, separator):
+    lines = LINES.replace(" ", separator).splitlines()
+    lines[6] = cell + lines[6].lstrip("0123456789")
+    with pytest.raises(MatrixFileError, match="line 7 holds #.*spreadsheet"):
+        read_matrix(file("\n".join(lines) + "\n"))
+
+
+def test_comments_that_resemble_such_an_error_stay_comments(file):
+    comments = "#####\n#NOTE! Made in step 3\n# was #N/A,2,3\n#1,2,3.5\n#row,col,value\n"
+    assert_same(read_matrix(file(comments + LINES.replace(" ", ","))), MATRIX)
+
+
 COMPLEX = MATRIX * (1 + 2j)
 
 

@@ -12,7 +12,7 @@ from ._library import Array
 from ._other_formats import refuse_known_text
 from ._scipy_formats import explained
 from ._stored import FORMATS, MatrixFileError, Stored, UnknownFormat, as_floats, from_triplets
-from ._text_tables import Lines, check_last_number, decode, is_numbers, read_table, separated
+from ._text_tables import Lines, check_last_number, decode, is_numbers, read_table, refuse_failed_cells, separated
 
 HEAD = 100_000  # The characters within which a banner or a declared size is looked for.
 
@@ -257,6 +257,7 @@ def _read_numbers(text: str) -> Stored:
 def read_text(data: bytes, is_vector: bool) -> list[Stored]:
     """What a text file holds. Numbers without a banner are a vector if is_vector, and else lines of 'i j value'."""
     text = decode(data)
+    refuse_failed_cells(text)
     banners = list(re.finditer(r'^[^\S\n]*"?%%? *MatrixMarket(.*)\n?', text[:HEAD], re.MULTILINE | re.IGNORECASE))
     # A comment before the banner may start with the same word.
     banner = next((found for found in banners if re.match(r"\W*matrix\W", found[1], re.IGNORECASE)),

@@ -1,8 +1,8 @@
 """Turns the bytes of a text file into a table of numbers, for all the text formats."""
 from __future__ import annotations
 
-import codecs
 import io
+import json
 import re
 from typing import NamedTuple
 
@@ -13,20 +13,30 @@ from ._stored import MatrixFileError
 
 NUMBER = r"[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?|(?i:nan|inf(?:inity)?))"
 BLANK_LINES = r"(?:[^\S\n]*(?:[%#][^\n]*)?\n)*"  # With comments.
+# What a spreadsheet writes in place of a number, in any language: #N/A, #NV, #DIV/0!, #NAME?, or a run of signs if the
+# column is too narrow. Comments start with the same sign, so it must fill a cell.
+_CAPITAL = r"[^\W\d_a-z]"
+_FAILED = rf'#(?:[\xa1\xbf]?{_CAPITAL}[^\s,;"#%a-z]*[!?]|{_CAPITAL}{{1,2}}/{_CAPITAL}{{1,2}}|NV)'
+_END_OF_CELL = rf'"?(?:[,;\t]|(?: +(?:{NUMBER}|{_FAILED}))* *$)'
+FAILED_CELL = re.compile(rf'{_FAILED}(?={_END_OF_CELL})|#{{3,}}(?=[,;\t]"?[-+.]?[0-9])', re.MULTILINE)
 
 
 def decode(data: bytes) -> str:
     """The text, with Unix line ends. Only comments can hold letters that a wrong code page would spoil."""
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    else:
-        encoding = "utf-16-le" if data[1:8:2] == bytes(4) else "utf-16-be" if data[:8:2] == bytes(4) else "utf-8"
-    text = re.sub("\r\n?", "\n", data.decode(encoding, errors="replace"))
+    text = io.TextIOWrapper(io.BytesIO(data), json.detect_encoding(data), errors="replace").read()
     for typed, plain in ("\ufeff", ""), ("\x1a", ""), ("\xa0", " "), ("\u2212", "-"):
         text = text.replace(typed, plain)
     return text
+
+
+def refuse_failed_cells(text: str) -> None:
+    """Raises an error for a spreadsheet's error value outside a comment, which would else pass for the start of one."""
+    for found in FAILED_CELL.finditer(text):
+        start = text.rfind("\n", 0, found.start()) + 1
+        if not re.search("[%#]", text[start:found.start()]):
+            number = text.count("\n", 0, start) + 1
+            raise MatrixFileError(f"line {number} holds {found[0]}, which a spreadsheet writes for a cell that it "
+                                  "could not compute or show. Correct that cell, and save the file again")
 
 
 class Lines(NamedTuple):
