@@ -52,7 +52,8 @@ public:
       for (PetscInt i = 0; i < shares[g]; ++i) clusters_.add(g);
     reserve();
     draw_batch();
-    fill_empty(true);
+    fill_empty();
+    seed_crowded();
     measure_batch();
   }
 
@@ -89,8 +90,8 @@ public:
       std::vector<Square> means = batch_means();
       if (settings_.database_type == PC_DBPATCH_DATABASE_KMEANS) move_to_means(std::move(means));
       else move_to_best_members(means);
-      refill_crowded();
-      fill_empty(false);
+      refill_crowded(clusters_.size());
+      fill_empty();
     }
   }
 
@@ -205,12 +206,12 @@ private:
 
   /// Collective. Gives each cluster without a centre one, as k-means++ does: a member is drawn with a chance in
   /// proportion to its patches, times its squared distance from the nearest centre. The cluster stays empty if every
-  /// member is a copy of a centre.
-  void fill_empty(bool crowded_too)
+  /// member is a copy of a centre. Each draw costs a pass over the batch, so the crowded groups are left out.
+  void fill_empty()
   {
     std::vector<Sketch> sketches(batch_.size());
     for (std::size_t c = 0; c < clusters_.size(); ++c) {
-      if (clusters_[c].has_centre() || (clusters_.is_crowded(clusters_[c].group) && !crowded_too)) continue;
+      if (clusters_[c].has_centre() || clusters_.is_crowded(clusters_[c].group)) continue;
       const std::size_t group = clusters_[c].group, peers = clusters_.of_group[group].size();
       std::vector<Nominee> nominees(peers <= most_careful_clusters ? draws : 1);
       const PetscReal least = clusters_.copy_distance(group);
@@ -253,13 +254,25 @@ private:
     batch_ = std::move(outcomes[best]);
   }
 
-  /// Collective. Does the work of fill_empty() for the crowded groups, in one pass. The members of a group are dealt
-  /// out to its empty clusters, and each cluster draws among those that it got.
-  void refill_crowded()
+  /// Collective. Seeds the crowded groups in rounds, each of which adds about half as many centres as there are.
+  void seed_crowded()
+  {
+    for (std::size_t count = 1; refill_crowded(count); count += (count + 1) / 2)
+      together(comm_, [&] {
+        clusters_.index_centres();
+        for (Placement &placement : batch_)
+          if (clusters_.is_crowded(member(placement).group)) placement = clusters_.nearest(placement, unbounded);
+      });
+  }
+
+  /// Collective. Does the work of fill_empty() for at most that many clusters of each crowded group, in one pass. The
+  /// members of a group are dealt out to those, and each draws among the members that it got. Returns whether any did.
+  bool refill_crowded(std::size_t most)
   {
     std::vector<std::vector<std::size_t>> empty(clusters_.of_group.size());
     for (std::size_t c = 0; c < clusters_.size(); ++c)
-      if (!clusters_[c].has_centre() && clusters_.is_crowded(clusters_[c].group))
+      if (!clusters_[c].has_centre() && clusters_.is_crowded(clusters_[c].group) &&
+          empty[clusters_[c].group].size() < most)
         empty[clusters_[c].group].push_back(c);
     std::vector<Nominee> nominees(clusters_.size());
     for (std::size_t s = 0; s < batch_.size(); ++s) {
@@ -267,7 +280,10 @@ private:
       if (const auto &list = empty[one.group]; !list.empty() && batch_[s].distance > clusters_.copy_distance(one.group))
         nominees[list[s % list.size()]].consider(draw_score(random_, one.count, batch_[s].distance), s);
     }
-    adopt(elect_members(clusters_.sizes, nominees));
+    std::vector<Square> winners = elect_members(clusters_.sizes, nominees);
+    const bool has_drawn = std::ranges::any_of(winners, [](const Square &winner) { return winner.n > 0; });
+    adopt(std::move(winners));
+    return has_drawn;
   }
 
   /// Collective. The mean of each cluster's members in the batch, or an empty matrix. In a mini-batch, k-means also

@@ -130,6 +130,18 @@ TEST(Clustering, BootstrapHandlesMoreClustersThanAMemberLooksAt)
   }
 }
 
+TEST(Clustering, ManyClustersAreSeededInRoundsAndFindTheirGroups)
+{
+  constexpr int groups = 300;
+  std::vector<double> numbers;
+  for (int k = 1; k <= groups; ++k) numbers.insert(numbers.end(), {1.0 * k, k + 1e-4});
+  const Handle<PC> pc = cluster_numbers(numbers, concat(methods[0], " -pc_dbpatch_database_size ", groups));
+  PetscReal mean = 0;
+  check(PCDBPatchComputeObjective(pc, 0, nullptr, nullptr, &mean));
+  EXPECT_EQ(entry_count(pc), groups);
+  EXPECT_LT(mean, 2e-3);
+}
+
 TEST(Clustering, MiniBatchesComeCloseToTheWhole)
 {
   const auto problem = poisson({.cells = 24, .degree = 2, .rho = models::smooth});
