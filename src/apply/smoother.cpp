@@ -43,6 +43,12 @@ void Smoother::level_weights(const PatchReader &reader, std::vector<bool> marks)
   set_factors(reader);
 }
 
+void Smoother::take_levels_of(const Smoother &other, const PatchReader &reader)
+{
+  levelled_ = other.levelled_;
+  if (!levelled_.empty()) set_factors(reader);
+}
+
 std::size_t Smoother::level_count(const Halo &halo) const
 {
   return levelled_.empty() ? 0 : std::count(levelled_.begin(), levelled_.begin() + halo.owned, true);

@@ -62,6 +62,8 @@ public:
   bool rescale(const PatchReader &reader);
   /// Collective. Gives one weight to all the local unknowns that have a mark. The mark is the same on every rank.
   void level_weights(const PatchReader &reader, std::vector<bool> marks);
+  /// Collective. The same for the unknowns that have such a weight in another smoother of these patches.
+  void take_levels_of(const Smoother &other, const PatchReader &reader);
   /// The number of owned unknowns that have that level weight.
   std::size_t level_count(const Halo &halo) const;
   std::size_t bytes() const { return patch_bytes() + bytes_of(taken_out, reciprocals) + levelled_.capacity() / 8; }

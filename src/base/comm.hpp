@@ -1,32 +1,17 @@
-// Typed MPI operations, and agreement on failure.
+// Typed MPI operations.
 #pragma once
 
-#include "base/error.hpp"
+#include "base/agreement.hpp"
 
 #include <climits>
 #include <cstdint>
 #include <map>
-#include <optional>
 #include <span>
 #include <type_traits>
 #include <vector>
 
 namespace dbpatch
 {
-
-inline int rank_of(MPI_Comm comm)
-{
-  int rank = 0;
-  check_mpi(MPI_Comm_rank(comm, &rank));
-  return rank;
-}
-
-inline int size_of(MPI_Comm comm)
-{
-  int size = 0;
-  check_mpi(MPI_Comm_size(comm, &size));
-  return size;
-}
 
 template <class T>
 MPI_Datatype mpi_type()
@@ -51,6 +36,7 @@ inline int mpi_count(std::size_t count)
 template <class T>
 void all_reduce_in_place(MPI_Comm comm, std::span<T> values, MPI_Op op)
 {
+  roll_call(comm);
   check_mpi(MPI_Allreduce(MPI_IN_PLACE, values.data(), mpi_count(values.size()), mpi_type<T>(), op, comm));
 }
 
@@ -68,6 +54,7 @@ template <class T>
 T sum_before(MPI_Comm comm, T value)
 {
   T sum = value;
+  roll_call(comm);
   check_mpi(MPI_Scan(&value, &sum, 1, mpi_type<T>(), MPI_SUM, comm));
   return sum - value;
 }
@@ -79,6 +66,7 @@ std::vector<T> all_gather(MPI_Comm comm, const std::vector<T> &mine)
   const int ranks = size_of(comm);
   std::vector<std::size_t> sizes(ranks);
   const std::size_t size = mine.size() * sizeof(T);
+  roll_call(comm);
   check_mpi(MPI_Allgather(&size, 1, mpi_type<std::size_t>(), sizes.data(), 1, mpi_type<std::size_t>(), comm));
   std::vector<int> counts(ranks), starts(ranks + 1);
   for (int r = 0; r < ranks; ++r) {
@@ -86,6 +74,7 @@ std::vector<T> all_gather(MPI_Comm comm, const std::vector<T> &mine)
     starts[r + 1] = mpi_count(starts[r] + sizes[r]);
   }
   std::vector<T> all(starts[ranks] / sizeof(T));
+  roll_call(comm);
   check_mpi(
       MPI_Allgatherv(mine.data(), mpi_count(size), MPI_BYTE, all.data(), counts.data(), starts.data(), MPI_BYTE, comm));
   return all;
@@ -123,13 +112,14 @@ Mail<T> deliver(MPI_Comm comm, const Mail<T> &outgoing)
   }
   PetscMPIInt count = 0, tag = 0, *sources = nullptr;
   PetscInt *sizes = nullptr;
+  roll_call(comm);
   check(PetscCommBuildTwoSided(comm, 1, MPIU_INT, mpi_count(targets.size()), targets.data(), lengths.data(), &count,
                                &sources, &sizes));
+  const Finally free_lists([&] { return PetscFree(sources) || PetscFree(sizes); });
   Mail<T> incoming;
   for (int i = 0; i < count; ++i) incoming[sources[i]].resize(sizes[i]);
-  check(PetscFree(sources));
-  check(PetscFree(sizes));
 
+  roll_call(comm);
   check(PetscCommGetNewTag(comm, &tag));
   MPI_Datatype type = MPI_DATATYPE_NULL;
   check_mpi(MPI_Type_contiguous(sizeof(T), MPI_BYTE, &type));
@@ -143,39 +133,6 @@ Mail<T> deliver(MPI_Comm comm, const Mail<T> &outgoing)
   check_mpi(MPI_Waitall(mpi_count(requests.size()), requests.data(), MPI_STATUSES_IGNORE));
   check_mpi(MPI_Type_free(&type));
   return incoming;
-}
-
-/// Collective. Throws, on every rank, the error of the lowest rank that has one.
-inline void agree(MPI_Comm comm, const std::optional<Error> &mine)
-{
-  const int rank = rank_of(comm), ranks = size_of(comm);
-  const int first = all_reduce(comm, mine ? rank : ranks, MPI_MIN);
-  if (first == ranks) return;
-  if (ranks == 1) throw Error(*mine);
-
-  std::string text = mine ? concat("On rank ", rank, ": ", mine->what()) : "";
-  int head[] = {mine ? static_cast<int>(mine->code) : 0, mine ? mine->reason : 0, mpi_count(text.size())};
-  check_mpi(MPI_Bcast(head, 3, MPI_INT, first, comm));
-  text.resize(head[2]);
-  check_mpi(MPI_Bcast(text.data(), head[2], MPI_CHAR, first, comm));
-  // A negative code tells petsc4py that a Python exception is waiting, which is true only where it was raised.
-  const PetscErrorCode code = head[0] > 0 ? static_cast<PetscErrorCode>(head[0]) : PETSC_ERR_USER;
-  Error error(mine && static_cast<int>(mine->code) < 0 ? mine->code : code, text, static_cast<PCFailedReason>(head[1]));
-  error.reported = rank == first && mine->reported;
-  throw Error(error);
-}
-
-/// Collective. Runs work, which must not communicate, and fails on every rank if it fails on one.
-template <class Work>
-void together(MPI_Comm comm, Work &&work)
-{
-  std::optional<Error> failure;
-  try {
-    work();
-  } catch (...) {
-    failure = current_error();
-  }
-  agree(comm, failure);
 }
 
 } // namespace dbpatch

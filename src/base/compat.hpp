@@ -16,6 +16,10 @@
   #define PETSC_SUCCESS 0
 #endif
 
+#if PETSC_VERSION_LT(3, 20, 0) // These releases have it, but in no header.
+PETSC_EXTERN PetscErrorCode MatMPISELLGetSeqSELL(Mat, Mat *, Mat *, const PetscInt *[]);
+#endif
+
 namespace dbpatch
 {
 
@@ -24,6 +28,16 @@ using OptionItems = PetscOptionItems *;
 #else
 using OptionItems = PetscOptionItems;
 #endif
+
+/// Brings up to date what a PC has recorded of the state of its matrix. The caller includes pcimpl.h.
+inline PetscErrorCode record_state(Mat matrix, auto *record)
+{
+#if PETSC_VERSION_LT(3, 26, 0)
+  return PetscObjectStateGet(reinterpret_cast<PetscObject>(matrix), record);
+#else
+  return MatGetState(matrix, record);
+#endif
+}
 
 /// The viewer that an option asks for, or NULL. The caller destroys it.
 inline PetscErrorCode create_option_viewer(PetscObject object, const char *name, PetscViewer *viewer,

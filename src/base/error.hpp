@@ -20,6 +20,7 @@ struct Error : std::runtime_error {
   PetscErrorCode code;
   PCFailedReason reason; ///< Set for a numerical failure, from which SNES and TS may recover.
   bool reported = false; ///< PETSc's error handler has already seen it on this rank.
+  bool agreed = false;   ///< Every rank is known to have it.
 };
 
 template <class... Parts>

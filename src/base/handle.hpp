@@ -67,11 +67,28 @@ MPI_Comm comm_of(const T &thing)
   return PetscObjectComm(object(thing));
 }
 
+/// It is 0 for NULL, and no two objects ever have the same.
+template <class T>
+PetscObjectId id_of(const T &thing)
+{
+  PetscObjectId id = 0;
+  if (object(thing)) check(PetscObjectGetId(object(thing), &id));
+  return id;
+}
+
 template <class T>
 bool has_type(const T &thing, const char *type)
 {
   PetscBool same = PETSC_FALSE;
   check(PetscObjectTypeCompare(object(thing), type, &same));
+  return same;
+}
+
+template <class T>
+bool has_base_type(const T &thing, const char *type)
+{
+  PetscBool same = PETSC_FALSE;
+  check(PetscObjectBaseTypeCompare(object(thing), type, &same));
   return same;
 }
 

@@ -7,10 +7,10 @@ namespace dbpatch
 namespace
 {
 
-constexpr std::array event_names{"DBPatchFind",     "DBPatchSplit",    "DBPatchChoose", "DBPatchRead",
-                                 "DBPatchCompress", "DBPatchExchange", "DBPatchPlan",   "DBPatchTrial",
-                                 "DBPatchApply",    "DBCoarseInterp",  "DBCoarsePtAP",  "DBCoarseSolver",
-                                 "DBCoarseApply"};
+constexpr std::array event_names{"DBPatchTestDM",  "DBPatchFind",     "DBPatchSplit",    "DBPatchChoose",
+                                 "DBPatchRead",    "DBPatchCompress", "DBPatchExchange", "DBPatchPlan",
+                                 "DBPatchTrial",   "DBPatchApply",    "DBCoarseInterp",  "DBCoarsePtAP",
+                                 "DBCoarseSolver", "DBCoarseApply"};
 std::array<PetscLogEvent, event_names.size()> events;
 
 } // namespace

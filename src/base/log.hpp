@@ -7,6 +7,7 @@ namespace dbpatch
 {
 
 enum class Event {
+  test_dm,
   find,
   split,
   choose,

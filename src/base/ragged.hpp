@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <iterator>
 #include <span>
@@ -70,6 +71,14 @@ Ragged<T> group_by(const std::vector<T> &keys, std::size_t count)
   for (std::size_t k = 0; k < keys.size(); ++k)
     if (!std::cmp_less(keys[k], 0)) groups.data[groups.offsets[keys[k] + 1]++] = static_cast<T>(k);
   return groups;
+}
+
+/// Sorts the values, and drops their repeats.
+template <class T>
+void sort_distinct(std::vector<T> &values)
+{
+  std::ranges::sort(values);
+  values.erase(std::unique(values.begin(), values.end()), values.end());
 }
 
 } // namespace dbpatch

@@ -42,7 +42,8 @@ Classes::Classes(const Entities &mesh, const Balance &balance, const Constants &
   const Halo &halo = entities.halo;
   // In a Hermite basis, the diagonal of a derivative is as far below that of a value as that is below a penalty. A
   // hierarchical basis has such gaps too, and its interpolation has no values between the vertices to magnify.
-  if (is_nodal_ || (constants.basis == Basis::other && !constants.has_derivatives)) leave_out_penalized();
+  if (is_nodal_ || (constants.basis == Basis::other && !constants.has_derivatives))
+    leave_out_penalized(balance, constants);
 
   std::vector<PetscInt> keys(halo.size());
   for (PetscInt i = 0; i < halo.size(); ++i) keys[i] = key_of(i);
@@ -59,7 +60,7 @@ Classes::Classes(const Entities &mesh, const Balance &balance, const Constants &
   list_classes();
 }
 
-void Classes::leave_out_penalized()
+void Classes::leave_out_penalized(const Balance &balance, const Constants &constants)
 {
   const Halo &halo = entities.halo;
   const std::vector<PetscReal> &sizes = diagonal_;
@@ -89,8 +90,17 @@ void Classes::leave_out_penalized()
       if (below) below_a_gap[sorted[t]] = 1;
     }
   }
+  // Some rows of a boundary mass matrix sum to zero, so it is enough that one row in a cell does not.
+  std::vector<PetscInt> resists(halo.size());
   for (PetscInt i = 0; i < halo.owned; ++i)
-    if (is_compared(i) && !below_a_gap[i]) {
+    if (is_compared(i) && !below_a_gap[i])
+      resists[i] = std::abs(balance.residuals(i, component, components, constants.values).first) > balanced_sum ? 1 : 0;
+  halo.fill(resists);
+  const auto is_held = [&](PetscInt cell) {
+    return std::ranges::any_of(entities.cells[cell], [&](PetscInt j) { return resists[j] != 0; });
+  };
+  for (PetscInt i = 0; i < halo.owned; ++i)
+    if (is_compared(i) && !below_a_gap[i] && std::ranges::any_of(entities.cells_of[entities.of[i]], is_held)) {
       component[i] = -1;
       ++penalized;
     }

@@ -53,8 +53,9 @@ private:
   /// Collective. A penalty that couples its rows, as a boundary mass matrix does, makes no constrained rows, but would
   /// magnify any coarse correction there. An unknown is penalized if, in every one of its cells, a gap of penalty_gap
   /// parts its diagonal from the lower ones of its component. An unknown at a jump of the coefficient is not, since it
-  /// has a cell that is stiff throughout.
-  void leave_out_penalized();
+  /// has a cell that is stiff throughout. Nor is one of a sliver, which is tied to its neighbours and not to a value: a
+  /// penalty must also resist the constant.
+  void leave_out_penalized(const Balance &balance, const Constants &constants);
   /// Every local class has a key, whether it has rows or not.
   PetscInt key_of(PetscInt i) const { return component[i] < 0 ? -1 : entities.of[i] * components + component[i]; }
   /// Calls visit with the key and with that of each class above it.

@@ -81,7 +81,7 @@ std::vector<PetscReal> row_sums(const MatrixView &view, const Classes &classes, 
 /// Collective. Whether a constant that was solved for vanishes at most unknowns between the vertices.
 bool is_hierarchical(const Classes &classes, const Balance &balance, const std::vector<PetscReal> &sums)
 {
-  PetscInt margin = 0;
+  std::int64_t margin = 0;
   for (std::size_t c = 0; c < classes.size(); ++c)
     for (const PetscInt i : classes.vertices[c].size() > 1 ? classes.rows[c] : std::span<const PetscInt>())
       margin += sums[i] * sums[i] * balance.sizes[i] < vanishing_energy * balance.sizes[classes.vertices[c].front()]

@@ -238,7 +238,6 @@ bool is_discontinuous(DM dm)
 CoarseSpace space_from_mesh(DM dm, Mat matrix)
 {
   if (!is_plex(dm)) return {};
-  require_matching_dm(dm, matrix);
   PetscInt fields = 0, regions = 0;
   check(DMGetNumFields(dm, &fields));
   check(DMGetNumDS(dm, &regions));

@@ -25,6 +25,7 @@ Handle<Mat> make_aij(MPI_Comm comm, const Ragged<PetscInt> &columns, const std::
 {
   const std::vector<PetscInt> starts(columns.offsets.begin(), columns.offsets.end());
   Handle<Mat> matrix;
+  roll_call(comm);
   check(MatCreate(comm, matrix.out()));
   check(MatSetSizes(matrix, static_cast<PetscInt>(columns.size()), width, PETSC_DETERMINE, PETSC_DETERMINE));
   check(MatSetBlockSizes(matrix, row_block, block));

@@ -114,6 +114,7 @@ bool CoarseSolver::has_own_type() const
 
 KSP CoarseSolver::hand_out()
 {
+  handed_out_ = true;
   handed_out_early_ = handed_out_early_ || !started_;
   return ksp_;
 }
@@ -216,11 +217,10 @@ SavedOptions CoarseSolver::tuning_for(bool symmetric_sweeps) const
 
 void CoarseSolver::tune(bool symmetric_sweeps)
 {
-  const SavedOptions tuning = tuning_for(symmetric_sweeps);
-  // Some settings cannot be taken back, so other ones need a new PC.
-  if (!tuning_.empty() && tuning != tuning_) replace_pc(PCHYPRE);
-  tuning_ = tuning;
-  read_only(tuning);
+  // Even through a reset, hypre keeps some settings of its last setup, and arrays of that operator's size.
+  if (!tuning_.empty()) replace_pc(PCHYPRE);
+  tuning_ = tuning_for(symmetric_sweeps);
+  read_only(tuning_);
 }
 
 void CoarseSolver::describe(const CoarseMesh &mesh)
@@ -268,6 +268,13 @@ void CoarseSolver::drop_operator()
   check(KSPReset(ksp_));
   described_.reset();
   if (has_type(inner(), PCGAMG)) forget_levels();
+  else if (!handed_out_ && given_->contains("pc_type")) {
+    // The solvers within this one may keep data through a reset too, and the options are all that it was given.
+    check(PCSetType(inner(), PCNONE));
+    const RestoredOptions restored(object(inner()), *given_);
+    check(PCSetFromOptions(inner()));
+    if (has_type(inner(), PCDBCOMBO)) replace_pc(PCDBCOMBO);
+  }
   // KSPReset() has dropped the viewers too.
   SavedOptions viewers = starting_with(*given_, "ksp_view");
   viewers.merge(starting_with(*given_, "ksp_converged_r"));
@@ -284,13 +291,16 @@ bool CoarseSolver::needs_reset(Mat coarse, bool similar) const
   check(KSPGetOperatorsSet(ksp_, nullptr, &has_operator));
   if (!has_operator) return false;
   Mat last = matrix();
-  PetscInt rows = 0, last_rows = 0;
-  check(MatGetLocalSize(last, &last_rows, nullptr));
-  check(MatGetLocalSize(coarse, &rows, nullptr));
+  const auto shape_of = [](Mat matrix) {
+    PetscInt rows = 0, block = 1;
+    check(MatGetLocalSize(matrix, &rows, nullptr));
+    check(MatGetBlockSize(matrix, &block));
+    return std::tuple(rows, block, type_of(matrix));
+  };
   // GAMG keeps its interpolation unless it is reset.
   const bool user_decides = handed_out_early_ || given_->contains("pc_gamg_reuse_interpolation");
   const bool stale = has_type(inner(), PCGAMG) && (last != coarse || !(similar || user_decides));
-  return on_any_rank(comm_of(ksp_), stale || rows != last_rows);
+  return on_any_rank(comm_of(ksp_), stale || shape_of(last) != shape_of(coarse));
 }
 
 void CoarseSolver::set_up(Mat coarse, const Attempt &attempt, PetscInt last_level, bool similar,

@@ -116,7 +116,7 @@ private:
   Method method_ = Method::multigrid;
   SavedOptions tuning_;                 ///< The options that tune() last gave BoomerAMG.
   std::optional<CoarseMesh> described_; ///< What describe() has told the present PC.
-  bool started_ = false, handed_out_early_ = false;
+  bool started_ = false, handed_out_ = false, handed_out_early_ = false;
 };
 
 } // namespace dbpatch

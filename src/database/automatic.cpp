@@ -111,18 +111,23 @@ Database compress_automatically(const PatchReader &reader, const FindFacets &fac
   }
   if (!sample.symmetric || !facets) return search(reader, settings, settings.tolerance(), std::move(previous));
 
-  Families families(reader, facets(), sample, settings);
-  if (families.mean_count == 0 && (sample.has_copies || !families.scattered))
-    return search(reader, settings, families.scattered ? copy_tolerance : settings.tolerance(), std::move(previous));
+  // The families hold several matrices of a patch's size, so they go before any search.
+  std::optional<Families> families(std::in_place, reader, facets(), sample, settings);
+  const std::size_t mean_count = families->mean_count;
+  const bool scattered = families->scattered;
+  if (mean_count == 0) families.reset();
+  if (mean_count == 0 && (sample.has_copies || !scattered))
+    return search(reader, settings, scattered ? copy_tolerance : settings.tolerance(), std::move(previous));
   previous.reset();
-  if (families.mean_count == 0) return unshared(reader, settings, "a sample of the patches is too far from its means");
+  if (!families) return unshared(reader, settings, "a sample of the patches is too far from its means");
 
-  Database database = assign_means(reader, settings, sample, families);
+  Database database = assign_means(reader, settings, sample, *families);
+  families.reset();
   const auto served = all_reduce<std::size_t>(
       reader.comm(), std::ranges::count_if(database.phi, [](PetscInt j) { return j >= 0; }), MPI_SUM);
   database = complete_greedily(reader, settings, copy_tolerance, std::move(database));
   database.tolerance = 0;
-  database.sharing = concat(families.mean_count, " means for ", served, " patches");
+  database.sharing = concat(mean_count, " means for ", served, " patches");
   return database;
 }
 

@@ -6,8 +6,8 @@ namespace
 {
 
 /// The details of all entries are forgotten once their matrices, which are about half of them, take this many bytes.
-/// That bounds the memory of a setup, at the price of reading some again. The second number of entries may always keep
-/// theirs, so that very large patches are not read again for every comparison.
+/// That bounds the memory of a setup, at the price of reading some again. The second number of entries may keep
+/// theirs, so that very large patches are not read again for every comparison, as far as -pc_dbpatch_max_memory allows.
 constexpr std::size_t most_detail_bytes = 32'000'000, fewest_trimmed = 32;
 
 /// The least patch that is tested by its entry's Gram matrix. Below this the direct test is as fast, and its bound is
@@ -21,6 +21,9 @@ constexpr PetscReal most_slack_share = 1e-6;
 
 PetscInt DraftEntries::add_patch(std::size_t k, Signatures signatures)
 {
+  // A run with a size to meet stops by itself, and its entries may not be the last.
+  least_bytes_ += static_cast<double>(settings_.least_storage(true).bytes(signatures.size()));
+  if (settings_.database_size < 0) require_memory(least_bytes_, settings_.max_memory);
   all_.push_back({std::move(signatures), static_cast<PetscInt>(k)});
   return size() - 1;
 }
@@ -115,7 +118,8 @@ void DraftEntries::hand_over(PetscInt e, InverseStore &store, Storage least)
 
 void DraftEntries::trim()
 {
-  if (detail_bytes_ < most_detail_bytes || detailed_.size() < fewest_trimmed) return;
+  const bool is_allowed = 2 * static_cast<double>(detail_bytes_) < 1e6 * settings_.max_memory;
+  if (is_allowed && (detail_bytes_ < most_detail_bytes || detailed_.size() < fewest_trimmed)) return;
   for (const PetscInt e : detailed_) {
     all_[e].detail.reset();
     // Inverses that may end up narrow must not pile up in double precision first.

@@ -90,6 +90,7 @@ private:
   std::deque<DraftEntry> all_;
   std::vector<PetscInt> detailed_; ///< The entries whose details trim() may look at.
   std::size_t detail_bytes_ = 0, inverse_bytes_ = 0;
+  double least_bytes_ = 0; ///< What the entries from this rank's patches will take in their narrowest storage.
   Square patch_, inverse_;
   Inverter inverter_;
   SpectralMetric metric_;

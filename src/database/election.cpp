@@ -24,6 +24,7 @@ std::vector<Square> elect(MPI_Comm comm, const std::vector<std::size_t> &sizes, 
   std::vector<Vote> votes;
   votes.reserve(nominees.size());
   for (const Nominee &nominee : nominees) votes.push_back({nominee.score, rank});
+  roll_call(comm);
   check_mpi(MPI_Allreduce(MPI_IN_PLACE, votes.data(), mpi_count(votes.size()), MPI_DOUBLE_INT, MPI_MINLOC, comm));
 
   std::vector<Square> winners(votes.size());

@@ -150,7 +150,6 @@ private:
     const Order order = hint < 0 ? Order() : database_.orders[k];
     reader_.read(k, order, patch_);
     if (hint >= 0) {
-      entries_.trim();
       if (const auto match = matcher_.try_entry(hint, patch_)) {
         entry_of_[k] = hint;
         bounds_[k] = match->bound;

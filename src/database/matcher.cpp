@@ -141,6 +141,7 @@ void Matcher::rank_candidates(const Signature &signature, Signature Signatures::
 
 std::optional<Match> Matcher::try_entry(PetscInt entry, SquareView patch)
 {
+  entries_.trim();
   if (const PetscReal bound = entries_.quick_bound(entry, patch); bound < tolerance_) return Match{entry, bound};
   if (!(entries_.estimate(entry, patch, 1, tolerance_) < tolerance_)) return std::nullopt;
   const auto bound = entries_.certify(entry, patch, tolerance_);
@@ -179,6 +180,7 @@ std::optional<Match> Matcher::in_given_order(SquareView patch, const Sketch &ske
   for (const auto &[least, e] : ranked_) {
     if (least >= best || (!near.empty() && rivals++ == most_rivals)) break;
     ++spent_;
+    entries_.trim();
     if (const PetscReal distance = entries_.estimate(e, patch, power_steps, best); distance < best)
       near.emplace_back(best = distance, e);
   }

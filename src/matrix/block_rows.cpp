@@ -87,6 +87,7 @@ void BlockRows::find_twins()
     // Dirichlet condition, mostly lies within a block and adds none.
     bool adds_columns = false;
     sum.remainder.for_row(row, [&](PetscInt j, PetscScalar) {
+      if (adds_columns) return;
       bool is_listed = false;
       for (const auto [block, place] : holders.of(row)) is_listed = is_listed || sum.blocks.columns[block][place] == j;
       adds_columns = adds_columns || !is_listed;

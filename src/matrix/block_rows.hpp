@@ -19,6 +19,7 @@ public:
   };
   /// For a range-based loop. It is its own iterator.
   struct Range {
+    std::size_t size() const { return last - next; }
     Range begin() const { return *this; }
     const std::uint32_t *end() const { return last; }
     bool operator!=(const std::uint32_t *other) const { return next != other; }

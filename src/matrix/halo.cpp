@@ -10,6 +10,7 @@ namespace
 Handle<PetscSF> make_sf(MPI_Comm comm, std::size_t roots, std::vector<PetscSFNode> &leaves)
 {
   Handle<PetscSF> sf;
+  roll_call(comm);
   check(PetscSFCreate(comm, sf.out()));
   check(PetscSFSetGraph(sf, static_cast<PetscInt>(roots), static_cast<PetscInt>(leaves.size()), nullptr,
                         PETSC_COPY_VALUES, leaves.data(), PETSC_COPY_VALUES));
@@ -24,8 +25,7 @@ Halo::Halo(Mat matrix, std::span<const PetscInt> wanted, Side side) : comm(comm_
   check((side == Side::rows ? MatGetOwnershipRange : MatGetOwnershipRangeColumn)(matrix, &first, &owned));
   owned -= first;
   std::ranges::copy_if(wanted, std::back_inserter(ghosts), [&](PetscInt i) { return i < first || i >= first + owned; });
-  std::ranges::sort(ghosts);
-  ghosts.erase(std::unique(ghosts.begin(), ghosts.end()), ghosts.end());
+  sort_distinct(ghosts);
   ghosts.shrink_to_fit();
 
   const Owners owner(matrix, side);
@@ -34,8 +34,7 @@ Halo::Halo(Mat matrix, std::span<const PetscInt> wanted, Side side) : comm(comm_
   Mail<PetscInt> replies = deliver(comm, requests);
   for (const auto &[rank, list] : replies)
     for (const PetscInt i : list) shared.push_back(i - first);
-  std::ranges::sort(shared);
-  shared.erase(std::unique(shared.begin(), shared.end()), shared.end());
+  sort_distinct(shared);
   shared.shrink_to_fit();
   for (auto &[rank, list] : replies)
     for (PetscInt &i : list) i = static_cast<PetscInt>(std::ranges::lower_bound(shared, i - first) - shared.begin());

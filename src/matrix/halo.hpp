@@ -68,6 +68,7 @@ public:
   void combine(std::vector<T> &values, MPI_Op op) const
   {
     std::vector<T> roots = pack(values);
+    roll_call(comm);
     check(PetscSFReduceBegin(sf, mpi_type<T>(), values.data() + owned, roots.data(), op));
     check(PetscSFReduceEnd(sf, mpi_type<T>(), values.data() + owned, roots.data(), op));
     for (std::size_t i = 0; i < shared.size(); ++i) values[shared[i]] = roots[i];
@@ -86,6 +87,7 @@ private:
   template <class T>
   void broadcast(const T *roots, T *leaves) const
   {
+    roll_call(comm);
     check(PetscSFBcastBegin(sf, mpi_type<T>(), roots, leaves, MPI_REPLACE));
     check(PetscSFBcastEnd(sf, mpi_type<T>(), roots, leaves, MPI_REPLACE));
   }

@@ -51,8 +51,7 @@ Delivery deliver_to_owners(Mat matrix, const Ragged<PetscInt> &lists, std::size_
 
 FetchedRows fetch_rows(const OwnedRows &own, std::vector<PetscInt> wanted)
 {
-  std::ranges::sort(wanted);
-  wanted.erase(std::unique(wanted.begin(), wanted.end()), wanted.end());
+  sort_distinct(wanted);
   const Owners owner(own.matrix);
   Mail<PetscInt> requests;
   for (const PetscInt row : wanted) requests[owner(row)].push_back(row);

@@ -3,19 +3,11 @@
 #include "base/comm.hpp"
 
 #include <algorithm>
-#include <optional>
 
 namespace dbpatch
 {
 namespace
 {
-
-bool has_base_type(Mat matrix, const char *type)
-{
-  PetscBool same = PETSC_FALSE;
-  check(PetscObjectBaseTypeCompare(object(matrix), type, &same));
-  return same;
-}
 
 struct Halves {
   Mat diagonal = nullptr, off_diagonal = nullptr;
@@ -28,49 +20,6 @@ Halves halves_of(Mat aij)
   if (has_base_type(aij, MATMPIAIJ))
     check(MatMPIAIJGetSeqAIJ(aij, &halves.diagonal, &halves.off_diagonal, &halves.outside));
   return halves;
-}
-
-/// The matrices of which a wrapper is made, or nothing if it is no wrapper.
-std::optional<std::vector<Mat>> parts_of(Mat matrix)
-{
-  std::vector<Mat> parts(1);
-  if (has_type(matrix, MATNEST)) {
-    PetscInt rows = 0, columns = 0;
-    Mat **blocks = nullptr;
-    check(MatNestGetSubMats(matrix, &rows, &columns, &blocks));
-    for (PetscInt i = 0; i < rows; ++i) parts.insert(parts.end(), blocks[i], blocks[i] + columns);
-  } else if (has_type(matrix, MATIS)) {
-    Mat local = nullptr;
-    check(MatISGetLocalMat(matrix, &local));
-    parts.front() = local;
-    check(MatISRestoreLocalMat(matrix, &local));
-  } else if (has_type(matrix, MATTRANSPOSEVIRTUAL)) check(MatTransposeGetMat(matrix, parts.data()));
-  else if (has_type(matrix, MATHERMITIANTRANSPOSEVIRTUAL)) check(MatHermitianTransposeGetMat(matrix, parts.data()));
-  else if (has_type(matrix, MATNORMAL)) check(MatNormalGetMat(matrix, parts.data()));
-  else if (has_type(matrix, MATNORMALHERMITIAN)) check(MatNormalHermitianGetMat(matrix, parts.data()));
-  else return std::nullopt;
-  std::erase(parts, nullptr);
-  return parts;
-}
-
-/// MatConvert() takes any operator, but one that stores no values it multiplies by every unit vector, and makes dense.
-void refuse_implicit(Mat matrix)
-{
-  if (const auto parts = parts_of(matrix)) {
-    std::ranges::for_each(*parts, refuse_implicit);
-    return;
-  }
-  PetscBool converts = PETSC_FALSE;
-  const bool has_rows = has_operation(matrix, MATOP_GET_ROW);
-  check(PetscObjectTypeCompareAny(object(matrix), &converts, MATSEQMAIJ, MATMPIMAIJ, MATSEQKAIJ, MATMPIKAIJ, MATHYPRE,
-                                  MATELEMENTAL, MATSCALAPACK, ""));
-  if (converts || (has_rows && !has_type(matrix, MATSHELL) && !has_type(matrix, MATPYTHON))) return;
-  MatType type = nullptr;
-  check(MatGetType(matrix, &type));
-  fail(PETSC_ERR_ARG_WRONG, "An operator of type ", type, " is matrix-free, so its values cannot be read. Give an ",
-       "assembled preconditioning matrix, as -pc_fieldsplit_schur_precondition selfp does for a Schur complement. Or "
-       "call PCDBPatchSetPatches() and PCDBPatchSetComputeMatrix(), and for a coarse space "
-       "PCDBCoarseSetInterpolation() and PCDBCoarseSetOperator()");
 }
 
 } // namespace
@@ -95,28 +44,12 @@ void require_square(Mat matrix)
   });
 }
 
-Handle<Mat> as_aij(Mat matrix)
-{
-  if (has_base_type(matrix, MATSEQAIJ) || has_base_type(matrix, MATMPIAIJ)) return Handle<Mat>(matrix);
-  together(comm_of(matrix), [&] { refuse_implicit(matrix); });
-  Handle<Mat> copy;
-  check(MatConvert(matrix, MATAIJ, MAT_INITIAL_MATRIX, copy.out()));
-  return copy;
-}
-
 Pattern pattern_of(Mat matrix)
 {
   Pattern pattern;
-  check(PetscObjectGetId(object(matrix), &pattern.id));
+  pattern.id = id_of(matrix);
   check(MatGetNonzeroState(matrix, &pattern.state));
   return pattern;
-}
-
-Origin origin_of(Mat matrix, DM dm)
-{
-  Origin origin{pattern_of(matrix)};
-  if (dm) check(PetscObjectGetId(object(dm), &origin.dm));
-  return origin;
 }
 
 CompressedRows::CompressedRows(Mat matrix) : matrix_(matrix)

@@ -1,6 +1,7 @@
 // The rows of an assembled matrix, without copying those that this rank owns.
 #pragma once
 
+#include "matrix/as_aij.hpp"
 #include "matrix/block_rows.hpp"
 
 #include <algorithm>
@@ -12,10 +13,6 @@ namespace dbpatch
 /// Collective. Refuses a matrix that is not assembled, not square, or split differently by rows and by columns.
 void require_square(Mat matrix);
 
-/// Collective. The matrix itself if it is AIJ, else an AIJ copy that keeps its explicit zeros. Refuses an
-/// operator that stores no values.
-Handle<Mat> as_aij(Mat matrix);
-
 /// Tells one nonzero pattern from another, on this rank. A new Mat counts as a new pattern.
 struct Pattern {
   PetscObjectId id = 0;
@@ -25,17 +22,6 @@ struct Pattern {
 };
 
 Pattern pattern_of(Mat matrix);
-
-/// The pattern and the mesh, on which cells and patches depend.
-struct Origin {
-  Pattern pattern;
-  PetscObjectId dm = 0;
-
-  bool operator==(const Origin &) const = default;
-};
-
-/// dm may be NULL.
-Origin origin_of(Mat matrix, DM dm);
 
 /// Where a sorted row holds a column, or the row's length. The search has no branch to mispredict.
 inline std::size_t position_of(std::span<const PetscInt> columns, PetscInt wanted)

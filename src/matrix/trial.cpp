@@ -41,12 +41,21 @@ Handle<Vec> trial_vector(Mat matrix, std::uint64_t seed)
 {
   Handle<Vec> vector;
   PetscInt row = 0;
+  roll_call(comm_of(matrix));
   check(MatCreateVecs(matrix, vector.out(), nullptr));
   check(VecGetOwnershipRange(vector, &row, nullptr));
   // A hash of the global row, read as a signed 32-bit number, is scaled to lie between -1/3 and 1/3.
   for (PetscScalar &value : VecValues<PetscScalar>(vector))
     value = 1 + 0x1p-31 / 3 * static_cast<std::int32_t>(mix(seed << 48U, row++) >> 32U);
   return vector;
+}
+
+Handle<Vec> trial_image(Mat matrix)
+{
+  Handle<Vec> image;
+  check(MatCreateVecs(matrix, nullptr, image.out()));
+  check(MatMult(matrix, trial_vector(matrix), image));
+  return image;
 }
 
 bool is_symmetric(Mat matrix)
@@ -121,14 +130,13 @@ Trial::Trial(const MatrixView &view)
 {
   if (PetscDefined(USE_DEBUG)) require_finite(view);
   for (const MatrixView::Multiplier &multiplier : view.multipliers) multipliers_.push_back(multiplier.row);
-  multiply(view.dbcell ? view.dbcell : view.matrix, view.diagonal);
+  multiply(view.fastest(), view.diagonal);
 }
 
 void Trial::multiply(Mat matrix, std::span<const PetscScalar> diagonal)
 {
-  const Handle<Vec> work = trial_vector(matrix);
-  image = vector_like(work);
-  check(MatMult(matrix, work, image));
+  image = trial_image(matrix);
+  const Handle<Vec> work = vector_like(image);
   no_diagonal_.resize(diagonal.size());
   for (const PetscInt row : multipliers_) no_diagonal_[row] = true;
   {
@@ -139,8 +147,9 @@ void Trial::multiply(Mat matrix, std::span<const PetscScalar> diagonal)
       to[i] = no_diagonal_[i] ? 0.0 : from[i] / diagonal[i];
     }
   }
-  jacobi = Response(work);
+  roll_call(comm_of(matrix));
   check(VecNorm(work, NORM_INFINITY, &unit_));
+  jacobi = Response(work);
   unit_ = std::max<PetscReal>(1, unit_);
 }
 

@@ -21,6 +21,9 @@ constexpr PetscReal suspect_growth = 30, unsafe_growth = 1e4;
 /// the rows.
 Handle<Vec> trial_vector(Mat matrix, std::uint64_t seed = 0);
 
+/// Collective. The product of the matrix with that vector.
+Handle<Vec> trial_image(Mat matrix);
+
 /// Collective. Whether the matrix and its transpose give the same product with the trial vector, up to rounding.
 bool is_symmetric(Mat matrix);
 

@@ -31,6 +31,8 @@ public:
   /// Lets the setup work on the blocks of a dbcell that equals the matrix.
   void use_blocks(Mat equal);
 
+  /// The matrix to multiply by.
+  Mat fastest() const { return dbcell ? dbcell : matrix; }
   /// The owned rows, with their columns in the numbering of halo.
   LocalMatrix local() const { return {rows, names_, halo}; }
 

@@ -3,8 +3,10 @@
 #include "base/hash.hpp"
 #include "matrix/block_rows.hpp"
 #include "operator/cost.hpp"
+#include "operator/merge.hpp"
 
 #include <array>
+#include <set>
 
 namespace dbpatch
 {
@@ -178,6 +180,19 @@ private:
   std::optional<RowSum> in_blocks_;
 };
 
+Ragged<PetscInt> without_repeats(const Ragged<PetscInt> &lists)
+{
+  Ragged<PetscInt> distinct;
+  std::set<std::vector<PetscInt>> seen;
+  for (std::size_t k = 0; k < lists.size(); ++k) {
+    std::vector<PetscInt> list(lists[k].begin(), lists[k].end());
+    std::ranges::sort(list);
+    if (seen.insert(list).second) distinct.push_back(list);
+  }
+  distinct.shrink_to_fit();
+  return distinct;
+}
+
 void keep_blocks(BlockSum &sum, const std::vector<bool> &kept)
 {
   for (std::size_t k = 0; k < kept.size(); ++k) {
@@ -195,30 +210,35 @@ void keep_blocks(BlockSum &sum, const std::vector<bool> &kept)
 void assemble(Mat matrix, Filling filling, PetscReal tolerance, BlockSum &sum)
 {
   MPI_Comm comm = comm_of(matrix);
-  if (!on_any_rank(comm, !filling.is_empty())) return;
   sum.cell_values += filling.cell_values;
   sum.loose_values += filling.loose_values;
-  filling.send_to_owners(matrix);
-  const bool has_blocks = filling.blocks.size() > 0;
+  const bool has_blocks = filling.blocks.size() > 0, had_summed = sum.summed.size() > 0;
+  const PetscReal exact = std::min(tolerance, rounding_tolerance);
   together(comm, [&] {
     // What was scaled or zeroed must leave the new blocks alone, so it goes into the values of the old ones.
     if (!has_blocks || (sum.left.is_identity() && sum.right.is_identity())) return;
-    filling.add_blocks(sum, 1, std::min(tolerance, rounding_tolerance));
+    Filling scaled;
+    scaled.add_blocks(sum, 1, exact);
     sum.blocks = {};
     sum.left = sum.right = {};
+    append_blocks(sum, scaled);
+    filling.added.insert(filling.added.end(), scaled.added.begin(), scaled.added.end());
   });
   Halo halo = joint_halo(matrix, sum, filling);
   together(comm, [&] {
     renumber_ghosts(sum, std::move(halo));
+    const std::size_t first_new = sum.blocks.size();
     append_blocks(sum, filling);
     filling.blocks = {};
     filling.dictionary = {};
+    if (has_blocks && first_new > 0) merge_blocks(sum, first_new, exact);
     std::optional<Holders> holders;
     if (has_blocks || !filling.inserted.empty()) holders.emplace(sum);
     const std::vector<bool> kept = has_blocks ? worth_keeping(holders.value()) : std::vector(sum.blocks.size(), true);
     RemainderWriter(sum, filling, holders, kept).run();
     holders.reset();
     if (has_blocks) keep_blocks(sum, kept);
+    if (had_summed) sum.summed = without_repeats(sum.summed);
   });
 }
 

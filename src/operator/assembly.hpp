@@ -1,5 +1,5 @@
-// The assembly of a dbcell matrix: the new blocks go to the owners of their rows and join the old ones, all get local
-// indices, and the remainder is written anew with the single values. The cost is a few passes over the indices.
+// The assembly of a dbcell matrix: the new blocks get local indices and join the old ones (merge.hpp),
+// and the remainder is written anew with the single values. The cost is a few passes over the indices.
 //
 // Small blocks overlap so much that their sum is less work than they are: a P1 tetrahedron has 16 values, and adds
 // fewer than 3 to the sparse matrix. Blocks that would be slower than their sum (cost.hpp) therefore go into the
@@ -11,7 +11,7 @@
 namespace dbpatch
 {
 
-/// Collective. Adds the filling to the sum, which is that of the matrix.
+/// Collective. Adds a filling, whose values have reached their owners, to the sum of the matrix.
 void assemble(Mat matrix, Filling filling, PetscReal tolerance, BlockSum &sum);
 
 /// A hash of the indices of this rank's blocks, and of its single values off the diagonal. It does not depend on their

@@ -4,24 +4,6 @@
 
 namespace dbpatch
 {
-namespace
-{
-
-/// Collective. Without values, and with the block sizes.
-Handle<Mat> matrix_like(Mat matrix, MatType type)
-{
-  PetscInt rows = 0, columns = 0, row_block = 1, column_block = 1;
-  check(MatGetLocalSize(matrix, &rows, &columns));
-  check(MatGetBlockSizes(matrix, &row_block, &column_block));
-  Handle<Mat> like;
-  check(MatCreate(comm_of(matrix), like.out()));
-  check(MatSetSizes(like, rows, columns, PETSC_DETERMINE, PETSC_DETERMINE));
-  check(MatSetBlockSizes(like, row_block, column_block));
-  check(MatSetType(like, type));
-  return like;
-}
-
-} // namespace
 
 Handle<Mat> dbcell_like(Mat matrix)
 {

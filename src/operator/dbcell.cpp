@@ -62,9 +62,18 @@ void DBCell::set_values(GivenBlock given, InsertMode mode)
         indices_, [&](PetscInt i) { return !sum().owns(i - sum().first_row); }, -1);
     given.rows = indices_;
   }
-  if (mode == ADD_VALUES) filling.add(given, tolerance);
-  // A DM inserts zeros in the whole pattern, which would form the sparse matrix after all.
-  else if (!is_zero_ || !filling.is_empty() || !is_zero(given)) filling.insert(given);
+  // A DM gives a new matrix zeros in its whole pattern. Storing those would form the sparse matrix after all.
+  if (is_zero_ && filling.is_empty() && (mode == INSERT_VALUES || !has_block_shape(given)) && is_zero(given))
+    locations_.note_zeros(given, sum());
+  else if (mode == ADD_VALUES) filling.add(given, tolerance);
+  else filling.insert(given);
+}
+
+void DBCell::set_rule(Outside rule)
+{
+  if (rule == locations_.rule) return;
+  if (sum_) absorb();
+  locations_.rule = rule;
 }
 
 void DBCell::assemble(InsertMode mode, bool is_final)
@@ -82,31 +91,54 @@ void DBCell::assemble(InsertMode mode, bool is_final)
 void DBCell::forget_plans()
 {
   product_.reset();
+  has_multiplied_ = false;
   rows_.reset();
 }
 
-void DBCell::absorb()
+void DBCell::absorb(bool is_exempt)
 {
+  MPI_Comm comm = comm_of(mat);
   forget_plans();
+  if (!on_any_rank(comm, !filling.is_empty())) return;
   is_zero_ = false;
-  dbpatch::assemble(mat, std::exchange(filling, {}), tolerance, sum());
-  note_pattern();
+  Filling given = std::exchange(filling, {});
+  given.send_to_owners(mat);
+  const bool is_fixed = locations_.is_fixed(comm) && !is_exempt;
+  std::optional<Error> error;
+  together(comm, [&] {
+    if (is_fixed) error = locations_.enforce(given, sum());
+    else locations_.note_values(given, sum());
+  });
+  dbpatch::assemble(mat, std::move(given), tolerance, sum());
+  const bool is_as_before = note_pattern();
+  if (is_fixed) agree(comm, error);
+  else locations_.note_growth(is_as_before);
 }
 
-void DBCell::note_pattern()
+bool DBCell::note_pattern()
 {
   // A matrix that is zeroed to be filled again keeps its pattern, as AIJ does.
   const std::uint64_t hash = pattern_hash(sum());
-  if (!on_any_rank(comm_of(mat), hash != 0)) return;
-  if (on_any_rank(comm_of(mat), std::exchange(pattern_, hash) != hash)) ++new_patterns;
+  if (!on_any_rank(comm_of(mat), hash != 0)) return pattern_ == 0;
+  const bool is_new = on_any_rank(comm_of(mat), std::exchange(pattern_, hash) != hash);
+  new_patterns += is_new ? 1 : 0;
+  return !is_new;
 }
 
 void DBCell::zero_entries()
 {
   forget_plans();
-  filling = {};
+  locations_.note_clearing(sum(), !std::exchange(filling, {}).is_empty());
   sum().clear();
   is_zero_ = true;
+}
+
+void DBCell::make_empty()
+{
+  zero_entries();
+  locations_ = {};
+  pattern_ = 0;
+  ++new_patterns;
 }
 
 std::vector<PetscInt> DBCell::owned_marks(std::span<const PetscInt> rows) const
@@ -152,6 +184,7 @@ void DBCell::zero_rows(std::span<const PetscInt> rows, bool with_columns, PetscS
   std::vector<PetscInt> marks = owned_marks(rows);
   if (x && b) adjust_rhs(marks, with_columns, diagonal, x, b);
   own.left.zero(marks);
+  if (!with_columns && !keeps_zeroed_rows) locations_.note_cut(marks, own);
   if (with_columns) {
     marks.resize(own.halo.size());
     own.halo.fill(marks);
@@ -165,7 +198,7 @@ void DBCell::zero_rows(std::span<const PetscInt> rows, bool with_columns, PetscS
     if (const PetscInt row = own.first_row + i; marks[i] && diagonal != 0.0 && row < width)
       filling.add_value(row, row, diagonal);
   }
-  absorb();
+  absorb(true);
 }
 
 void DBCell::scale(PetscScalar factor)
@@ -208,37 +241,108 @@ void DBCell::set_diagonal(std::span<const PetscScalar> values, InsertMode mode)
   absorb();
 }
 
-void DBCell::add(PetscScalar factor, const DBCell &other)
+void DBCell::add_to_filling(PetscScalar factor, const BlockSum &theirs)
 {
-  const BlockSum &theirs = other.sum();
   together(comm_of(mat), [&] {
     filling.add_blocks(theirs, factor, std::min(tolerance, rounding_tolerance));
     for (PetscInt i = 0; i < theirs.row_count; ++i)
       theirs.remainder.for_row(i, [&](PetscInt j, PetscScalar value) {
         filling.add_value(theirs.first_row + i, theirs.halo.global(j), factor * value);
       });
-    for (std::size_t k = 0; k < theirs.summed.size() && &other != this; ++k) sum().summed.push_back(theirs.summed[k]);
+    for (std::size_t k = 0; k < theirs.summed.size() && &theirs != &sum(); ++k)
+      sum().summed.push_back(theirs.summed[k]);
   });
   filling.cell_values = theirs.cell_values;
   filling.loose_values = theirs.loose_values;
+}
+
+void DBCell::add(PetscScalar factor, const DBCell &other)
+{
+  add_to_filling(factor, other.sum());
+  absorb(true);
+}
+
+void DBCell::replace_sum(const BlockSum &other)
+{
+  zero_entries();
+  together(comm_of(mat), [&] { sum_ = other; });
+  is_zero_ = !on_any_rank(comm_of(mat), other.blocks.size() > 0 || !other.remainder.values.empty());
+  if (!is_zero_) locations_.note_growth(note_pattern());
+}
+
+void DBCell::copy_from(const DBCell &other, bool fits)
+{
+  if (fits || locations_.rule != Outside::is_dropped) {
+    if (!fits) locations_.forget_cuts();
+    replace_sum(other.sum());
+    return;
+  }
+  zero_entries();
+  add_to_filling(1, other.sum());
   absorb();
 }
 
-void DBCell::copy_from(const DBCell &other)
+void DBCell::duplicate(const DBCell &other)
 {
-  zero_entries();
-  together(comm_of(mat), [&] { sum_ = other.sum_; });
-  is_zero_ = other.is_zero_;
-  note_pattern();
+  replace_sum(other.sum());
+  together(comm_of(mat), [&] { locations_ = other.locations_; });
+  tolerance = other.tolerance;
+  by_rows = other.by_rows;
+  ignores_other_rows = other.ignores_other_rows;
+  keeps_zeroed_rows = other.keeps_zeroed_rows;
+  coo_places = other.coo_places;
+}
+
+void DBCell::store_values()
+{
+  together(comm_of(mat), [&] { stored_ = sum(); });
+}
+
+void DBCell::retrieve_values()
+{
+  if (!stored_) fail(PETSC_ERR_ORDER, "The matrix has no values to retrieve. Call MatStoreValues() first");
+  replace_sum(*stored_);
+}
+
+PetscReal DBCell::norm(NormType type)
+{
+  if (type != NORM_1 && type != NORM_FROBENIUS && type != NORM_INFINITY)
+    fail(PETSC_ERR_SUP, "A matrix has no such norm. Use NORM_1, NORM_FROBENIUS or NORM_INFINITY");
+  const BlockSum &own = sum();
+  std::vector<PetscReal> sums; // Of the moduli in each column, or in each row.
+  PetscReal squares = 0;
+  together(comm_of(mat), [&] {
+    const Holders holders(own);
+    RowSum row(own);
+    sums.resize(type == NORM_1 ? own.halo.size() : own.row_count);
+    for (PetscInt i = 0; i < own.row_count; row.clear(), ++i) {
+      for (const Holders::Holder holder : holders.of(i)) row.add(holder);
+      row.add_remainder(i);
+      for (const PetscInt j : row.columns) {
+        sums[type == NORM_1 ? j : i] += std::abs(row[j]);
+        squares += abs_squared(row[j]);
+      }
+    }
+  });
+  squares = all_reduce(comm_of(mat), squares, MPI_SUM);
+  if (type == NORM_FROBENIUS || std::isnan(squares)) return std::sqrt(squares);
+  if (type == NORM_1) own.halo.combine(sums, MPI_SUM);
+  return all_reduce(comm_of(mat), sums.empty() ? 0 : std::ranges::max(sums), MPI_MAX);
 }
 
 void DBCell::multiply(Vec x, Vec y, bool transpose, bool adds)
 {
   const VecValues<const PetscScalar> from(x);
   const VecValues<PetscScalar> to(y);
-  product().multiply({from.data()}, {to.data()}, 1, transpose, adds);
+  const auto run = [&] { product().multiply({from.data()}, {to.data()}, 1, transpose, adds); };
+  if (std::exchange(has_multiplied_, true)) run();
+  else with_roll_calls(comm_of(mat), run);
 }
 
-std::size_t DBCell::bytes() { return sizeof(*this) + sum().bytes() + product().bytes(); }
+std::size_t DBCell::bytes()
+{
+  return sizeof(*this) + sum().bytes() + product().bytes() + locations_.bytes() + (stored_ ? stored_->bytes() : 0) +
+         (coo_places ? bytes_of(*coo_places) : 0);
+}
 
 } // namespace dbpatch

@@ -1,4 +1,4 @@
-// The operations of the Mat type dbcell. mat_type.cpp joins them to PETSc.
+// The operations of the Mat type dbcell. The files named mat_*.cpp join them to PETSc.
 //
 // New values collect in a Filling, and an assembly adds them to the BlockSum. Scaling and zeroing change only the
 // factors and the remainder of that sum, so the element matrices stay shared. Three things undo the sharing, though
@@ -7,7 +7,7 @@
 #pragma once
 
 #include "matrix/matrix_rows.hpp"
-#include "operator/filling.hpp"
+#include "operator/locations.hpp"
 #include "operator/product.hpp"
 
 namespace dbpatch
@@ -26,8 +26,13 @@ public:
   /// mode is that of this rank's calls since the last time. Added values may wait for the final assembly.
   void assemble(InsertMode mode, bool is_final);
 
-  /// Not collective.
+  /// The values that were given so far are not subject to the new rule.
+  void set_rule(Outside rule);
+
+  /// Not collective. It keeps the pattern.
   void zero_entries();
+  /// Not collective. It also drops the pattern, and the rule that fixed it.
+  void make_empty();
   /// The arguments are those of MatZeroRowsColumns().
   void zero_rows(std::span<const PetscInt> rows, bool with_columns, PetscScalar diagonal, Vec x, Vec b);
   void scale(PetscScalar factor);
@@ -37,7 +42,13 @@ public:
   void set_diagonal(std::span<const PetscScalar> values, InsertMode mode);
   /// The other has the same layout.
   void add(PetscScalar factor, const DBCell &other);
-  void copy_from(const DBCell &other);
+  /// fits says that the other's pattern lies within this one.
+  void copy_from(const DBCell &other, bool fits);
+  /// Of an empty matrix. Takes the other's values, pattern and settings.
+  void duplicate(const DBCell &other);
+  void store_values();
+  void retrieve_values();
+  PetscReal norm(NormType type);
 
   void multiply(Vec x, Vec y, bool transpose, bool adds);
 
@@ -54,6 +65,9 @@ public:
   PetscReal tolerance = rounding_tolerance;
   bool by_rows = true;             ///< MAT_ROW_ORIENTED
   bool ignores_other_rows = false; ///< MAT_IGNORE_OFF_PROC_ENTRIES
+  bool keeps_zeroed_rows = false;  ///< MAT_KEEP_NONZERO_PATTERN
+  /// The rows and columns of MatSetPreallocationCOO(), or NULL. Duplicates share them.
+  std::shared_ptr<const std::vector<std::pair<PetscInt, PetscInt>>> coo_places;
   Filling filling;
   /// How often the pattern has changed since PETSc was last told. It is the same on every rank.
   int new_patterns = 0;
@@ -67,15 +81,20 @@ private:
   std::vector<PetscInt> owned_marks(std::span<const PetscInt> rows) const;
   /// b for zero_rows(), before the matrix changes.
   void adjust_rhs(const std::vector<PetscInt> &marks, bool with_columns, PetscScalar diagonal, Vec x, Vec b);
-  /// Adds the filling to the sum.
-  void absorb();
-  void note_pattern();
+  /// Adds the filling to the sum. Unless it is exempt, the rule for values outside the pattern applies.
+  void absorb(bool is_exempt = false);
+  void add_to_filling(PetscScalar factor, const BlockSum &theirs);
+  void replace_sum(const BlockSum &other);
+  /// Returns whether the pattern is the one that PETSc last knew.
+  bool note_pattern();
   void forget_plans();
 
-  std::optional<BlockSum> sum_;
+  std::optional<BlockSum> sum_, stored_;
+  Locations locations_;
   std::optional<Product> product_;
   std::optional<OwnedRows> rows_;
-  bool is_zero_ = true; ///< No rank has assembled a value since the matrix was made or zeroed.
+  bool has_multiplied_ = false; ///< Since the blocks changed. Only the first product allocates.
+  bool is_zero_ = true;         ///< No rank has assembled a value since the matrix was made or zeroed.
   std::uint64_t pattern_ = 0;
 
   // Work arrays.

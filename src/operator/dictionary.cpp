@@ -91,6 +91,13 @@ Square turned(SquareView a)
 
 } // namespace
 
+std::vector<PetscInt> in_order(std::span<const PetscInt> indices, Order order)
+{
+  std::vector<PetscInt> ordered(indices.begin(), indices.end());
+  for (std::size_t i = 0; i < order.size(); ++i) ordered[i] = indices[order[i]];
+  return ordered;
+}
+
 void Dictionary::NearIndex::insert(PetscReal key, std::uint32_t value)
 {
   buckets_.emplace(std::llround(key / width), value);

@@ -76,4 +76,7 @@ private:
   Sizes sizes_;
 };
 
+/// The indices of a block, in the order of the element matrix that was found for it.
+std::vector<PetscInt> in_order(std::span<const PetscInt> indices, Order order);
+
 } // namespace dbpatch

@@ -78,6 +78,13 @@ void send_values(Mat matrix, std::vector<Triplet> &values)
 
 } // namespace
 
+bool has_block_shape(const GivenBlock &given)
+{
+  const std::size_t least = std::min(given.rows.size(), given.columns.size()),
+                    most = std::max(given.rows.size(), given.columns.size());
+  return least > 1 && most <= most_oblong * least && most <= largest_block;
+}
+
 bool is_zero(const GivenBlock &given)
 {
   bool zero = true;
@@ -106,29 +113,21 @@ SquareView Filling::as_square(const GivenBlock &given)
 void Filling::push_block(std::span<const PetscInt> rows, std::span<const PetscInt> columns,
                          const Dictionary::Found &found)
 {
-  const std::size_t n = rows.size();
-  ordered_.resize(2 * n);
-  for (std::size_t i = 0; i < n; ++i) {
-    ordered_[i] = rows[found.order.empty() ? i : found.order[i]];
-    ordered_[n + i] = columns[found.order.empty() ? i : found.order[i]];
-  }
-  blocks.push_back(std::span(ordered_).first(n), std::span(ordered_).last(n), found.element, found.factor);
+  if (found.order.empty()) blocks.push_back(rows, columns, found.element, found.factor);
+  else blocks.push_back(in_order(rows, found.order), in_order(columns, found.order), found.element, found.factor);
 }
 
 void Filling::add(const GivenBlock &given, PetscReal tolerance)
 {
   const auto count = static_cast<double>(count_present(given.rows) * count_present(given.columns));
   if (count == 0) return;
-  const std::size_t least = std::min(given.rows.size(), given.columns.size()),
-                    most = std::max(given.rows.size(), given.columns.size());
-  if (least > 1 && most <= most_oblong * least && most <= largest_block)
+  if (has_block_shape(given))
     if (const auto found = dictionary.find_or_add(as_square(given), tolerance)) {
       push_block(rows_, columns_, *found);
       (blocks.is_on_diagonal(blocks.size() - 1) ? cell_values : loose_values) += count;
       return;
     }
-  // Zeros alone only make room, of which this matrix needs none.
-  if (!is_zero(given)) for_values(given, [&](PetscInt i, PetscInt j, PetscScalar value) { add_value(i, j, value); });
+  for_values(given, [&](PetscInt i, PetscInt j, PetscScalar value) { add_value(i, j, value); });
 }
 
 void Filling::add_blocks(const BlockSum &sum, PetscScalar factor, PetscReal tolerance)

@@ -20,14 +20,12 @@ struct GivenBlock {
 class Filling
 {
 public:
-  /// Adds a block. It becomes single values instead if it is one row or column, is very oblong or large, or holds a NaN
-  /// or Inf.
+  /// Adds a block. It becomes single values instead if it lacks the shape of one, or holds a NaN or Inf.
   void add(const GivenBlock &given, PetscReal tolerance);
   /// Adds factor times the blocks of a sum, with their scaling, at this rank's rows.
   void add_blocks(const BlockSum &sum, PetscScalar factor, PetscReal tolerance);
   void add_value(PetscInt row, PetscInt column, PetscScalar value);
   void insert(const GivenBlock &given);
-  /// Whether it holds nothing. Zeros that leave no trace may have been given.
   bool is_empty() const { return blocks.size() == 0 && added.empty() && inserted.empty(); }
 
   /// Collective. Gives a copy of each block to every rank that owns one of its rows, and each value to its owner.
@@ -47,9 +45,11 @@ private:
 
   // Work arrays.
   Square square_;
-  std::vector<PetscInt> rows_, columns_, ordered_;
+  std::vector<PetscInt> rows_, columns_;
 };
 
+/// Whether it is neither one row or column, nor very oblong or large.
+bool has_block_shape(const GivenBlock &given);
 /// Whether the block has no value but zeros, at the places that are not left out.
 bool is_zero(const GivenBlock &given);
 

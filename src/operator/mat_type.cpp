@@ -1,13 +1,9 @@
-// Each function here adapts one operation of PETSc's table to DBCell. They stay in one file because most of them need
-// PETSc's private header.
+// PETSc's table of operations for a dbcell, and those that multiply, read and change it. Each adapts one to DBCell.
 #include "operator/mat_type.hpp"
 
 #include "operator/convert.hpp"
-#include "operator/dbcell.hpp"
-#include "operator/split.hpp"
+#include "operator/mat_operations.hpp"
 #include "operator/summary.hpp"
-
-#include <petsc/private/matimpl.h>
 
 #include <cstring>
 
@@ -25,93 +21,6 @@ PetscErrorCode refuse(Arguments...)
                         "MatConvert(A, MATAIJ, ...) first, or use -mat_type aij. As a preconditioner for a dbcell, "
                         "use -pc_type dbcombo, dbpatch or jacobi");
   });
-}
-
-/// Runs work on the matrix's own object, and tells PETSc of a new pattern.
-template <class Work>
-PetscErrorCode with(Mat mat, Work &&work)
-{
-  return guarded([&] {
-    DBCell &self = dbcell_of(mat);
-    work(self);
-    mat->nonzerostate += std::exchange(self.new_patterns, 0);
-  });
-}
-
-// Setting up and filling.
-
-PetscErrorCode set_up_layout(Mat mat)
-{
-  return with(mat, [&](DBCell &self) {
-    check(PetscLayoutSetUp(mat->rmap));
-    check(PetscLayoutSetUp(mat->cmap));
-    mat->preallocated = PETSC_TRUE;
-    self.sum();
-  });
-}
-
-/// There is nothing to preallocate, but a program may count on such a call to set the matrix up.
-template <class... Arguments>
-PetscErrorCode preallocate(Mat mat, Arguments...)
-{
-  return set_up_layout(mat);
-}
-
-PetscErrorCode set_values(Mat mat, PetscInt m, const PetscInt rows[], PetscInt n, const PetscInt columns[],
-                          const PetscScalar values[], InsertMode mode)
-{
-  return with(mat, [&](DBCell &self) {
-    if (!mat->preallocated && size_of(comm_of(mat)) > 1)
-      fail(PETSC_ERR_ARG_WRONGSTATE, "The matrix is not set up. Call MatSetUp() before MatSetValues()");
-    if (!mat->preallocated) check(set_up_layout(mat));
-    self.set_values({{rows, static_cast<std::size_t>(m)}, {columns, static_cast<std::size_t>(n)}, values}, mode);
-  });
-}
-
-PetscErrorCode end_assembly(Mat mat, MatAssemblyType type)
-{
-  return with(mat, [&](DBCell &self) {
-    check(set_up_layout(mat));
-    self.assemble(mat->insertmode, type == MAT_FINAL_ASSEMBLY);
-  });
-}
-
-/// A program calls both the sequential and the parallel function, of which the one that fits the matrix acts.
-template <bool is_parallel>
-PetscErrorCode set_compressed_rows(Mat mat, const PetscInt starts[], const PetscInt columns[],
-                                   const PetscScalar values[])
-{
-  return with(mat, [&](DBCell &self) {
-    if (!is_parallel && size_of(comm_of(mat)) > 1) return;
-    check(set_up_layout(mat));
-    self.zero_entries();
-    together(comm_of(mat), [&] {
-      for (PetscInt i = 0, row = mat->rmap->rstart; i < mat->rmap->n && values; ++i, ++row)
-        check(set_values(mat, 1, &row, starts[i + 1] - starts[i], columns + starts[i], values + starts[i], ADD_VALUES));
-    });
-    finish_assembly(mat);
-  });
-}
-
-PetscErrorCode set_option(Mat mat, MatOption option, PetscBool value)
-{
-  return with(mat, [&](DBCell &self) {
-    if (option == MAT_ROW_ORIENTED) self.by_rows = value;
-    if (option == MAT_IGNORE_OFF_PROC_ENTRIES) self.ignores_other_rows = value;
-  });
-}
-
-PetscErrorCode read_tolerance(Mat mat, OptionItems PetscOptionsObject)
-{
-  PetscReal tolerance = dbcell_of(mat).tolerance;
-
-  PetscFunctionBegin;
-  PetscOptionsHeadBegin(PetscOptionsObject, "Database of element matrices options");
-  PetscCall(PetscOptionsReal("-mat_dbcell_tol", "Largest share by which a block may differ from its element matrix",
-                             "MatDBCellSetTolerance", tolerance, &tolerance, nullptr));
-  PetscOptionsHeadEnd();
-  PetscCall(MatDBCellSetTolerance(mat, tolerance));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 // Products.
@@ -196,6 +105,11 @@ PetscErrorCode get_row(Mat mat, PetscInt row, PetscInt *length, PetscInt **colum
   });
 }
 
+PetscErrorCode get_norm(Mat mat, NormType type, PetscReal *norm)
+{
+  return with(mat, [&](DBCell &self) { *norm = self.norm(type); });
+}
+
 PetscErrorCode zero_entries(Mat mat)
 {
   return with(mat, [&](DBCell &self) {
@@ -207,7 +121,7 @@ PetscErrorCode zero_entries(Mat mat)
 template <bool with_columns>
 PetscErrorCode zero_rows(Mat mat, PetscInt count, const PetscInt rows[], PetscScalar diagonal, Vec x, Vec b)
 {
-  return with(mat, [&](DBCell &self) {
+  return with_all_ranks(mat, [&](DBCell &self) {
     self.zero_rows({rows, static_cast<std::size_t>(count)}, with_columns, diagonal, x, b);
   });
 }
@@ -219,7 +133,7 @@ PetscErrorCode scale(Mat mat, PetscScalar factor)
 
 PetscErrorCode scale_by_vectors(Mat mat, Vec left, Vec right)
 {
-  return with(mat, [&](DBCell &self) { self.scale(left, right); });
+  return with_all_ranks(mat, [&](DBCell &self) { self.scale(left, right); });
 }
 
 PetscErrorCode shift(Mat mat, PetscScalar value)
@@ -229,117 +143,20 @@ PetscErrorCode shift(Mat mat, PetscScalar value)
 
 PetscErrorCode set_diagonal(Mat mat, Vec values, InsertMode mode)
 {
-  return with(mat, [&](DBCell &self) {
+  return with_all_ranks(mat, [&](DBCell &self) {
     check(set_up_layout(mat));
     self.set_diagonal(VecValues<const PetscScalar>(values), mode);
     finish_assembly(mat);
   });
 }
 
-/// Collective.
-void require_same_layout(Mat a, Mat b)
-{
-  if (on_any_rank(comm_of(a), a->rmap->n != b->rmap->n || a->cmap->n != b->cmap->n))
-    fail(PETSC_ERR_ARG_SIZ, "The two matrices are split differently over the ranks. Give them the same local sizes");
-}
-
 /// PETSc calls it only if both are dbcells, and otherwise goes row by row.
 PetscErrorCode add_matrix(Mat mat, PetscScalar factor, Mat other, MatStructure)
 {
-  return with(mat, [&](DBCell &self) {
+  return with_all_ranks(mat, [&](DBCell &self) {
     require_same_layout(mat, other);
     self.add(factor, dbcell_of(other));
     check(PetscObjectStateIncrease(object(mat)));
-  });
-}
-
-// Copies and conversions.
-
-PetscErrorCode copy(Mat mat, Mat target, MatStructure)
-{
-  if (!has_type(target, MATDBCELL))
-    return guarded([&] { check(MatCopy(aij_of(mat), target, DIFFERENT_NONZERO_PATTERN)); });
-  return with(target, [&](DBCell &self) {
-    check(set_up_layout(target));
-    require_same_layout(mat, target);
-    self.copy_from(dbcell_of(mat));
-    target->insertmode = NOT_SET_VALUES;
-    target->assembled = PETSC_TRUE;
-  });
-}
-
-/// Collective. A new matrix that shares the layouts of another, which need not be set up yet.
-Handle<Mat> with_layouts_of(Mat mat, MatType type)
-{
-  Handle<Mat> made;
-  check(MatCreate(comm_of(mat), made.out()));
-  check(PetscLayoutReference(mat->rmap, &made.get()->rmap));
-  check(PetscLayoutReference(mat->cmap, &made.get()->cmap));
-  check(MatSetType(made, type));
-  return made;
-}
-
-PetscErrorCode duplicate(Mat mat, MatDuplicateOption option, Mat *result)
-{
-  return guarded([&] {
-    Handle<Mat> made = with_layouts_of(mat, MATDBCELL);
-    check(set_up_layout(made));
-    DBCell &self = dbcell_of(made);
-    self.tolerance = dbcell_of(mat).tolerance;
-    self.by_rows = dbcell_of(mat).by_rows;
-    self.ignores_other_rows = dbcell_of(mat).ignores_other_rows;
-    if (option == MAT_COPY_VALUES) check(copy(mat, made, SAME_NONZERO_PATTERN));
-    made.get()->assembled = PETSC_TRUE;
-    *result = made.release();
-  });
-}
-
-/// Hands the result of a conversion over as the caller asked.
-void deliver_conversion(Mat mat, Handle<Mat> made, MatReuse reuse, Mat *result)
-{
-  if (reuse == MAT_INITIAL_MATRIX) *result = made.release();
-  else if (reuse == MAT_REUSE_MATRIX) check(MatCopy(made, *result, DIFFERENT_NONZERO_PATTERN));
-  else {
-    // The matrix stays the same object, so it keeps what the user attached to it.
-    if (mat->rmap->mapping && mat->cmap->mapping)
-      check(MatSetLocalToGlobalMapping(made, mat->rmap->mapping, mat->cmap->mapping));
-    check(MatSetNullSpace(made, mat->nullsp));
-    check(MatSetTransposeNullSpace(made, mat->transnullsp));
-    check(MatSetNearNullSpace(made, mat->nearnullsp));
-    check(MatSetOptionsPrefix(made, object(mat)->prefix));
-    check(MatHeaderReplace(mat, made.address()));
-  }
-}
-
-PetscErrorCode convert_to(Mat mat, MatType type, MatReuse reuse, Mat *result)
-{
-  return guarded([&] {
-    Handle<Mat> made = aij_of(mat);
-    check(MatPropagateSymmetryOptions(mat, made));
-    if (reuse != MAT_REUSE_MATRIX) check(MatConvert(made, type, MAT_INPLACE_MATRIX, made.address()));
-    deliver_conversion(mat, std::move(made), reuse, result);
-  });
-}
-
-PetscErrorCode convert_from(Mat mat, MatType, MatReuse reuse, Mat *result)
-{
-  return guarded([&] {
-    const bool is_copy = has_type(mat, MATDBCELL);
-    Handle<Mat> made = is_copy ? Handle<Mat>(mat) : dbcell_like(mat);
-    if (reuse == MAT_REUSE_MATRIX && !is_copy) check(MatDBCellGetTolerance(*result, &dbcell_of(made).tolerance));
-    if (!is_copy) fill_by_cells(mat, made);
-    deliver_conversion(mat, std::move(made), reuse, result);
-  });
-}
-
-PetscErrorCode load(Mat mat, PetscViewer viewer)
-{
-  return with(mat, [&](DBCell &self) {
-    const Handle<Mat> aij = with_layouts_of(mat, MATAIJ);
-    check(MatLoad(aij, viewer));
-    check(set_up_layout(mat));
-    self.zero_entries();
-    fill_by_cells(aij, mat);
   });
 }
 
@@ -386,21 +203,17 @@ PetscErrorCode get_block_sum(Mat mat, const BlockSum **sum)
 /// Offers the functions that PETSc finds by name, or withdraws them.
 void compose_functions(Mat mat, bool offer)
 {
-  const auto compose = [&](const char *name, auto *function) {
-    check(PetscObjectComposeFunction(object(mat), name, (offer ? function : nullptr)));
-  };
-  using Counts = const PetscInt *;
+  const Composer compose{mat, offer};
   compose(get_block_sum_name, get_block_sum);
-  compose("MatSeqAIJSetPreallocation_C", preallocate<PetscInt, Counts>);
-  compose("MatMPIAIJSetPreallocation_C", preallocate<PetscInt, Counts, PetscInt, Counts>);
-  compose("MatSeqAIJSetPreallocationCSR_C", set_compressed_rows<false>);
-  compose("MatMPIAIJSetPreallocationCSR_C", set_compressed_rows<true>);
+  compose_filling(compose);
+  compose_copying(compose);
   compose("MatProductSetFromOptions_anytype_C", choose_product);
 }
 
 PetscErrorCode destroy_matrix(Mat mat)
 {
   return guarded([&] {
+    take_back_from_dmda(mat);
     const std::unique_ptr<DBCell> self(static_cast<DBCell *>(std::exchange(mat->data, nullptr)));
     compose_functions(mat, false);
   });
@@ -408,11 +221,8 @@ PetscErrorCode destroy_matrix(Mat mat)
 
 void offer_operations(_MatOps &ops)
 {
-  ops.setup = set_up_layout;
-  ops.setfromoptions = read_tolerance;
-  ops.setoption = set_option;
-  ops.setvalues = set_values;
-  ops.assemblyend = end_assembly;
+  offer_filling(ops);
+  offer_copying(ops);
   ops.mult = multiply_vector<false>;
   ops.multtranspose = multiply_vector<true>;
   ops.multadd = multiply_and_add<false>;
@@ -427,11 +237,7 @@ void offer_operations(_MatOps &ops)
   ops.shift = shift;
   ops.diagonalset = set_diagonal;
   ops.axpy = add_matrix;
-  ops.copy = copy;
-  ops.duplicate = duplicate;
-  ops.convert = convert_to;
-  ops.convertfrom = convert_from;
-  ops.load = load;
+  ops.norm = get_norm;
   ops.getinfo = get_info;
   ops.view = view_matrix;
   ops.destroy = destroy_matrix;
@@ -447,9 +253,9 @@ void refuse_operations(_MatOps &ops)
   refuse_all(ops.createsubmatrix, ops.createsubmatrices, ops.createsubmatricesmpi, ops.getdiagonalblock,
              ops.getmultiprocblock, ops.increaseoverlap, ops.getseqnonzerostructure, ops.creatempimatconcatenateseqmat,
              ops.invertblockdiagonal, ops.invertvariableblockdiagonal, ops.multdiagonalblock, ops.creategraph);
-  refuse_all(ops.getvalues, ops.norm, ops.equal, ops.issymmetric, ops.ishermitian, ops.isstructurallysymmetric,
-             ops.getrowmax, ops.getrowmin, ops.getrowmaxabs, ops.getrowminabs, ops.getcolumnreductions,
-             ops.findnonzerorows, ops.findoffblockdiagonalentries, ops.fdcoloringcreate);
+  refuse_all(ops.getvalues, ops.equal, ops.issymmetric, ops.ishermitian, ops.isstructurallysymmetric, ops.getrowmax,
+             ops.getrowmin, ops.getrowmaxabs, ops.getrowminabs, ops.getcolumnreductions, ops.findnonzerorows,
+             ops.findoffblockdiagonalentries, ops.fdcoloringcreate);
 }
 
 PetscErrorCode has_operation_of(Mat, MatOperation operation, PetscBool *has)
@@ -466,6 +272,7 @@ PetscErrorCode has_operation_of(Mat, MatOperation operation, PetscBool *has)
 
 DBCell &dbcell_of(Mat matrix)
 {
+  take_back_from_dmda(matrix);
   DBCell &self = *static_cast<DBCell *>(matrix->data);
   if (self.mat != matrix) self.move_to(matrix); // An operation in place has built a new Mat, and taken its contents.
   return self;

@@ -188,6 +188,7 @@ void Product::multiply(Columns<const PetscScalar> x, Columns<PetscScalar> y, std
                        bool adds)
 {
   if (in_.empty()) make_room(1);
+  roll_call(sum_.halo.comm);
   if (count > 1) together(sum_.halo.comm, [&] { make_room(std::min(count, most_vectors)); });
   for (std::size_t c = 0; c < count; c += most_vectors)
     (this->*(transpose ? &Product::backward : &Product::forward))({x[c], x.stride}, {y[c], y.stride},

@@ -8,6 +8,7 @@
 #include "patches/find.hpp"
 #include "patches/gather.hpp"
 #include "topology/infer_cells.hpp"
+#include "topology/stars.hpp"
 
 #include <numeric>
 
@@ -135,6 +136,7 @@ private:
     neighbours_.clear();
     for (std::size_t e = 0; e < m; ++e) {
       entity_slots_[own[e]] = e;
+      if (is_crowded(own[e])) continue;
       for (const PetscInt cell : entities_.cells_of[own[e]]) {
         if (cell_slots_[cell] < 0) {
           cell_slots_[cell] = static_cast<PetscInt>(neighbours_.size());
@@ -148,7 +150,27 @@ private:
     }
     for (const auto &[cell, count] : neighbours_) cell_slots_[cell] = -1;
     for (std::size_t e = 0; e < m; ++e)
-      for (std::size_t f = 0; f <= e; ++f) counts_[f * m + e] = counts_[e * m + f] = 1 / counts_[e * m + f];
+      for (std::size_t f = 0; f <= e; ++f) {
+        const PetscReal count =
+            is_crowded(own[e]) || is_crowded(own[f]) ? common_cells(own[e], own[f]) : counts_[e * m + f];
+        counts_[f * m + e] = counts_[e * m + f] = 1 / count;
+      }
+  }
+
+  /// Walking the cells of such an entity from each of them would take quadratic time.
+  bool is_crowded(PetscInt entity) const { return std::ssize(entities_.cells_of[entity]) > most_cells_at_vertex; }
+
+  PetscReal common_cells(PetscInt a, PetscInt b)
+  {
+    if (entities_.cells_of[a].size() > entities_.cells_of[b].size()) std::swap(a, b);
+    const auto count = [&] {
+      return std::ranges::count_if(entities_.cells_of[a],
+                                   [&](PetscInt cell) { return std::ranges::count(entities_.in_cell[cell], b) > 0; });
+    };
+    if (!is_crowded(a)) return static_cast<PetscReal>(count());
+    const auto [known, is_new] = crowded_counts_.try_emplace({a, b});
+    if (is_new) known->second = static_cast<PetscReal>(count());
+    return known->second;
   }
 
   const MatrixView &view_;
@@ -156,6 +178,7 @@ private:
   const Entities &entities_;
   Gather gather_;
   std::vector<PetscInt> constrained_;
+  std::map<std::pair<PetscInt, PetscInt>, PetscReal> crowded_counts_; ///< Of the cells that hold two crowded entities.
 
   // Work arrays.
   Square block_;

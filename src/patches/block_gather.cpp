@@ -40,12 +40,14 @@ BlockGather::BlockGather(const Holders &holders, const Halo &halo)
 
 auto BlockGather::meet(std::span<const PetscInt> unknowns)
 {
-  has_ghosts_ = false;
+  has_all_rows_ = true;
   for (std::size_t i = 0; i < unknowns.size(); ++i) {
     if (unknowns[i] < 0) continue;
     places_[unknowns[i]] = static_cast<Place>(i + 1);
-    has_ghosts_ = has_ghosts_ || unknowns[i] >= halo_.owned;
-    if (unknowns[i] >= halo_.owned) continue;
+    if (unknowns[i] >= halo_.owned || is_crowded(unknowns[i])) {
+      has_all_rows_ = false;
+      continue;
+    }
     for (const auto [k, place] : holders_.of(unknowns[i])) {
       if (overlap_of_[k] < 0) {
         if (met_ == overlaps_.size()) overlaps_.emplace_back();
@@ -109,6 +111,17 @@ void BlockGather::add_block(const Overlap &rows, Square &patch)
   }
 }
 
+const std::map<PetscInt, PetscScalar> &BlockGather::crowded_row(PetscInt row)
+{
+  if (const auto known = crowded_rows_.find(row); known != crowded_rows_.end()) return known->second;
+  RowSum &sum = row_sum_ ? *row_sum_ : row_sum_.emplace(holders_.sum);
+  sum.clear();
+  for (const Holders::Holder holder : holders_.of(row)) sum.add(holder);
+  std::map<PetscInt, PetscScalar> values;
+  for (const PetscInt column : sum.columns) values[unknown_of(column)] += sum[column];
+  return crowded_rows_[row] = std::move(values);
+}
+
 void BlockGather::read(std::span<const PetscInt> unknowns, std::span<const PetscReal> factors, Square &patch)
 {
   const BlockSum &sum = holders_.sum;
@@ -124,6 +137,10 @@ void BlockGather::read(std::span<const PetscInt> unknowns, std::span<const Petsc
     sum.remainder.for_row(unknowns[i], [&](PetscInt column, PetscScalar value) {
       if (const Place j = place_of(column); j > 0) patch(i, j - 1) += factors[i] * value * factors[j - 1];
     });
+    if (!is_crowded(unknowns[i])) continue;
+    const std::map<PetscInt, PetscScalar> &row = crowded_row(unknowns[i]);
+    for (std::size_t j = 0; j < unknowns.size(); ++j)
+      if (const auto at = row.find(unknowns[j]); at != row.end()) patch(i, j) += factors[i] * at->second * factors[j];
   }
   for (const Overlap &rows : std::span(overlaps_).first(met_)) add_block(rows, patch);
 }

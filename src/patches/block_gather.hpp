@@ -3,9 +3,12 @@
 // The patch of a cell is the cell's own block, plus the small parts that it shares with the blocks of its neighbours.
 // So a patch of size n costs little more than its n^2 values. A recipe is a hash of the terms of that sum. It costs
 // O(n), and shows that two patches are equal without reading either.
+//
+// A row in very many blocks would make each of their patches meet them all. It is summed once instead, and searched.
 #pragma once
 
 #include "matrix/block_rows.hpp"
+#include "topology/stars.hpp"
 
 namespace dbpatch
 {
@@ -21,7 +24,7 @@ public:
   void read(std::span<const PetscInt> unknowns, std::span<const PetscReal> factors, Square &patch);
 
   /// A hash of the terms that read() would sum, in O(n). Patches with the same one are equal to about 1e-12. There is
-  /// none for a patch with a ghost, or with a block whose rows are not its columns.
+  /// none for a patch with a ghost or a crowded row, or with a block whose rows are not its columns.
   std::optional<std::uint64_t> recipe(std::span<const PetscInt> unknowns, std::span<const PetscReal> factors);
 
   /// The halo's index of a column of the dbcell.
@@ -39,20 +42,25 @@ private:
   /// 1 + the place in the patch of a column of the dbcell, or 0.
   Place place_of(PetscInt column) const { return places_[unknown_of(column)]; }
   /// Whether a block shares the same places with the patch as columns that it does as rows.
-  bool is_plain(const Overlap &rows) const { return !has_ghosts_ && holders_.sum.blocks.own_rows[rows.block].empty(); }
+  bool is_plain(const Overlap &rows) const { return has_all_rows_ && holders_.sum.blocks.own_rows[rows.block].empty(); }
   const Overlap &columns_of(const Overlap &rows);
   void add_block(const Overlap &rows, Square &patch);
+  bool is_crowded(PetscInt row) const { return std::cmp_greater(holders_.of(row).size(), most_cells_at_vertex); }
+  /// The sum of that row's blocks, by the unknowns of the halo.
+  const std::map<PetscInt, PetscScalar> &crowded_row(PetscInt row);
 
   const Holders &holders_;
   const Halo &halo_;
   std::vector<PetscInt> ghosts_; ///< The halo's index of each ghost of the dbcell.
+  std::map<PetscInt, std::map<PetscInt, PetscScalar>> crowded_rows_;
+  std::optional<RowSum> row_sum_; ///< Made for the first crowded row.
 
   // Work arrays, for the patch at hand.
   std::vector<Place> places_;            ///< Of each local unknown: 1 + its place in the patch, or 0.
   std::vector<std::int32_t> overlap_of_; ///< Of each block: its position in overlaps_, or -1.
   std::vector<Overlap> overlaps_;        ///< The first met_ are in use.
   std::size_t met_ = 0;
-  bool has_ghosts_ = false;
+  bool has_all_rows_ = true; ///< The overlaps leave out no ghost and no crowded row.
   Overlap columns_;
   std::span<const PetscReal> factors_;
   std::vector<PetscScalar> left_, right_; ///< The factors, times the dbcell's scaling.

@@ -104,8 +104,7 @@ double StarSample::time_ratio(const MatrixView &view) const
   for (PetscInt &i : wanted)
     if ((i = halo.local(i)) < halo.owned) load(i);
   halo.fill(scaling);
-  std::ranges::sort(wanted);
-  wanted.erase(std::unique(wanted.begin(), wanted.end()), wanted.end());
+  sort_distinct(wanted);
   const PetscReal sign = std::ranges::any_of(wanted, [&](PetscInt i) { return scaling[i] > 0; }) ? 1 : -1;
   for (const PetscInt i : wanted) scaling[i] = scaling[i] == 0 ? 0 : 1 / std::sqrt(std::abs(scaling[i]));
 

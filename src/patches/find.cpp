@@ -19,6 +19,7 @@ namespace
 
 PCDBPatchConstructType resolve(const PatchSource &source, const PatchSettings &settings)
 {
+  if (settings.construct_type == PC_DBPATCH_CONSTRUCT_CELL && !source.misfit.empty()) return PC_DBPATCH_CONSTRUCT_ROWS;
   if (settings.construct_type != PC_DBPATCH_CONSTRUCT_AUTO) return settings.construct_type;
   if (source.user) return PC_DBPATCH_CONSTRUCT_USER;
   return is_plex(source.dm) && settings.patch_size.empty() ? PC_DBPATCH_CONSTRUCT_CELL : PC_DBPATCH_CONSTRUCT_ROWS;
@@ -34,8 +35,12 @@ void refuse_contradictions(PCDBPatchConstructType type, const PatchSource &sourc
     fail(PETSC_ERR_ARG_INCOMP, "Both -pc_dbpatch_construct_dim and -pc_dbpatch_construct_codim are given. Remove one");
   if ((settings.construct_dim >= 0 || settings.construct_codim >= 0 || !settings.exclude_subspaces.empty()) &&
       !(around_points && is_plex(source.dm)))
-    fail(PETSC_ERR_ARG_INCOMP, "-pc_dbpatch_construct_dim, _construct_codim and _exclude_subspaces apply only to star "
-                               "and vanka patches on a DMPlex. Remove them, or set -pc_dbpatch_construct_type");
+    fail(PETSC_ERR_ARG_INCOMP,
+         "-pc_dbpatch_construct_dim, _construct_codim and _exclude_subspaces apply only to star "
+         "and vanka patches on a DMPlex. Remove them, or ",
+         source.misfit.empty() ? "set -pc_dbpatch_construct_type"
+                               : "give another DMPlex. This one does not describe the matrix, because ",
+         source.misfit);
   if (type == PC_DBPATCH_CONSTRUCT_USER && !source.user)
     fail(PETSC_ERR_ARG_WRONGSTATE, "-pc_dbpatch_construct_type is user, but no patches were given. Call "
                                    "PCDBPatchSetPatches() after the type of the PC is set");
@@ -88,12 +93,13 @@ Patches find_patches(const PatchSource &source, const PatchSettings &settings)
   Patches patches;
   if (type == PC_DBPATCH_CONSTRUCT_USER) patches.dofs = *source.user;
   else if (type == PC_DBPATCH_CONSTRUCT_ROWS && settings.patch_size.empty()) {
-    Cells cells = knows_its_cells(source.matrix) ? Cells{cells_of_blocks(source.matrix)}
-                                                 : infer_cells(*source.view, settings.max_patch_size);
+    std::optional<Ragged<PetscInt>> blocks = cells_of_blocks(source.matrix, *source.view);
+    Cells cells = blocks ? Cells{std::move(*blocks)} : infer_cells(*source.view, settings.max_patch_size);
+    patches.from_blocks = blocks.has_value();
     patches.dofs = std::move(cells.lists);
     patches.recovered = cells.recovered;
   } else if (type == PC_DBPATCH_CONSTRUCT_ROWS) patches.dofs = rows_of_length(*source.view, settings.patch_size);
-  else if (is_plex(source.dm)) patches = plex_patches(source.dm, source.matrix, type, settings);
+  else if (is_plex(source.dm)) patches = plex_patches(source.dm, type, settings);
   else if (type == PC_DBPATCH_CONSTRUCT_STAR) patches.dofs = vertex_stars(source.entities());
   else patches.dofs = around_zero_diagonals(*source.view);
   if (type == PC_DBPATCH_CONSTRUCT_ROWS && settings.without_multipliers) remove_multipliers(*source.view, patches.dofs);

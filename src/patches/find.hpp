@@ -29,6 +29,7 @@ struct PatchSource {
   DM dm = nullptr;                                      ///< Of any type, or NULL.
   const Ragged<PetscInt> *user = nullptr;               ///< NULL on every rank or on none.
   std::function<const Entities &()> entities = nullptr; ///< Collective. Those of the cells, for stars without a DMPlex.
+  std::string_view misfit = "";                         ///< Why the PC's DMPlex is not that dm, if it is not.
 };
 
 /// Whether find_patches() would give the cells of the mesh.

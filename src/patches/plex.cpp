@@ -61,15 +61,12 @@ Patches cell_patches(const Mesh &mesh)
 {
   Patches patches;
   together(comm_of(mesh.dm), [&] {
+    std::vector<PetscInt> dofs;
     for (PetscInt cell = mesh.first_cell; cell < mesh.end_cell; ++cell) {
       if (mesh.owners[cell].rank != mesh.rank) continue;
-      PetscInt count = 0, *dofs = nullptr;
-      check(
-          DMPlexGetClosureIndices(mesh.dm, mesh.local, mesh.global, cell, PETSC_TRUE, &count, &dofs, nullptr, nullptr));
-      if (count == 0) continue;
-      add_patch(patches, cell, {dofs, static_cast<std::size_t>(count)});
-      check(DMPlexRestoreClosureIndices(mesh.dm, mesh.local, mesh.global, cell, PETSC_TRUE, &count, &dofs, nullptr,
-                                        nullptr));
+      dofs.clear();
+      mesh.append_closure(cell, dofs);
+      add_patch(patches, cell, dofs);
     }
   });
   return patches;
@@ -164,9 +161,8 @@ Patches point_patches(const Mesh &mesh, const PatchRule &rule)
 
 } // namespace
 
-Patches plex_patches(DM dm, Mat matrix, PCDBPatchConstructType type, const PatchSettings &settings)
+Patches plex_patches(DM dm, PCDBPatchConstructType type, const PatchSettings &settings)
 {
-  require_matching_dm(dm, matrix);
   const Mesh mesh(dm);
   if (type != PC_DBPATCH_CONSTRUCT_CELL) return point_patches(mesh, PatchRule(mesh, type, settings));
   return settings.any_order && suits_unordered_cells(mesh) ? unordered_cells(mesh) : cell_patches(mesh);

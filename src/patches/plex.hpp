@@ -11,6 +11,6 @@ namespace dbpatch
 {
 
 /// Collective. Cell, star or Vanka patches. They are whole across ranks, with or without mesh overlap.
-Patches plex_patches(DM dm, Mat matrix, PCDBPatchConstructType type, const PatchSettings &settings);
+Patches plex_patches(DM dm, PCDBPatchConstructType type, const PatchSettings &settings);
 
 } // namespace dbpatch

@@ -30,8 +30,7 @@ StarProblem::StarProblem(Gather &gather, const Ragged<PetscInt> &pieces, const s
 {
   std::vector<PetscInt> unknowns = pieces.data;
   std::erase_if(unknowns, [&](PetscInt i) { return scaling[i] == 0; });
-  std::ranges::sort(unknowns);
-  unknowns.erase(std::unique(unknowns.begin(), unknowns.end()), unknowns.end());
+  sort_distinct(unknowns);
   for (std::size_t k = 0; k < pieces.size(); places_.close(), ++k)
     for (const PetscInt i : pieces[k])
       if (scaling[i] > 0) places_.data.push_back(static_cast<PetscInt>(position_of(unknowns, i)));

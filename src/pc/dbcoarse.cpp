@@ -112,6 +112,15 @@ void DBCoarse::apply(Vec x, Vec y, bool transpose) { apply_with(nullptr, x, y, t
 void DBCoarse::apply_with(const Correction::Smooth &smooth, Vec x, Vec y, bool transpose)
 {
   const Logged logged(Event::coarse_apply);
+  if (has_border() && spikes_) {
+    // The spikes are a part of the smoothing, and so must not see the forces of the multipliers either.
+    correction_.value().apply(x, y, transpose, whole, [&](Vec from, Vec to) {
+      if (smooth) smooth(from, to);
+      else check(VecZeroEntries(to));
+      spikes_->add(from, to);
+    });
+    return;
+  }
   if (correction_) correction_->apply(x, y, transpose, whole, smooth);
   else check(VecZeroEntries(y));
   if (spikes_) spikes_->add(x, y);

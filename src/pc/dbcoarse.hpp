@@ -10,7 +10,6 @@
 #include "matrix/drift.hpp"
 #include "pc/implementation.hpp"
 #include "pc/parts.hpp"
-#include "pc/structure.hpp"
 
 namespace dbpatch
 {
@@ -52,7 +51,6 @@ public:
   /// takes two seconds.
   PetscInt max_direct_size = 200000;
   bool reuse = true; ///< A setup keeps P and the symbolic product while they suit the matrix.
-  std::shared_ptr<Structure> structure = std::make_shared<Structure>(); ///< In a dbcombo, that of the smoother too.
 
   /// What the dbcombo that this is part of allows and has.
   struct Role {

@@ -12,6 +12,7 @@
 #include "coarse/rigid.hpp"
 #include "pc/dbcoarse.hpp"
 #include "pc/options.hpp"
+#include "topology/mesh.hpp"
 
 namespace dbpatch
 {
@@ -53,14 +54,12 @@ void DBCoarse::refuse_contradictions() const
   if (auxiliary && !user_interpolation)
     fail(PETSC_ERR_ARG_WRONGSTATE, "A discrete gradient was given without the interpolation. Give the lowest-order "
                                    "space to PCDBCoarseSetInterpolation() too");
-  if (user_operator && !user_interpolation && !dm())
-    fail(PETSC_ERR_ARG_WRONGSTATE, "A coarse operator was given without the interpolation, so its numbering is "
-                                   "unknown. Call PCDBCoarseSetInterpolation() too");
 }
 
 bool DBCoarse::drop_stale()
 {
-  const Origin origin = origin_of(matrix(), dm());
+  if (!user_operator) structure->view(matrix());
+  const Origin origin = structure->origin(matrix(), dm());
   const bool same_origin = std::exchange(origin_, origin) == origin,
              same_role = std::exchange(role_used_, role) == role;
   if (on_any_rank(comm_of(pc), !same_origin || !same_role || !reuse)) forget();
@@ -112,6 +111,11 @@ void DBCoarse::prepare()
 {
   if (std::exchange(prepared_in_, structure->setup_number()) == structure->setup_number()) return;
   refuse_contradictions();
+  if (!user_interpolation) structure->test_mesh(matrix(), given_dm(), !user_operator);
+  if (user_operator && !user_interpolation && !is_plex(dm()))
+    fail(PETSC_ERR_ARG_WRONGSTATE,
+         "A coarse operator was given without the interpolation or a DMPlex that describes the "
+         "matrix, so its numbering is unknown. Call PCDBCoarseSetInterpolation() too");
   similar_ = drop_stale();
   const bool had_cells = space.cells.has_value();
   if (user_interpolation) {
@@ -158,7 +162,7 @@ void DBCoarse::set_up()
       problem.interpolation = interpolation;
     }
     if (Border border(*structure->view(matrix()), interpolation); border.size() > 0) problem.border = std::move(border);
-    else if (space.spikes) spikes_.emplace(*structure->view(matrix()), space.spikes, coarse);
+    if (space.spikes) spikes_.emplace(*structure->view(matrix()), space.spikes, coarse);
   }
 
   if (auxiliary) auxiliary->require_fit(problem.matrix);

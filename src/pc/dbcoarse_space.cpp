@@ -15,7 +15,6 @@
 #include "coarse/no_vertices.hpp"
 #include "coarse/whole.hpp"
 #include "pc/dbcoarse.hpp"
-#include "topology/block_cells.hpp"
 #include "topology/discontinuous.hpp"
 #include "topology/infer_cells.hpp"
 #include "topology/mesh.hpp"
@@ -36,11 +35,11 @@ constexpr double largest_recovered_share = 0.36;
 
 double largest_share_of(const Layout &cells) { return cells.recovered ? largest_recovered_share : largest_share; }
 
-std::string describe(const Layout &cells, Mat matrix)
+std::string describe(const Layout &cells)
 {
   const std::string source = cells.type == PC_DBPATCH_CONSTRUCT_CELL   ? "from the DMPlex"
                              : cells.type == PC_DBPATCH_CONSTRUCT_USER ? "from the user"
-                             : knows_its_cells(matrix)                 ? "from the blocks of the dbcell"
+                             : cells.from_blocks                       ? "from the blocks of the dbcell"
                              : cells.recovered ? "recovered from a pattern without some of its zeros"
                                                : "from the pattern";
   return concat("cells: ", all_reduce(cells.halo.comm, cells.found, MPI_SUM), ", ", source);
@@ -89,7 +88,7 @@ void DBCoarse::find_space_in_matrix()
     if (role.in_combo && role.last_resort && must_infer && is_like_a_stencil(*view) && !discontinuous_cells(*view))
       throw no_higher_degree(describe_row_lengths(view->rows));
     topology = structure->cells(matrix(), dm());
-    CoarseSpace found = space_of(*topology, describe(*topology->cells, matrix()));
+    CoarseSpace found = space_of(*topology, describe(*topology->cells));
     // A space of any size must do for a dbcoarse on its own, and beside the user's patches if there is no last resort.
     const bool must_do = !role.in_combo || (role.has_own_patches && !role.last_resort);
     if (!must_do && !found.cells && share_of(found) > largest_share_of(*topology->cells))

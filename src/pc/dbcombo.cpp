@@ -31,8 +31,8 @@ public:
       check(PCCreate(comm_of(pc), part->out()));
       check(PCSetType(*part, type));
       implementation_of(*part).whole = pc;
+      implementation_of(*part).structure = structure;
     }
-    coarse_of(coarse).structure = smoother_of(smoother).structure;
     coarse_of(coarse).role.in_combo = true;
     smoother_of(smoother).in_additive_combo = true;
   }
@@ -60,7 +60,7 @@ public:
     require_same_everywhere(comm_of(pc), {{"-pc_composite_type", composition}, {"-pc_use_amat", uses_amat()}});
     coarse_of(coarse).reuse = smoother_of(smoother).settings.reuse;
     for (PC part : parts()) {
-      check(PCSetDM(part, dm()));
+      check(PCSetDM(part, given_dm()));
       check(PCSetOperators(part, system_matrix(), matrix()));
       check(PCSetErrorIfFailure(part, errors_on_failure(pc) ? PETSC_TRUE : PETSC_FALSE));
       check(PCSetReusePreconditioner(part, PETSC_FALSE));
@@ -85,7 +85,10 @@ public:
     return all;
   }
 
-  Mat stand_in_for_solve() override { return smoother_of(smoother).stand_in_for_solve(); }
+  Mat stand_in_for_solve(const std::optional<Snapshot> &now) override
+  {
+    return smoother_of(smoother).stand_in_for_solve(now);
+  }
   void review_solve(KSP ksp, Vec solution) override { coarse_of(coarse).review_solve(ksp, solution); }
 
   void apply(Vec x, Vec y, bool transpose) override
@@ -191,9 +194,12 @@ private:
   {
     DBPatch &patches = smoother_of(smoother);
     DBCoarse &correction = coarse_of(coarse);
-    const auto setup = correction.structure->begin_setup();
+    const auto setup = structure->begin_setup();
     const bool has_own_patches = !patches.announce_patches();
     patches.compress_operator();
+    const bool reads_values = !patches.compute || !correction.user_operator;
+    for (const Implementation *part : std::array<Implementation *, 2>{&patches, &correction})
+      if (reads_values && part->is_behind(structure->snapshot(matrix()))) part->invalidate();
     if (std::exchange(correction.role.has_own_patches, has_own_patches) != has_own_patches) correction.invalidate();
     if (!has_own_patches) correction.prepare();
     if (smooths()) patches.require_setup();

@@ -82,11 +82,11 @@ Implementation::Inputs DBPatch::inputs() const
   return {Stamp(settings.auto_damping ? object(system_matrix()) : nullptr)};
 }
 
-Mat DBPatch::stand_in_for_solve()
+Mat DBPatch::stand_in_for_solve(const std::optional<Snapshot> &now)
 {
+  if (!settings.compress_operator) return nullptr;
   const Implementation &outer = implementation_of(whole);
-  return settings.compress_operator ? stand_in.for_solve(*structure, system_matrix(), outer.matrix(), outer.dm())
-                                    : nullptr;
+  return stand_in.for_solve(*structure, system_matrix(), outer.matrix(), outer.given_dm(), now);
 }
 
 void DBPatch::view_stand_in(PetscViewer viewer) const

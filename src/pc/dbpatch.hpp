@@ -23,7 +23,7 @@ public:
   void view(PetscViewer viewer) override;
   void reset() override;
   Inputs inputs() const override;
-  Mat stand_in_for_solve() override;
+  Mat stand_in_for_solve(const std::optional<Snapshot> &now) override;
 
   /// Checks the settings, and takes them if they are new.
   void change(const Settings &wanted);
@@ -55,7 +55,6 @@ public:
   std::shared_ptr<const Ragged<PetscInt>> user_patches; ///< NULL if there are none.
   PCDBPatchComputeMatrixFn *compute = nullptr;
   void *context = nullptr;
-  std::shared_ptr<Structure> structure = std::make_shared<Structure>();
   bool in_additive_combo = false;
   StandIn stand_in;
 

@@ -57,7 +57,8 @@ bool DBPatch::announce_patches()
   require_square(matrix());
   settings.any_order = settings.type() == PC_DBPATCH_DATABASE_AUTO && settings.align;
   settings.without_multipliers = settings.type() == PC_DBPATCH_DATABASE_AUTO;
-  const bool cells = !compute && are_the_cells({matrix(), nullptr, dm(), user_patches.get()}, settings);
+  if (!compute) structure->test_mesh(matrix(), given_dm(), true);
+  const bool cells = !compute && are_the_cells(patch_source(), settings);
   structure->cell_settings = cells ? settings : Structure::default_cell_settings();
   structure->users_cells = settings.user_type == PC_DBPATCH_CONSTRUCT_CELL ? user_patches : nullptr;
   if (!settings.reuse && structure->is_outermost()) structure->forget_cells();
@@ -90,8 +91,12 @@ bool DBPatch::find_layout()
 
 PatchSource DBPatch::patch_source()
 {
-  return {matrix(), matrix_view().get(), dm(), user_patches.get(),
-          [this]() -> const Entities & { return structure->cells(matrix(), dm())->entities(matrix()); }};
+  return {matrix(),
+          matrix_view().get(),
+          dm(),
+          user_patches.get(),
+          [this]() -> const Entities & { return structure->cells(matrix(), dm())->entities(matrix()); },
+          structure->misfit};
 }
 
 std::shared_ptr<Topology> DBPatch::choose_patches(const std::shared_ptr<Topology> &cells)
@@ -124,8 +129,8 @@ std::shared_ptr<Topology> DBPatch::choose_patches(const std::shared_ptr<Topology
 void DBPatch::find_own_patches()
 {
   choice_ = {};
-  const PatchConditions now{origin_of(matrix(), dm()), settings,
-                            compute ? std::vector<PetscInt>() : structure->multipliers(matrix())};
+  const std::vector<PetscInt> multipliers = compute ? std::vector<PetscInt>() : structure->multipliers(matrix());
+  const PatchConditions now{structure->origin(matrix(), dm()), settings, multipliers};
   const bool same = std::exchange(found_under_, now) == now && layout && settings.reuse;
   const auto find = [&] { return find_patches(patch_source(), settings); };
   // Without a mesh, Vanka patches follow the zeros on the diagonal.

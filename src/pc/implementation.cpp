@@ -1,8 +1,9 @@
 // The table through which PETSc calls a PC of this library. It turns numerical failures into failed reasons, sets a PC
-// up again when an input has changed, and lends a solve the stand-in for its matrix.
+// up again when an input or the values of the matrix have changed, and lends a solve the stand-in for its matrix.
 #include "pc/implementation.hpp"
 
 #include "pc/parts.hpp"
+#include "topology/mesh.hpp"
 
 #include <petsc/private/pcimpl.h>
 
@@ -55,12 +56,38 @@ PetscErrorCode end_loan_on_error(MPI_Comm comm, int line, const char *function, 
   return PetscError(comm, line, function, file, code, type, message ? "%s" : nullptr, message);
 }
 
-PetscErrorCode begin_solve(PC pc, KSP, Vec, Vec)
+PetscObjectId plex_of(PC pc) { return is_plex(pc->dm) ? id_of(pc->dm) : 0; }
+
+/// Whether the solve runs to a tolerance. A single apply or a few steps, as in a field split or a level of multigrid,
+/// cost too little to be worth the product of a snapshot.
+bool tests_convergence(KSP ksp)
+{
+  KSPNormType norm = KSP_NORM_NONE;
+  if (ksp && !has_type(ksp, KSPPREONLY)) check(KSPGetNormType(ksp, &norm));
+  return norm != KSP_NORM_NONE;
+}
+
+/// Sets the PC up again if the matrix has changed without PETSc's knowledge. Returns the snapshot, if it took one.
+std::optional<Snapshot> catch_up(Implementation &self, KSP ksp)
+{
+  PetscBool assembled = PETSC_FALSE;
+  check(MatAssembled(self.matrix(), &assembled));
+  if (!self.snapshot || self.pc->reusepreconditioner || !tests_convergence(ksp) || !assembled) return std::nullopt;
+  const Snapshot now(self.matrix());
+  if (self.is_behind(now)) {
+    self.invalidate();
+    check(PCSetUp(self.pc));
+  }
+  return now;
+}
+
+PetscErrorCode begin_solve(PC pc, KSP ksp, Vec, Vec)
 {
   return guarded([&] {
     end_loan(pc);
     Implementation &self = implementation_of(pc);
-    Mat stand_in = self.failure ? nullptr : self.stand_in_for_solve();
+    const std::optional<Snapshot> now = catch_up(self, ksp);
+    Mat stand_in = self.failure ? nullptr : self.stand_in_for_solve(now);
     if (!stand_in) return;
     loans.push_back({pc, Handle<Mat>(pc->mat), Handle<Mat>(stand_in)});
     check(PetscPushErrorHandler(end_loan_on_error, nullptr));
@@ -97,12 +124,15 @@ PetscErrorCode set_up(PC pc)
     pc->failedreason = PC_NOERROR;
     try {
       if (const auto [function, context] = self.pre_set_up; function) check(function(pc, context));
-      record_failure(pc, [&] { self.set_up(); });
+      record_failure(pc, [&] { with_roll_calls(comm_of(pc->pmat), [&] { self.set_up(); }); });
     } catch (...) {
       self.invalidate();
       throw;
     }
     self.inputs_used = self.inputs();
+    self.plex_used = plex_of(pc);
+    self.snapshot = self.structure->last_snapshot();
+    check(record_state(pc->pmat, &pc->matstate)); // Reading some types of matrix raises their state.
   });
 }
 
@@ -167,6 +197,7 @@ PetscErrorCode view(PC pc, PetscViewer viewer)
     if (!has_type(viewer, PETSCVIEWERASCII)) return;
     Implementation &self = implementation_of(pc);
     if (self.failure) print_line(viewer, "  setup failed: ", self.failure->what());
+    if (pc->dm && !self.dm()) print_line(viewer, "  the DMPlex is not used, because ", self.structure->misfit);
     self.view(viewer);
   });
 }
@@ -177,6 +208,7 @@ PetscErrorCode reset(PC pc)
     end_loan(pc);
     implementation_of(pc).failure.reset();
     implementation_of(pc).pre_set_up = {};
+    implementation_of(pc).snapshot.reset();
     implementation_of(pc).reset();
   });
 }
@@ -193,11 +225,9 @@ PetscErrorCode destroy(PC pc)
 
 } // namespace
 
-Stamp::Stamp(PetscObject object)
+Stamp::Stamp(PetscObject object) : id(id_of(object))
 {
-  if (!object) return;
-  check(PetscObjectGetId(object, &id));
-  check(PetscObjectStateGet(object, &state));
+  if (object) check(PetscObjectStateGet(object, &state));
 }
 
 void Implementation::apply_block(Mat x, Mat y)
@@ -212,7 +242,14 @@ Mat Implementation::system_matrix() const
   return loan != loans.end() && loan->stand_in.get() == whole->mat ? loan->original.get() : whole->mat;
 }
 
-DM Implementation::dm() const { return pc->dm; }
+DM Implementation::given_dm() const { return pc->dm; }
+
+bool Implementation::outdated() const { return inputs() != inputs_used || plex_of(pc) != plex_used; }
+
+bool Implementation::is_behind(const Snapshot &now) const
+{
+  return snapshot && compare(comm_of(pc), *snapshot, now) != Change::nothing;
+}
 
 void Implementation::require_setup() const
 {

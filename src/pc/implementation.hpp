@@ -1,6 +1,7 @@
 // The C++ object behind a PC. implementation.cpp is the only file that sees inside PETSc's own.
 #pragma once
 
+#include "pc/structure.hpp"
 #include "pc/warnings.hpp"
 
 #include <pcdbpatch.h>
@@ -49,27 +50,36 @@ public:
   /// and sets the PC up again if one has changed.
   virtual Inputs inputs() const = 0;
   /// Collective, before a solve. A matrix by which the Krylov method is to multiply instead of the user's, or NULL.
-  virtual Mat stand_in_for_solve() { return nullptr; }
+  /// now is a snapshot of the preconditioning matrix, if one has just been taken.
+  virtual Mat stand_in_for_solve(const std::optional<Snapshot> & /*now*/) { return nullptr; }
   /// Collective, after a solve.
   virtual void review_solve(KSP, Vec /*solution*/) {}
 
   /// The matrix from which the preconditioner is built, and the user's one that is solved with.
   Mat matrix() const;
   Mat system_matrix() const;
-  DM dm() const;
+  DM given_dm() const;
+  /// That DM, or NULL for a DMPlex that does not describe the matrix.
+  DM dm() const { return structure->mesh(given_dm()); }
   /// Collective. Sets the PC up, and throws a numerical failure too.
   void require_setup() const;
-  /// Whether the inputs are no longer those of the last setup.
-  bool outdated() const { return inputs() != inputs_used; }
+  /// Whether the inputs or the DMPlex are no longer those of the last setup.
+  bool outdated() const;
+  /// Collective. Whether the last setup read other values than those of the snapshot.
+  bool is_behind(const Snapshot &now) const;
   /// Makes the next PCSetUp() or PCApply() set the PC up again.
   void invalidate() const;
   /// Warns in the name of the whole PC.
   void warn(Cause cause, const std::string &text) const;
 
   PC pc;
-  PC whole = pc;                ///< This PC, or the dbcombo that it is part of.
-  std::optional<Error> failure; ///< Of the last setup, if it was numerical.
+  PC whole = pc;                                                        ///< This PC, or the dbcombo that it is part of.
+  std::optional<Error> failure;                                         ///< Of the last setup, if it was numerical.
+  std::shared_ptr<Structure> structure = std::make_shared<Structure>(); ///< The parts of a dbcombo share its own.
+  // What the last setup read:
   Inputs inputs_used;
+  PetscObjectId plex_used = 0;
+  std::optional<Snapshot> snapshot;
   Warnings warnings;
   /// The function of PCDBPatchSetPreSetUp(), with its context.
   std::pair<PCDBPatchPreSetUpFn *, void *> pre_set_up{};

@@ -24,7 +24,10 @@ Spectrum spectrum_of(DBPatch &self, bool compressed)
   plain.max_memory = self.settings.max_memory;
   const PatchReader reader = self.make_reader(PC_DBPATCH_DATABASE_NONE);
   const Database all = compress(reader, plain);
-  std::unique_ptr<Smoother> other = make_smoother(reader, all, self.settings);
+  ApplySettings in_effect = self.settings;
+  in_effect.weights = self.weights();
+  std::unique_ptr<Smoother> other = make_smoother(reader, all, in_effect);
+  other->take_levels_of(*self.smoother, reader);
   other->damping = self.smoother->damping;
   self.smoother.swap(other);
   const Finally swap_back([&] { self.smoother.swap(other); });

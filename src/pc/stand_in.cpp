@@ -1,28 +1,14 @@
 #include "pc/stand_in.hpp"
 
-#include "base/hash.hpp"
+#include "base/log.hpp"
 #include "operator/split.hpp"
 #include "operator/summary.hpp"
 #include "topology/infer_cells.hpp"
-
-#include <bit>
 
 namespace dbpatch
 {
 namespace
 {
-
-/// Collective. A hash of this rank's part of one product. A program that writes to the arrays that it lent to a matrix
-/// does not always tell PETSc, and must not get the solution for the values before.
-std::uint64_t fingerprint(Mat matrix)
-{
-  const Handle<Vec> x = trial_vector(matrix), y = vector_like(x);
-  check(MatMult(matrix, x, y));
-  std::uint64_t hash = 0;
-  for (const PetscScalar value : VecValues<const PetscScalar>(y))
-    hash = mix(hash, std::bit_cast<std::uint64_t>(PetscRealPart(value) + PetscImaginaryPart(value)));
-  return hash;
-}
 
 Compressed compressed(Structure &structure, Mat matrix, DM dm)
 {
@@ -42,37 +28,37 @@ Compressed compressed(Structure &structure, Mat matrix, DM dm)
 
 } // namespace
 
-bool StandIn::is_current(Mat matrix) const
+bool StandIn::is_current(Mat matrix, const Snapshot &now) const
 {
-  // A refusal can give no wrong answer, and so is worth no product.
-  return Stamp(object(matrix)) == made_from_ &&
-         !(dbcell_ && on_any_rank(comm_of(matrix), fingerprint(matrix) != fingerprint_));
+  return made_from_ && compare(comm_of(matrix), *made_from_, now) == Change::nothing;
 }
 
 void StandIn::make(Structure &structure, Mat matrix, DM dm)
 {
-  if (checked_in_ != structure.setup_number() && !is_current(matrix)) {
+  if (const Snapshot &now = structure.snapshot(matrix); !is_current(matrix, now)) {
     *this = {};
-    structure.view(matrix);
     const Logged logged(Event::split);
     Compressed result = compressed(structure, matrix, dm);
     dbcell_ = std::move(result.dbcell);
     refusal_ = std::move(result.refusal);
-    made_from_ = Stamp(object(matrix));
-    fingerprint_ = dbcell_ ? fingerprint(matrix) : 0;
+    made_from_ = now;
   }
-  checked_in_ = structure.setup_number();
+  checked_at_ = Stamp(object(matrix));
   if (dbcell_) structure.use_blocks(matrix, dbcell_);
 }
 
-Mat StandIn::for_solve(Structure &structure, Mat system, Mat matrix, DM dm)
+Mat StandIn::for_solve(Structure &structure, Mat system, Mat matrix, DM dm, const std::optional<Snapshot> &now)
 {
   is_for_system_ = system == matrix;
   if (!is_for_system_ || !dbcell_) return nullptr;
-  if (!is_current(matrix)) {
+  if (!is_current(matrix, now ? *now : Snapshot(matrix))) {
     const auto setup = structure.begin_setup();
-    make(structure, matrix, dm);
+    with_roll_calls(comm_of(matrix), [&] {
+      structure.test_mesh(matrix, dm, true);
+      make(structure, matrix, structure.mesh(dm));
+    });
   }
+  checked_at_ = Stamp(object(matrix));
   if (!dbcell_) return nullptr;
   ++solves_;
   MatNullSpace space = nullptr;

@@ -201,10 +201,12 @@ Verdict Balance::judge(const std::vector<PetscInt> &component, PetscInt count) c
   // The boundary hides some vertices, and so a hierarchical constant is at first wrong in all its cells.
   if (nodal >= balanced_sum && !ones.is_exact_inside() && hats.is_exact_inside())
     return {true, Basis::hierarchical, true, hats.mean(&Residual::across)};
-  // On a regular mesh, most rows of a hierarchical basis may happen to sum to zero too.
-  const bool is_hierarchical =
-      nodal < balanced_sum ? hierarchical < balanced_sum && hats.mean(&Residual::own) < ones.mean(&Residual::own)
-                           : hierarchical < loose_residual && hierarchical_lead * hierarchical < nodal;
+  // On a regular mesh, most rows of a hierarchical basis may happen to sum to zero too. On a small one both constants
+  // may fit to rounding, and then the nodal basis is the likelier.
+  const bool hats_fit_better = hats.mean(&Residual::own) + exact_residual < ones.mean(&Residual::own);
+  const bool is_hierarchical = nodal < balanced_sum
+                                   ? hierarchical < balanced_sum && hats_fit_better
+                                   : hierarchical < loose_residual && hierarchical_lead * hierarchical < nodal;
   const Outcome &outcome = is_hierarchical ? hats : ones;
   Verdict verdict{outcome.worse(&Residual::across) < balanced_sum, Basis::other,
                   outcome.worse(&Residual::own) < balanced_sum, outcome.mean(&Residual::across)};

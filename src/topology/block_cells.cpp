@@ -41,18 +41,43 @@ Ragged<PetscInt> those_within_another(const Ragged<PetscInt> &lists, const std::
   return chosen;
 }
 
+/// Collective. Whether each coupling lies within one of the lists, but for those of dense rows.
+bool cover_the_pattern(const MatrixView &view, Ragged<PetscInt> lists)
+{
+  const Halo &halo = view.halo;
+  const Ragged<PetscInt> arrived = deliver_to_owners(view.matrix, lists).lists;
+  const double longest = view.dense_length();
+  std::vector<PetscInt> is_dense(halo.size());
+  for (PetscInt row = 0; row < halo.owned; ++row) is_dense[row] = view.rows.length(row) > longest ? 1 : 0;
+  halo.fill(is_dense);
+  bool covered = true;
+  together(halo.comm, [&] {
+    for (std::size_t k = 0; k < arrived.size(); ++k) lists.push_back(arrived[k]);
+    lists = halo.local(std::move(lists));
+    const Ragged<PetscInt> lists_of = transpose(lists, halo.size() + 1);
+    std::vector<PetscInt> near(halo.size() + 1, -1);
+    for (PetscInt row = 0; row < halo.owned && covered; ++row) {
+      const PetscInt twin = view.twins[row];
+      if (is_dense[row] || (twin < row && std::ranges::equal(lists_of[row], lists_of[twin]))) continue;
+      for (const PetscInt k : lists_of[row])
+        for (const PetscInt j : lists[k]) near[j] = row;
+      view.local().for_columns(row,
+                               [&](PetscInt j) { covered = covered && (near[j] == row || j == row || is_dense[j]); });
+    }
+  });
+  return !on_any_rank(halo.comm, !covered);
+}
+
 } // namespace
 
-bool knows_its_cells(Mat matrix) { return block_sum_of(matrix) && block_sum_of(matrix)->holds_cells(); }
-
-Ragged<PetscInt> cells_of_blocks(Mat matrix)
+std::optional<Ragged<PetscInt>> cells_of_blocks(Mat matrix, const MatrixView &view)
 {
+  if (!block_sum_of(matrix) || !block_sum_of(matrix)->holds_cells()) return std::nullopt;
   const BlockSum &sum = *block_sum_of(matrix);
   Ragged<PetscInt> lists;
   std::vector<PetscInt> list;
   const auto add_list = [&] {
-    std::ranges::sort(list);
-    list.erase(std::unique(list.begin(), list.end()), list.end());
+    sort_distinct(list);
     if (!list.empty()) lists.push_back(list);
     list.clear();
   };
@@ -62,6 +87,7 @@ Ragged<PetscInt> cells_of_blocks(Mat matrix)
   for (std::size_t k = 0; k < sum.summed.size(); add_list(), ++k)
     list.assign(sum.summed[k].begin(), sum.summed[k].end());
   lists = distinct_lists(matrix, lists);
+  if (on_any_rank(sum.halo.comm, sum.loose_values > 0) && !cover_the_pattern(view, lists)) return std::nullopt;
 
   // If the outermost blocks are faces, they are dropped. The cells are the outermost of those that remain.
   std::vector<PetscInt> supersets = count_supersets(matrix, sum, lists);

@@ -4,17 +4,17 @@
 // the equation. A block within a cell is a facet or one of its fields. And the block of a face between two cells, as in
 // discontinuous elements, holds them both. Counting the blocks that contain each block tells these apart. It costs a
 // sort of the blocks' indices and a few passes over them, and reads no values.
+//
+// Values that came in any other way may belong to cells that no block shows. So the blocks must then cover the pattern.
 #pragma once
 
-#include "matrix/block_sum.hpp"
+#include "matrix/view.hpp"
 
 namespace dbpatch
 {
 
-/// Collective. Whether the matrix is a dbcell that was given its cells as blocks.
-bool knows_its_cells(Mat matrix);
-
-/// Collective. This rank's share of the cells of such a matrix, each as sorted global indices.
-Ragged<PetscInt> cells_of_blocks(Mat matrix);
+/// Collective. This rank's share of the cells, each as sorted global indices. Nothing unless the matrix is a dbcell
+/// that was given all its cells as blocks.
+std::optional<Ragged<PetscInt>> cells_of_blocks(Mat matrix, const MatrixView &view);
 
 } // namespace dbpatch

@@ -39,7 +39,7 @@ public:
   bool one_way = false;      ///< Whether it met a coupling that the pattern has in one direction only.
   /// The number of cliques that this rank's add_forced() found, and of those in which at least half the unknowns have
   /// the row of the centre. Such a clique looks like a pair of discontinuous cells.
-  PetscInt forced = 0, pairs = 0;
+  std::int64_t forced = 0, pairs = 0;
 
 private:
   /// An item of a node's list of cliques. It shows the clique's nodes directly, which spares a cache miss.

@@ -131,7 +131,7 @@ public:
   /// all in one field, and some have lost a component to a boundary or are edges between its vertices.
   bool are_apart() const
   {
-    std::vector<PetscInt> excess(sizes_.size());
+    std::vector<std::int64_t> excess(sizes_.size());
     for (PetscInt e = 0; e < entities_.size(); ++e) {
       const auto is_above = [&](PetscInt size) {
         return std::ranges::any_of(entities_.above[e], [&](PetscInt other) { return is_whole_vertex(other, size); });
@@ -141,7 +141,7 @@ public:
         if (is_above(sizes_[k])) excess[k] += is_between ? apart_odds : -1;
     }
     return std::ranges::all_of(excess,
-                               [&](PetscInt mine) { return all_reduce(entities_.halo.comm, mine, MPI_SUM) < 0; });
+                               [&](std::int64_t mine) { return all_reduce(entities_.halo.comm, mine, MPI_SUM) < 0; });
   }
 
   /// The slot of each unknown at a whole vertex, or -1.

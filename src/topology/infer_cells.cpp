@@ -52,7 +52,8 @@ std::optional<Ragged<PetscInt>> declared_cells(const MatrixView &view, const Gra
     blocks.close();
     mixed += full && !same;
   }
-  return 2 * all_reduce(view.halo.comm, mixed, MPI_SUM) > total / size ? std::optional(blocks) : std::nullopt;
+  return 2 * all_reduce<std::int64_t>(view.halo.comm, mixed, MPI_SUM) > total / size ? std::optional(blocks)
+                                                                                     : std::nullopt;
 }
 
 /// The sets of unknowns with equal rows.

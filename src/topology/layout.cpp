@@ -5,7 +5,7 @@ namespace dbpatch
 
 Layout::Layout(Mat matrix, Patches given)
     : halo(matrix, given.dofs.data), patches(halo.local(std::move(given.dofs))), found(patches.size()),
-      type(given.type), recovered(given.recovered), points(std::move(given.points))
+      type(given.type), recovered(given.recovered), from_blocks(given.from_blocks), points(std::move(given.points))
 {
   const std::vector<PetscInt> holders = multiplicity();
   for (PetscInt i = 0; i < halo.owned; ++i)

@@ -13,6 +13,7 @@ struct Patches {
   Ragged<PetscInt> dofs;                                   ///< Global indices, distinct within a patch.
   PCDBPatchConstructType type = PC_DBPATCH_CONSTRUCT_USER; ///< What auto resolved to.
   bool recovered = false;       ///< They are cells within which the pattern lacks some couplings.
+  bool from_blocks = false;     ///< They are the cells that a dbcell was given.
   std::vector<PetscInt> points; ///< For patches from a DMPlex, the point at the centre of each.
 };
 
@@ -36,7 +37,7 @@ struct Layout {
   Ragged<PetscInt> patches;
   std::size_t found; ///< The number of patches before the 1x1 ones.
   PCDBPatchConstructType type;
-  bool recovered;               ///< As in Patches.
+  bool recovered, from_blocks;  ///< As in Patches.
   std::vector<PetscInt> points; ///< As in Patches.
 };
 

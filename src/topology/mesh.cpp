@@ -9,22 +9,6 @@ namespace dbpatch
 
 bool is_plex(DM dm) { return dm && has_type(dm, DMPLEX); }
 
-void require_matching_dm(DM dm, Mat matrix)
-{
-  PetscSection global = nullptr;
-  PetscInt unknowns = 0, rows = 0;
-  check(DMGetGlobalSection(dm, &global));
-  check(PetscSectionGetConstrainedStorageSize(global, &unknowns));
-  check(MatGetLocalSize(matrix, &rows, nullptr));
-  together(comm_of(matrix), [&] {
-    if (unknowns != rows)
-      fail(PETSC_ERR_ARG_INCOMP, "The DM does not match the matrix: it has ", unknowns,
-           " local unknowns, and the matrix has ", rows,
-           " local rows. Set the DM that created the matrix, or use -pc_dbpatch_construct_type rows and "
-           "PCDBCoarseSetInterpolation()");
-  });
-}
-
 Mesh::Mesh(DM plex) : dm(plex)
 {
   PetscSF sf = nullptr;
@@ -76,6 +60,15 @@ std::span<const PetscInt> Mesh::below(PetscInt point) const
   }
   for (const PetscInt other : closure_) seen_[other] = 0;
   return closure_;
+}
+
+void Mesh::append_closure(PetscInt cell, std::vector<PetscInt> &unknowns) const
+{
+  PetscInt count = 0, *indices = nullptr;
+  check(DMPlexGetClosureIndices(dm, local, global, cell, PETSC_TRUE, &count, &indices, nullptr, nullptr));
+  if (count == 0) return;
+  unknowns.insert(unknowns.end(), indices, indices + count);
+  check(DMPlexRestoreClosureIndices(dm, local, global, cell, PETSC_TRUE, &count, &indices, nullptr, nullptr));
 }
 
 PetscInt Mesh::first_dof(PetscInt point) const

@@ -13,9 +13,6 @@ namespace dbpatch
 
 bool is_plex(DM dm);
 
-/// Collective. Refuses a DM whose global vectors are not laid out like the rows of the matrix.
-void require_matching_dm(DM dm, Mat matrix);
-
 class Mesh
 {
 public:
@@ -28,6 +25,8 @@ public:
   /// The closure of a point, level by level. It ignores orientations, and so is several times faster than around().
   /// The result is valid until the next call.
   std::span<const PetscInt> below(PetscInt point) const;
+  /// Appends the global unknowns of a cell, in the order of its element. Constrained ones are negative.
+  void append_closure(PetscInt cell, std::vector<PetscInt> &unknowns) const;
 
   /// For a point-major section: calls visit(field, position, index) for each unconstrained unknown of a point. The
   /// position is that within the field, and counts the constrained unknowns too. The index is global.

@@ -113,6 +113,14 @@ TEST(Analysis, TheSpectrumIsThatOfTheDenseOperator)
   }
 }
 
+TEST(Analysis, TheSpectrumWithoutSharingKeepsTheWeightsOfStars)
+{
+  const Handle<PC> pc = make_pc(poisson({.cells = 4, .degree = 2}).matrix, "-pc_dbpatch_construct_type star");
+  PetscReal largest = 0;
+  check(PCDBPatchComputeSpectrum(pc, PETSC_FALSE, nullptr, &largest, nullptr));
+  EXPECT_NEAR(largest, 4, 0.02); // The inside of a cell is in four stars, none of which has a weight.
+}
+
 TEST(Analysis, AutomaticDampingMakesRichardsonConverge)
 {
   const auto problem = poisson({.cells = 5, .degree = 2});

@@ -1,4 +1,6 @@
 // What the coarse space infers from a matrix: components, the constant and the cells, however they were assembled.
+#include "matrix/matrix_rows.hpp"
+#include "support/assembly.hpp"
 #include "support/boxes.hpp"
 
 namespace dbpatch::test
@@ -49,6 +51,14 @@ BoxSettings solid(const std::vector<int> &cells, Component component)
 
 /// A quarter more than the twin's.
 PetscInt near(PetscInt count) { return count + count / 4; }
+
+/// With a Dirichlet condition on every side.
+BoxSettings hierarchical_cube()
+{
+  return {.cells = {6, 6, 6}, .components = {{3, Family::hierarchical}}, .fixed = [](const Point &x, int) {
+            return std::ranges::any_of(x, [](double t) { return t == 0 || t == 6; });
+          }};
+}
 
 } // namespace
 
@@ -180,11 +190,39 @@ TEST(Constant, AMassTermOrAJumpDoesNotHideANodalBasis)
   }
 }
 
+TEST(Constant, SpikesStayBesideAMultiplier)
+{
+  const Box box(hierarchical_cube());
+  const auto last = static_cast<PetscInt>(box.unknowns.size());
+  const OwnedRows rows(box.matrix);
+  Triplets bordered;
+  std::vector<PetscInt> columns;
+  Values values;
+  for (PetscInt row = 0; row < rows.count; ++row) {
+    rows.global_columns(row, columns);
+    rows.global_values(row, values);
+    for (std::size_t k = 0; k < columns.size(); ++k) bordered.add(rows.first + row, columns[k], values[k]);
+    if (std::ranges::count(values, PetscScalar(0)) + 1 == std::ssize(values)) continue;
+    bordered.add(rows.first + row, last, 0.01);
+    bordered.add(last, rows.first + row, 0.01);
+  }
+  const Handle<Mat> matrix = bordered.assemble(last + 1, 1);
+  const std::string options = "-pc_type dbcombo" + models::direct_coarse_solve;
+  const Handle<PC> pc = make_pc(matrix, options);
+  const Handle<PC> without_spikes = make_pc(matrix, options);
+  Mat interpolation = nullptr;
+  check(PCSetUp(pc));
+  check(PCDBCoarseGetInterpolation(pc, &interpolation));
+  check(PCDBCoarseSetInterpolation(without_spikes, interpolation));
+  const PetscInt most = 9 * solve_for(without_spikes, random_vector(matrix)).iterations / 10;
+  for (const bool transpose : {false, true})
+    EXPECT_TRUE(is_solved(solve_for(pc, random_vector(matrix), "", transpose), most));
+  EXPECT_TRUE(mentions(view_of(pc), {"basis: hierarchical", "border of 1"}));
+}
+
 TEST(Constant, SpikesMakeASymmetricCorrectionThatSavesIterations)
 {
-  const Box box({.cells = {6, 6, 6}, .components = {{3, Family::hierarchical}}, .fixed = [](const Point &x, int) {
-                   return std::ranges::any_of(x, [](double t) { return t == 0 || t == 6; });
-                 }});
+  const Box box(hierarchical_cube());
   const Solved run(box.matrix);
   const Handle<PC> plain = make_pc(box.matrix, "-pc_type dbcombo");
   check(PCDBCoarseSetInterpolation(plain, run.interpolation));

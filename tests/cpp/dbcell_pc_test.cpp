@@ -147,6 +147,46 @@ TEST(OnADBCell, ValuesGivenRowByRowLeaveTheCellsToThePattern)
   EXPECT_TRUE(mentions(view_of(pc), {"cells: 25, from the pattern"}));
 }
 
+TEST(OnADBCell, SoDoAFewCellsThatCameRowByRow)
+{
+  const CellGrid grid(2, 8, 3);
+  const Handle<Mat> matrix = empty_matrix(MATDBCELL, grid.size, grid.size);
+  for (std::size_t k = 0; k < grid.cells.size(); ++k)
+    if (k / 2 != 13 && k / 2 != 17) add_block(matrix, k, grid.cells[k], grid.stiffness);
+    else
+      for (std::size_t i = 0; i < 16 && rank_of(world) == 0; ++i)
+        check(
+            MatSetValues(matrix, 1, &grid.cells[k][i], 16, grid.cells[k].data(), &grid.stiffness[16 * i], ADD_VALUES));
+  finish(matrix);
+  check(MatShift(matrix, 0.01));
+  EXPECT_TRUE(mentions(expect_like_aij(matrix), {"cells: 64, from the pattern"}));
+}
+
+TEST(OnADBCell, AVertexOfVeryManyCellsGivesThePatchesOfAIJ)
+{
+  // Each cell has the first two unknowns, one that it shares with the next cell, and five of its own.
+  constexpr PetscInt count = 150, size = 2 + 6 * count;
+  const CellGrid element(2, 1, 2);
+  Values values = element.stiffness;
+  for (std::size_t at = 0; at < values.size(); ++at) values[at] += element.mass[at];
+  const Handle<Mat> matrix = empty_matrix(MATDBCELL, size, size);
+  for (PetscInt k = 0; k < count; ++k) {
+    std::array<PetscInt, 9> cell{0, 1};
+    for (PetscInt i = 0; i < 7; ++i) cell[2 + i] = 2 + (6 * k + i) % (6 * count);
+    add_block(matrix, k, cell, values);
+  }
+  finish(matrix);
+  const Handle<Mat> aij = converted(matrix, MATAIJ);
+  const Handle<PC> ours = make_pc(matrix, "-pc_dbpatch_database_type none"),
+                   theirs = make_pc(aij, "-pc_dbpatch_database_type none");
+  deal_patches(theirs, patches_of(ours));
+  const Handle<Vec> x = random_vector(aij);
+  EXPECT_LT(difference(applied(ours, x), applied(theirs, x)), 1e-10);
+  const Handle<Mat> split = converted(aij, MATDBCELL);
+  EXPECT_LT(product_difference(split, aij), 1e-13);
+  EXPECT_TRUE(block_sum_of(split)->holds_cells());
+}
+
 TEST(OnADBCell, DegreeOneGoesToTheLastResortEachTime)
 {
   const Handle<Mat> matrix = CellGrid(3, 7, 1).poisson(MATDBCELL, rough);

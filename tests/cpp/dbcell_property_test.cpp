@@ -1,4 +1,5 @@
-// Random sequences of operations on a dbcell and on an AIJ matrix, which must stay equal.
+// Random sequences of operations on a dbcell and on an AIJ matrix, which must stay equal unless the dbcell
+// refuses one clearly.
 #include "matrix/block_sum.hpp"
 #include "support/cell_grid.hpp"
 
@@ -18,33 +19,37 @@ public:
         width_(seed % 5 == 4 ? block_ * (20 + below(60)) : height_)
   {
     // The last rank may have no rows.
-    const int ranks = size_of(PETSC_COMM_WORLD), rank = rank_of(PETSC_COMM_WORLD), used = std::max(ranks - below(2), 1);
+    const int ranks = size_of(world), rank = rank_of(world), used = std::max(ranks - below(2), 1);
     const auto start = [&](int r) { return block_ * (height_ / block_ * std::min(r, used) / used); };
     matrices = {empty_matrix(MATDBCELL, height_, width_, block_, start(rank + 1) - start(rank)),
                 empty_matrix(MATAIJ, height_, width_, block_, start(rank + 1) - start(rank))};
-    for (Mat matrix : matrices) check(MatSetLocalToGlobalMapping(matrix, reversal(height_), reversal(width_)));
+    set_mappings();
     for (const bool symmetric : {false, true, true}) kinds_.push_back(random_block(block_ * (8 + below(4)), symmetric));
-    if (width_ == height_) on_both([](Mat matrix) { return set_diagonal_pattern(matrix); });
-    add_blocks();
+    start_afresh();
   }
 
-  /// Returns what it did.
-  std::string change()
+  using Change = void (TwoMatrices::*)();
+
+  std::pair<const char *, Change> next_change()
   {
-    using Change = void (TwoMatrices::*)();
-    const std::array<std::pair<const char *, Change>, 10> changes{{{"add", &TwoMatrices::add_blocks},
-                                                                   {"insert", &TwoMatrices::insert},
-                                                                   {"refill", &TwoMatrices::refill},
-                                                                   {"zero rows", &TwoMatrices::zero_rows},
-                                                                   {"scale", &TwoMatrices::scale},
-                                                                   {"diagonal scale", &TwoMatrices::scale_by_vectors},
-                                                                   {"diagonal", &TwoMatrices::change_diagonal},
-                                                                   {"duplicate", &TwoMatrices::duplicate},
-                                                                   {"axpy", &TwoMatrices::add_a_copy},
-                                                                   {"convert", &TwoMatrices::convert}}};
-    const auto &[name, function] = changes.at(below(changes.size()));
-    (this->*function)();
-    return name;
+    static const std::vector<std::pair<const char *, Change>> changes{
+        {"add", &TwoMatrices::add_blocks},
+        {"add the same", &TwoMatrices::add_same_places},
+        {"insert", &TwoMatrices::insert},
+        {"refill", &TwoMatrices::refill},
+        {"zero rows", &TwoMatrices::zero_rows},
+        {"scale", &TwoMatrices::scale},
+        {"diagonal scale", &TwoMatrices::scale_by_vectors},
+        {"diagonal", &TwoMatrices::change_diagonal},
+        {"duplicate", &TwoMatrices::duplicate},
+        {"axpy", &TwoMatrices::add_a_copy},
+        {"convert", &TwoMatrices::convert},
+        {"preallocate", &TwoMatrices::preallocate},
+        {"fixed pattern", &TwoMatrices::work_in_a_fixed_pattern},
+        {"fixed pattern", &TwoMatrices::work_in_a_fixed_pattern},
+        {"store", &TwoMatrices::store_and_retrieve},
+        {"triplets", &TwoMatrices::fill_from_triplets}};
+    return changes.at(below(changes.size()));
   }
 
   void expect_equal()
@@ -71,10 +76,17 @@ public:
         return gather(product);
       });
     }
+    for (const NormType type : {NORM_1, NORM_FROBENIUS, NORM_INFINITY})
+      expect_same([&](Mat matrix) {
+        PetscReal norm = 0;
+        check(MatNorm(matrix, type, &norm));
+        return Values{norm};
+      });
     if (width_ == height_) expect_same([](Mat matrix) { return gather(diagonal_of(matrix)); });
   }
 
   std::array<Handle<Mat>, 2> matrices; ///< The dbcell comes first.
+  bool has_refused = false;
 
 private:
   int below(std::size_t count) { return static_cast<int>(random_() % count); }
@@ -101,7 +113,7 @@ private:
     for (PetscInt &i : list) i = below(8) == 0 ? -1 - below(3) : below(size);
     return list;
   }
-  bool is_my_turn() { return below(size_of(PETSC_COMM_WORLD)) == rank_of(PETSC_COMM_WORLD); }
+  bool is_my_turn() { return below(size_of(world)) == rank_of(world); }
   template <class Call>
   void on_both(Call &&call)
   {
@@ -109,7 +121,27 @@ private:
   }
   void finish_both(MatAssemblyType type = MAT_FINAL_ASSEMBLY)
   {
-    for (Mat matrix : matrices) finish(matrix, type);
+    finish(matrices[1], type);
+    const std::string error = error_of([&] { return guarded([&] { finish(matrices[0], type); }); });
+    if (error.empty()) return;
+    EXPECT_TRUE(mentions(error, {"MAT_NEW_NONZERO_LOCATIONS", "cannot tell", "-mat_type aij"}));
+    has_refused = true;
+    finish(matrices[0]);
+  }
+  void set_option(MatOption option, bool value)
+  {
+    on_both([&](Mat matrix) { return MatSetOption(matrix, option, value ? PETSC_TRUE : PETSC_FALSE); });
+  }
+  PetscErrorCode make_room(Mat matrix) const
+  {
+    check(MatSeqAIJSetPreallocation(matrix, width_, nullptr));
+    return MatMPIAIJSetPreallocation(matrix, width_, nullptr, width_, nullptr);
+  }
+  void start_afresh()
+  {
+    set_option(MAT_NEW_NONZERO_ALLOCATION_ERR, false);
+    if (width_ == height_) on_both(set_diagonal_pattern);
+    add_blocks();
   }
 
   /// AIJ needs its diagonal for MatZeroRows().
@@ -125,16 +157,19 @@ private:
     std::vector<PetscInt> names(size / block_);
     std::iota(names.rbegin(), names.rend(), 0);
     Handle<ISLocalToGlobalMapping> map;
-    check(ISLocalToGlobalMappingCreate(PETSC_COMM_WORLD, block_, size / block_, names.data(), PETSC_COPY_VALUES,
-                                       map.out()));
+    check(ISLocalToGlobalMappingCreate(world, block_, size / block_, names.data(), PETSC_COPY_VALUES, map.out()));
     return map;
+  }
+  void set_mappings()
+  {
+    on_both([&](Mat matrix) { return MatSetLocalToGlobalMapping(matrix, reversal(height_), reversal(width_)); });
   }
   /// One that the matrix multiplies, or one that it gives.
   Handle<Vec> vector(bool is_right, unsigned seed)
   {
     Handle<Vec> right, left;
     check(MatCreateVecs(matrices[1], right.out(), left.out()));
-    std::mt19937 own(seed + rank_of(PETSC_COMM_WORLD));
+    std::mt19937 own(seed + rank_of(world));
     std::swap(own, random_);
     for (PetscScalar &value : VecValues<PetscScalar>(is_right ? right : left)) value = number();
     random_ = own;
@@ -145,8 +180,8 @@ private:
     PetscInt rows = 0, columns = 0;
     check(MatGetLocalSize(matrices[1], &rows, &columns));
     Handle<Mat> matrix;
-    check(MatCreateDense(PETSC_COMM_WORLD, transpose ? rows : columns, PETSC_DECIDE, PETSC_DETERMINE, count, nullptr,
-                         matrix.out()));
+    check(
+        MatCreateDense(world, transpose ? rows : columns, PETSC_DECIDE, PETSC_DETERMINE, count, nullptr, matrix.out()));
     check(MatSetRandom(matrix, nullptr));
     return matrix;
   }
@@ -187,13 +222,24 @@ private:
       insert();
     }
   }
+  /// Repeats the places of some earlier blocks, with the same element matrices or with others.
+  void add_same_places()
+  {
+    const unsigned seed = places_seed_;
+    const std::mt19937 later(random_());
+    if (below(2) == 0) kinds_[0] = random_block(kinds_[0].n, false);
+    random_.seed(seed);
+    for (int k = 0; k < 20; ++k) add_one_block();
+    random_ = later;
+    finish_both();
+  }
   void insert()
   {
-    // Each row is set by one rank, since PETSc does not say which of two would win.
-    for (int k = 0; k < 8; ++k) {
-      const PetscInt row = below(height_), column = below(2) == 0 ? row % width_ : below(width_);
+    // Each row is set once, since PETSc does not say which of two values would win.
+    for (PetscInt row = below(8); row < height_; row += 1 + below(12)) {
+      const PetscInt column = below(2) == 0 ? row % width_ : below(width_);
       const PetscScalar value = std::array{0.0, 1e-9, 1.0, 50.0}.at(below(4)) * number();
-      if (row % size_of(PETSC_COMM_WORLD) == rank_of(PETSC_COMM_WORLD))
+      if (row % size_of(world) == rank_of(world))
         on_both([&](Mat matrix) { return MatSetValue(matrix, row, column, value, INSERT_VALUES); });
     }
     finish_both();
@@ -201,7 +247,58 @@ private:
   void refill()
   {
     on_both(MatZeroEntries);
-    add_blocks();
+    if (below(2) == 0) add_blocks();
+    else add_same_places();
+  }
+  void preallocate()
+  {
+    // AIJ overruns its arrays if it is reset after it has grown.
+    check(below(2) == 0 ? MatResetPreallocation(matrices[0]) : make_room(matrices[0]));
+    check(make_room(matrices[1]));
+    start_afresh();
+  }
+  void work_in_a_fixed_pattern()
+  {
+    const bool zeroes_first = below(3) == 0;
+    if (zeroes_first) on_both(MatZeroEntries);
+    set_option(MAT_NEW_NONZERO_LOCATIONS, false);
+    for (int k = 1 + below(4); k > 0 && !has_refused; --k) {
+      const std::array steps{&TwoMatrices::add_blocks, &TwoMatrices::add_same_places, &TwoMatrices::refill,
+                             &TwoMatrices::insert,     &TwoMatrices::zero_rows,       &TwoMatrices::duplicate};
+      (this->*steps.at(below(steps.size())))();
+    }
+    set_option(MAT_NEW_NONZERO_LOCATIONS, true);
+  }
+  void store_and_retrieve()
+  {
+    // The store of AIJ overflows once its pattern has grown, so that one takes a copy.
+    const Handle<Mat> stored = copy_of(matrices[1]);
+    check(MatStoreValues(matrices[0]));
+    for (int k = 0; k < 2; ++k) {
+      scale_by_vectors();
+      if (below(2) == 0) on_both(MatZeroEntries);
+      check(MatRetrieveValues(matrices[0]));
+      check(MatCopy(stored, matrices[1], SAME_NONZERO_PATTERN));
+    }
+  }
+  /// AIJ gets single values, since it allows little else once it has been given triplets.
+  void fill_from_triplets()
+  {
+    std::vector<PetscInt> rows = indices(100, height_), columns = indices(100, width_);
+    for (PetscInt i = 0; i < height_ && width_ == height_; ++i) columns.push_back(rows.emplace_back(i));
+    Values values(rows.size());
+    std::ranges::generate(values, [&] { return number(); });
+    const std::size_t count = is_my_turn() ? values.size() : 0;
+    check(make_room(matrices[1]));
+    check(MatSetOption(matrices[1], MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
+    for (std::size_t k = 0; k < count; ++k)
+      check(MatSetValue(matrices[1], rows[k], columns[k], 2.0 * values[k], ADD_VALUES));
+    finish(matrices[1]);
+    check(MatSetPreallocationCOO(matrices[0], static_cast<PetscCount>(count), rows.data(), columns.data()));
+    const Handle<Mat> original = matrices[0];
+    if (below(2) == 0) check(MatDuplicate(original, MAT_DO_NOT_COPY_VALUES, matrices[0].out()));
+    for (const InsertMode mode : {ADD_VALUES, INSERT_VALUES, ADD_VALUES})
+      check(MatSetValuesCOO(matrices[0], values.data(), mode));
   }
   void zero_rows()
   {
@@ -212,6 +309,7 @@ private:
     if (!is_my_turn()) rows.clear();
     const bool is_square = width_ == height_, with_columns = is_square && below(2) == 0;
     const PetscScalar diagonal = is_square && below(4) > 0 ? number() : 0.0;
+    set_option(MAT_KEEP_NONZERO_PATTERN, diagonal == 0.0 || below(2) == 0);
     std::vector<Values> sides;
     for (Mat matrix : matrices) {
       const Handle<Vec> x = vector(true, 4), b = vector(false, 5);
@@ -263,26 +361,36 @@ private:
     else
       for (MatType type : {MATAIJ, MATDBCELL})
         check(MatConvert(matrices[0], type, MAT_INPLACE_MATRIX, matrices[0].address()));
+    // The blocks of the cells may hold zeros where AIJ had no value, and those are now a part of the pattern.
+    expect_equal();
+    matrices[1] = converted(matrices[0], MATAIJ);
+    check(MatSetOption(matrices[1], MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
+    set_mappings();
+    if (width_ == height_) on_both(set_diagonal_pattern);
+    finish_both();
   }
 
   std::mt19937 random_;
   PetscInt block_, height_, width_;
+  unsigned places_seed_ = random_();
   std::vector<Dense> kinds_;
 };
 
 TEST(DBCellProperty, AnySequenceOfOperationsLeavesItEqualToAIJ)
 {
   std::size_t states = 0, with_shared_blocks = 0;
-  for (unsigned seed = 0; seed < 30; ++seed) {
+  for_seeds(24, [&](unsigned seed) {
     TwoMatrices pair(seed);
     std::string history = concat("seed ", seed, ": add");
-    for (int step = 0; step < 8; ++step, ++states, history += ", " + pair.change()) {
-      SCOPED_TRACE(history);
-      pair.expect_equal();
+    for (int step = 0; step < 10 && !pair.has_refused; ++step, ++states) {
+      const auto &[name, change] = pair.next_change();
+      SCOPED_TRACE(history += concat(", ", name));
+      ASSERT_NO_THROW((pair.*change)());
+      if (!pair.has_refused) pair.expect_equal();
       const BlockList &blocks = block_sum_of(pair.matrices[0])->blocks;
-      with_shared_blocks += on_any_rank(PETSC_COMM_WORLD, blocks.size() > blocks.elements.size()) ? 1 : 0;
+      with_shared_blocks += on_any_rank(world, blocks.size() > blocks.elements.size()) ? 1 : 0;
     }
-  }
+  });
   EXPECT_GT(2 * with_shared_blocks, states); // Otherwise this would only test the remainder.
 }
 

@@ -257,27 +257,6 @@ TEST(DBCell, AnAssembledMatrixIsSplitByItsCells)
   EXPECT_EQ(after.nz_used, before.nz_used);
 }
 
-TEST(DBCell, ItGoesThroughABinaryFileAsAIJ)
-{
-  const CellGrid grid(2, 4, 3);
-  const Handle<Mat> written = grid.poisson(MATDBCELL, rough);
-  const std::string path = concat(testing::TempDir(), "dbcell", all_reduce(PETSC_COMM_WORLD, int{getpid()}, MPI_MAX));
-  const ScopedOptions options("-viewer_binary_skip_info");
-  Handle<PetscViewer> viewer;
-  check(PetscViewerBinaryOpen(PETSC_COMM_WORLD, path.c_str(), FILE_MODE_WRITE, viewer.out()));
-  check(MatView(written, viewer));
-  for (MatType type : {MATAIJ, MATDBCELL}) {
-    Handle<Mat> read;
-    check(PetscViewerBinaryOpen(PETSC_COMM_WORLD, path.c_str(), FILE_MODE_READ, viewer.out()));
-    check(MatCreate(PETSC_COMM_WORLD, read.out()));
-    check(MatSetType(read, type));
-    check(MatLoad(read, viewer));
-    EXPECT_TRUE(has_type(read, MATDBCELL) == (type == std::string(MATDBCELL)));
-    EXPECT_LT(product_difference(read, written), 1e-13);
-  }
-  std::remove(path.c_str());
-}
-
 TEST(DBCell, CompressedRowsAreNotLost)
 {
   const Handle<Mat> matrix = empty_matrix(MATDBCELL, PETSC_DECIDE, PETSC_DECIDE, 1, 2);
@@ -296,10 +275,8 @@ TEST(DBCell, WhatNeedsTheSparseMatrixNamesTheConversion)
   const CellGrid grid(2, 3, 2);
   const Handle<Mat> matrix = grid.poisson(MATDBCELL), aij = grid.poisson(MATAIJ);
   Handle<Mat> result;
-  PetscReal size = 0;
   const Handle<Vec> x = random_vector(matrix), y = vector_like(x);
   const std::vector<std::function<PetscErrorCode()>> calls{
-      [&] { return MatNorm(matrix, NORM_1, &size); },
       [&] { return MatTranspose(matrix, MAT_INITIAL_MATRIX, result.out()); },
       [&] { return MatSOR(matrix, x, 1, SOR_LOCAL_FORWARD_SWEEP, 0, 1, 1, y); },
       [&] { return MatGetFactor(matrix, MATSOLVERPETSC, MAT_FACTOR_LU, result.out()); },

@@ -1,7 +1,8 @@
-#include "support/problems.hpp"
+#include "support/cell_grid.hpp"
 
 #include <numeric>
 #include <petscdmplex.h>
+#include <petscdmshell.h>
 #include <petscds.h>
 
 namespace dbpatch::test
@@ -159,16 +160,74 @@ TEST(Mesh, OneCellOnSeveralRanks)
   EXPECT_EQ(iterations(problem.make_pc("-pc_type dbcombo"), random_vector(problem.matrix)), 1);
 }
 
+TEST(Mesh, OneThatDoesNotDescribeTheMatrixIsPassedOver)
+{
+  const MeshProblem plex(2, 8, {{3}}, false), smaller(2, 8, {{3}}, true);
+  Handle<DM> bare;
+  PetscInt rows = 0;
+  check(DMClone(plex.dm, bare.out()));
+  check(MatGetLocalSize(plex.matrix, &rows, nullptr));
+  const CellGrid grid(2, 8, 3);
+  const Handle<Mat> matrix = empty_matrix(MATAIJ, grid.size, grid.size, 1, rows);
+  grid.fill(matrix);
+  finish(matrix);
+  check(MatShift(matrix, 0.01));
+  const Handle<Vec> x = random_vector(matrix);
+  const std::array<std::pair<DM, const char *>, 3> cases{
+      {{plex.dm, "numbers the unknowns"}, {smaller.dm, "529 unknowns, and the matrix has 625"}, {bare, "no section"}}};
+  for (const std::string options : {"-pc_type dbcombo", "-pc_type dbcoarse", "-pc_dbpatch_construct_type star"})
+    for (const auto &[dm, cause] : cases) {
+      const Handle<PC> pc = make_pc(matrix, options);
+      check(PCSetDM(pc, dm));
+      EXPECT_LT(difference(applied(pc, x), applied(make_pc(matrix, options), x)), 1e-12) << options << cause;
+      EXPECT_TRUE(mentions(view_of(pc), {"the DMPlex is not used", cause}));
+    }
+
+  const Handle<PC> pc = make_pc(plex.matrix, "-pc_type dbcombo -pc_dbpatch_construct_type cell");
+  for (const auto &[dm, source] :
+       {std::pair(smaller.dm, "cells: 64, from the pattern"), {plex.dm, "from the DMPlex"}}) {
+    check(PCSetDM(pc, dm));
+    iterations(pc, random_vector(plex.matrix));
+    EXPECT_TRUE(mentions(view_of(pc), {source}));
+  }
+}
+
+TEST(Mesh, DroppedValuesDoNotCountAgainstIt)
+{
+  const MeshProblem problem(2, 6, {{2, 2}}, true);
+  const Dense all(problem.matrix);
+  Dense kept = all;
+  for (std::size_t at = 0; at < kept.values.size(); ++at)
+    if ((at / all.n + at % all.n) % 2 == 1) kept.values[at] = 0;
+  PetscInt rows = 0;
+  check(MatGetLocalSize(problem.matrix, &rows, nullptr));
+  const Handle<PC> pc = make_pc(sparse(all, kept, rows), "-pc_type dbcombo");
+  check(PCSetDM(pc, problem.dm));
+  check(PCSetUp(pc));
+  EXPECT_TRUE(mentions(view_of(pc), {"cells: 36, from the DMPlex"}));
+}
+
+TEST(Mesh, ACoarseOperatorNeedsOneThatDescribesTheMatrix)
+{
+  const MeshProblem problem(2, 3, {{2}}, true), other(2, 3, {{3}}, true);
+  Handle<DM> shell;
+  check(DMShellCreate(world, shell.out()));
+  for (DM dm : {shell.get(), other.dm.get()}) {
+    const Handle<PC> pc = make_pc(problem.matrix, "-pc_type dbcombo");
+    check(PCSetDM(pc, dm));
+    check(PCDBCoarseSetOperator(pc, MeshProblem(2, 3, {{1}}, true).matrix));
+    EXPECT_TRUE(mentions(setup_error(pc), {"numbering is unknown", "PCDBCoarseSetInterpolation()"}));
+  }
+}
+
 TEST(Mesh, RefusesWhatDoesNotFit)
 {
   const MeshProblem problem(2, 3, {{2}}, true), other(2, 3, {{3}}, true);
-  for (const std::string type : {"dbpatch", "dbcoarse"}) {
-    const Handle<PC> pc = problem.make_pc("-pc_type " + type);
-    check(PCSetDM(pc, other.dm));
-    EXPECT_TRUE(mentions(setup_error(pc), {"does not match the matrix", "Set the DM"}));
-    check(PCSetDM(pc, problem.dm));
-    EXPECT_EQ(setup_error(pc), "");
-  }
+  const Handle<PC> pc = problem.make_pc("-pc_dbpatch_construct_type star -pc_dbpatch_construct_dim 1");
+  check(PCSetDM(pc, other.dm));
+  EXPECT_TRUE(mentions(setup_error(pc), {"does not describe the matrix", "64 unknowns"}));
+  check(PCSetDM(pc, problem.dm));
+  EXPECT_EQ(setup_error(pc), "");
   const std::string star = "-pc_dbpatch_construct_type star ";
   EXPECT_TRUE(mentions(setup_error(problem.make_pc(star + "-pc_dbpatch_construct_dim 3")), {"dimension 2"}));
   EXPECT_TRUE(

@@ -83,6 +83,19 @@ TEST(RightAnswers, StiffCellsThatFloatAreSafe)
   }
 }
 
+TEST(RightAnswers, SliversAreNotTakenForAPenalty)
+{
+  for (const auto &[dim, cells] : {std::pair(2, 14), {3, 6}})
+    for (const double sliver : {1e-4, 1e-7}) {
+      const Handle<Mat> matrix = Simplices(dim, cells, 2, 0, sliver).assemble({});
+      for (const char *patches : {"auto", "star", "rows"}) {
+        const Handle<PC> pc =
+            combo_for(matrix, concat("-pc_dbpatch_construct_type ", patches, models::direct_coarse_solve));
+        EXPECT_TRUE(is_solved(solve_for(pc, random_vector(matrix)), 50)) << dim << "D, " << sliver << ", " << patches;
+      }
+    }
+}
+
 TEST(RightAnswers, AMultiplierForTheMeanCostsNoIterations)
 {
   for (const auto &[dim, cells, degree] : {std::array{2, 24, 2}, {2, 12, 3}, {3, 5, 2}}) {

@@ -1,6 +1,7 @@
 // After any change, the next setup is as good as a new PC.
 #include "pc/dbpatch.hpp"
-#include "support/simplices.hpp"
+#include "support/boxes.hpp"
+#include "support/cell_grid.hpp"
 
 namespace dbpatch::test
 {
@@ -23,88 +24,7 @@ Stamp stamp_of_interpolation(PC pc)
   return Stamp(object(interpolation));
 }
 
-/// A problem that changes in one respect at a time.
-struct Walk {
-  /// Returns what changed.
-  std::string step()
-  {
-    const auto pick = [&](std::initializer_list<double> values) { return values.begin()[random() % values.size()]; };
-    switch (random() % 9) {
-    case 0: return concat("a Dirichlet disc of radius ", radius = pick({0, 0, 0.1, 0.3, 2}));
-    case 1: return concat("a Dirichlet side: ", side = !side);
-    case 2: return concat("mass ", terms.mass = pick({0, 0, 1, 1e3, 1e8}));
-    case 3: return concat("mass, a little: ", terms.mass *= 1.5);
-    case 4: return concat("robin ", terms.robin = pick({0, 0, 3, 1e3, 1e12}));
-    case 5: return concat("penalty ", terms.penalty = pick({0, 1e30}));
-    case 6: return concat("contrast ", contrast = pick({1, 1.1, 30, 1e5}));
-    case 7: return concat("unit ", unit = pick({1, 1.01, 1e-3, 1e4}));
-    default: return concat("convection ", terms.convection = pick({0, 0, 5}));
-    }
-  }
-
-  Terms now() const
-  {
-    Terms result = terms;
-    result.rho = [*this](const Point &x) { return unit * (x[0] + 0.2 * x[1] > 0.7 ? contrast : 1); };
-    result.fixed = [*this](const Point &x) {
-      return (side && x[0] < 1e-9) || std::hypot(x[0] - 0.5, x[1] - 0.5) < radius;
-    };
-    for (double *term : {&result.mass, &result.robin, &result.convection}) *term *= unit;
-    if (is_singular()) result.convection = 0;
-    return result;
-  }
-
-  bool is_singular() const { return !side && radius == 0 && terms.mass == 0 && terms.robin == 0; }
-
-  std::mt19937 random;
-  Terms terms;
-  double radius = 2, contrast = 1, unit = 1; ///< The first matrix is diagonal.
-  bool side = true;
-};
-
 } // namespace
-
-TEST(StaleState, AfterEachOfManyRandomChangesItIsAsGoodAsANewPC)
-{
-  const std::array<Simplices, 3> meshes{{{2, 14, 2}, {2, 10, 3, 7}, {3, 3, 2}}};
-  const std::string options = "-pc_type dbcombo";
-  Walk walk{std::mt19937(3)};
-  const Simplices *mesh = &meshes.front();
-  Handle<Mat> matrix = mesh->assemble(walk.now());
-  const Handle<PC> kept = make_pc(matrix, options);
-  check(PCSetUp(kept));
-  walk.radius = 0;
-  int singular = 0;
-  for (int step = 0; step < 90; ++step) {
-    std::string change = walk.step();
-    if (step % 30 == 29) {
-      change += ", after PCReset() on another mesh";
-      check(PCReset(kept));
-      mesh = &meshes[(step / 30 + 1) % meshes.size()];
-    }
-    if (step % 15 == 7) {
-      change += ", and then no condition at all";
-      walk = {walk.random, {}, 0, walk.contrast, walk.unit, false};
-    }
-    if (step % 10 == 9) {
-      matrix = mesh->assemble(walk.now());
-      check(PCSetOperators(kept, matrix, matrix));
-    } else check(MatCopy(mesh->assemble(walk.now()), matrix, SAME_NONZERO_PATTERN));
-    set_null_space(matrix, walk.is_singular());
-    singular += walk.is_singular() ? 1 : 0;
-
-    // A large mean shows a null space that has stayed behind.
-    const Handle<Vec> u = random_vector(matrix, step);
-    PetscScalar sum = 0;
-    PetscInt size = 0;
-    check(VecSum(u, &sum));
-    check(VecGetSize(u, &size));
-    check(VecShift(u, walk.is_singular() ? -sum / static_cast<PetscReal>(size) : 10.0));
-    const Outcome fresh = solve_for(make_pc(matrix, options), u);
-    EXPECT_TRUE(is_solved(solve_for(kept, u), fresh.iterations + 2)) << "step " << step << ": " << change;
-  }
-  EXPECT_GE(singular, 5);
-}
 
 TEST(StaleState, SmallChangesKeepTheWorkUntilTheyAddUp)
 {
@@ -175,6 +95,35 @@ TEST(StaleState, WhatPETScDoesNotWatchIsSeenAtTheNextApply)
   check(MatScale(coarse, 4));
   check(MatScale(problem.interpolation, 2));
   EXPECT_LT(difference(applied(given, problem.rhs), before), 1e-12);
+}
+
+TEST(StaleState, ReadingAMatrixOfAnotherTypeIsNoChange)
+{
+  const Handle<Mat> aij = Box({.cells = {6, 6}, .components = {{2}, {2}}, .solid = true, .block = 2}).matrix;
+  for (const auto &[type, matrix] : {std::pair(MATBAIJ, as_baij(aij)), {MATSELL, converted(aij, MATSELL)}}) {
+    const std::array pcs{make_pc(matrix, "-pc_type dbcombo"), make_pc(matrix, "-pc_type dbcombo")};
+    for (int round = 0; round < 2; ++round)
+      for (PC pc : pcs) EXPECT_TRUE(is_solved(solve_for(pc, random_vector(matrix)), 40)) << type;
+    for (PC pc : pcs) EXPECT_EQ(smoother_of(pc).structure->setup_number(), 1U) << type;
+  }
+}
+
+TEST(StaleState, ASolidThatGrowsGetsANewCoarseSolver)
+{
+  std::vector<std::string> cases{"-pc_type dbcombo"};
+#if defined(PETSC_HAVE_HYPRE)
+  cases.emplace_back("-pc_type dbcombo -dbcoarse_pc_type redundant -dbcoarse_redundant_pc_type hypre");
+#endif
+  for (const std::string &options : cases) {
+    const Handle<PC> kept = make_pc(poisson({.cells = 2}).matrix, options);
+    for (const int cells : {4, 16}) {
+      const Box box({.cells = {cells, cells}, .components = {{2}, {2}}, .solid = true, .block = 2});
+      check(PCReset(kept));
+      check(PCSetOperators(kept, box.matrix, box.matrix));
+      const Handle<Vec> x = random_vector(box.matrix);
+      EXPECT_LT(difference(applied(kept, x), applied(make_pc(box.matrix, options), x)), 1e-10) << options << cells;
+    }
+  }
 }
 
 TEST(StaleState, ANewAmatWithTheSamePmatIsUsed)

@@ -101,3 +101,13 @@ def test_a_mixed_element_takes_the_iterations_of_its_harder_field(shape, cells):
         return ksp.its
 
     assert iterations(3, 2) <= 1.3 * iterations(3) <= 40
+
+
+def test_rounding_does_not_choose_the_basis(tmp_path):
+    """On this mesh both the nodal and the hierarchical constant balance the one row that no boundary touches."""
+    problem = fem.poisson(fem.box("tetrahedron", 3), 2)
+    for _ in range(8):
+        problem.matrix.scale(1.1)
+        ksp = fem.make_solver(problem, "")
+        ksp.setUp()
+        assert "basis: nodal" in view_of(ksp, tmp_path)

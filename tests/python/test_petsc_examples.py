@@ -130,7 +130,7 @@ def test_reports_from_options(solve, tmp_path, ranks):
     assert f"dbpatch: {36 // ranks} of {36 // ranks} patches on rank 0" in output
     assert "entries,variance\n3," in output
     assert "\n1e-08,3,36\n" in (tmp_path / "curve.csv").read_text()
-    for event in "DBPatchFind", "DBPatchChoose", "DBPatchPlan", "DBCoarsePtAP":
+    for event in "DBPatchTestDM", "DBPatchFind", "DBPatchChoose", "DBPatchPlan", "DBCoarsePtAP":
         assert figure(output, event) == 1
     assert figure(output, "DBPatchApply") == iterations(output) + 1
 

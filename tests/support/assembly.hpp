@@ -50,7 +50,7 @@ struct Triplets {
   Handle<Mat> assemble(PetscInt size, PetscInt block, PetscInt width = 0)
   {
     Handle<Mat> matrix;
-    check(MatCreate(PETSC_COMM_WORLD, matrix.out()));
+    check(MatCreate(world, matrix.out()));
     check(MatSetSizes(matrix, PETSC_DECIDE, PETSC_DECIDE, size, width > 0 ? width : size));
     check(MatSetBlockSize(matrix, block));
     check(MatSetType(matrix, MATAIJ));

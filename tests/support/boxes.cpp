@@ -126,7 +126,7 @@ Box::Box(const BoxSettings &settings) : dim(static_cast<int>(settings.cells.size
     std::ranges::transform(locals, all.begin(),
                            [&](const Local &v) { return numbers[key_of(settings, cell, v)].first; });
     std::ranges::copy_if(all, std::back_inserter(cells.data), [](PetscInt i) { return i >= 0; });
-    if (cell % size_of(PETSC_COMM_WORLD) != rank_of(PETSC_COMM_WORLD)) continue;
+    if (cell % size_of(world) != rank_of(world)) continue;
     Values block(element.size());
     for (std::size_t at = 0; at < element.size(); ++at)
       if (const PetscInt i = all[at / all.size()], j = all[at % all.size()]; i >= 0 && j >= 0 && element[at])
@@ -159,8 +159,7 @@ void Box::give_rigid_motions() const
       check(VecNormalize(basis.emplace_back(motion), nullptr));
     }
   Handle<MatNullSpace> space;
-  check(MatNullSpaceCreate(PETSC_COMM_WORLD, PETSC_FALSE, static_cast<PetscInt>(basis.size()), basis.data(),
-                           space.out()));
+  check(MatNullSpaceCreate(world, PETSC_FALSE, static_cast<PetscInt>(basis.size()), basis.data(), space.out()));
   check(MatSetNearNullSpace(matrix, space));
 }
 

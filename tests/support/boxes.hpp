@@ -1,5 +1,5 @@
 // Tensor-product elements on unit cells, as other codes assemble them: in any basis and numbering, with several fields,
-// and with or without the zeros. Everything is collective on PETSC_COMM_WORLD.
+// and with or without the zeros. Everything is collective on the world of the tests.
 #pragma once
 
 #include "support/simplices.hpp"

@@ -117,7 +117,7 @@ BrokenBox::BrokenBox(const BrokenSettings &settings)
     }
 
   Triplets triplets;
-  for (int cell = rank_of(PETSC_COMM_WORLD); cell < count; cell += size_of(PETSC_COMM_WORLD))
+  for (int cell = rank_of(world); cell < count; cell += size_of(world))
     for (int other = 0; other < count; ++other) {
       const auto a = digits_of(cell, settings.cells), b = digits_of(other, settings.cells);
       if (std::abs(a[0] - b[0]) + std::abs(a[1] - b[1]) + std::abs(a[2] - b[2]) > 1) continue;

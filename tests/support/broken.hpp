@@ -1,4 +1,4 @@
-// Interior penalty elements on a box of unit cells. Everything is collective on PETSC_COMM_WORLD.
+// Interior penalty elements on a box of unit cells. Everything is collective on the world of the tests.
 #pragma once
 
 #include "support/boxes.hpp"

@@ -1,6 +1,7 @@
 #include "support/cell_grid.hpp"
 
 #include "base/hash.hpp"
+#include "matrix/matrix_rows.hpp"
 #include "support/assembly.hpp"
 
 namespace dbpatch::test
@@ -9,7 +10,7 @@ namespace dbpatch::test
 Handle<Mat> empty_matrix(MatType type, PetscInt rows, PetscInt columns, PetscInt block, PetscInt mine)
 {
   Handle<Mat> matrix;
-  check(MatCreate(PETSC_COMM_WORLD, matrix.out()));
+  check(MatCreate(world, matrix.out()));
   check(MatSetSizes(matrix, mine, rows == columns ? mine : PETSC_DECIDE, rows, columns));
   check(MatSetBlockSize(matrix, block));
   check(MatSetType(matrix, type));
@@ -34,10 +35,32 @@ Handle<Mat> converted(Mat matrix, MatType type)
   return result;
 }
 
+void insert_rows(Mat source, Mat target)
+{
+  const OwnedRows rows(source);
+  std::vector<PetscInt> columns;
+  Values values;
+  for (PetscInt i = 0, row = rows.first; i < rows.count; ++i, ++row) {
+    rows.global_columns(i, columns);
+    rows.global_values(i, values);
+    check(MatSetValues(target, 1, &row, rows.length(i), columns.data(), values.data(), INSERT_VALUES));
+  }
+  finish(target);
+}
+
+Handle<Mat> as_baij(Mat matrix)
+{
+  Handle<Mat> blocks = matrix_like(matrix, MATBAIJ);
+  check(MatSetUp(blocks));
+  check(MatSetOption(blocks, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
+  insert_rows(matrix, blocks);
+  return blocks;
+}
+
 void add_block(Mat matrix, std::size_t number, std::span<const PetscInt> unknowns, const Values &values)
 {
   const auto n = static_cast<PetscInt>(unknowns.size());
-  if (std::cmp_equal(number % size_of(PETSC_COMM_WORLD), rank_of(PETSC_COMM_WORLD)))
+  if (std::cmp_equal(number % size_of(world), rank_of(world)))
     check(MatSetValues(matrix, n, unknowns.data(), n, unknowns.data(), values.data(), ADD_VALUES));
 }
 
@@ -114,7 +137,7 @@ Handle<Mat> CellGrid::poisson(MatType type, const std::function<PetscScalar(std:
   Handle<Mat> matrix = empty_matrix(type, size, size);
   fill(matrix, coefficient);
   finish(matrix);
-  const PetscInt count = rank_of(PETSC_COMM_WORLD) == 0 ? static_cast<PetscInt>(boundary.size()) : 0;
+  const PetscInt count = rank_of(world) == 0 ? static_cast<PetscInt>(boundary.size()) : 0;
   check(MatZeroRowsColumns(matrix, count, boundary.data(), 1, nullptr, nullptr));
   return matrix;
 }

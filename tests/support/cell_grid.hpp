@@ -1,5 +1,5 @@
 // Matrices that are filled as a finite element code fills them, with one block for each cell. Everything is collective
-// on PETSC_COMM_WORLD.
+// on the world of the tests.
 #pragma once
 
 #include "support/problems.hpp"
@@ -12,6 +12,10 @@ Handle<Mat> empty_matrix(MatType type, PetscInt rows, PetscInt columns, PetscInt
                          PetscInt mine = PETSC_DECIDE);
 void finish(Mat matrix, MatAssemblyType type = MAT_FINAL_ASSEMBLY);
 Handle<Mat> converted(Mat matrix, MatType type);
+/// Inserts all the rows of an AIJ matrix into another, and assembles that.
+void insert_rows(Mat source, Mat target);
+/// In parallel, the MatConvert() of PETSc 3.18 does not allocate enough for it.
+Handle<Mat> as_baij(Mat matrix);
 /// Adds a square block, on one of the ranks in turn.
 void add_block(Mat matrix, std::size_t number, std::span<const PetscInt> unknowns, const Values &values);
 /// The largest difference between the products of two matrices, both ways, relative to the largest value.

@@ -1,8 +1,5 @@
 // Runs GoogleTest on every rank. The first rank reports; the others speak only of failures.
-#include "base/comm.hpp"
-
-#include <gtest/gtest.h>
-#include <pcdbpatch.h>
+#include "support/support.hpp"
 
 #if defined(__SANITIZE_ADDRESS__)
   #include <sanitizer/lsan_interface.h>
@@ -20,6 +17,7 @@ int main(int argc, char **argv)
   LEAK_CHECK(enable);
   PetscCall(PetscInitializeNoArguments());
   PetscCall(PCDBPatchInitializePackage());
+  dbpatch::test::world = PETSC_COMM_WORLD;
   if (dbpatch::rank_of(PETSC_COMM_WORLD) > 0) GTEST_FLAG_SET(brief, true);
   testing::InitGoogleTest(&argc, argv);
   const int failed = RUN_ALL_TESTS();

@@ -29,7 +29,7 @@ Handle<Mat> empty_matrix(PetscInt mine, const std::vector<PetscInt> &lengths)
   Handle<Mat> matrix;
   const auto n = static_cast<PetscInt>(lengths.size());
   const PetscInt longest = lengths.empty() ? 0 : std::ranges::max(lengths);
-  check(MatCreateAIJ(PETSC_COMM_WORLD, mine, mine, n, n, longest, nullptr, longest, nullptr, matrix.out()));
+  check(MatCreateAIJ(world, mine, mine, n, n, longest, nullptr, longest, nullptr, matrix.out()));
   return matrix;
 }
 
@@ -38,9 +38,9 @@ void make_simplices(int dim, int refinements, Handle<DM> &dm)
   const std::array<PetscInt, 4> corners{0, 1, 2, 3};
   const std::vector<PetscReal> at =
       dim == 2 ? std::vector<PetscReal>{0, 0, 1, 0, 0, 1} : std::vector<PetscReal>{0, 0, 0, 0, 1, 0, 1, 0, 0, 0, 0, 1};
-  const PetscInt count = rank_of(PETSC_COMM_WORLD) == 0 ? 1 : 0;
-  check(DMPlexCreateFromCellListPetsc(PETSC_COMM_WORLD, dim, count, count * (dim + 1), dim + 1, PETSC_TRUE,
-                                      corners.data(), dim, at.data(), dm.out()));
+  const PetscInt count = rank_of(world) == 0 ? 1 : 0;
+  check(DMPlexCreateFromCellListPetsc(world, dim, count, count * (dim + 1), dim + 1, PETSC_TRUE, corners.data(), dim,
+                                      at.data(), dm.out()));
   DMLabel boundary = nullptr;
   check(DMCreateLabel(dm, "marker"));
   check(DMGetLabel(dm, "marker", &boundary));
@@ -52,7 +52,7 @@ void make_simplices(int dim, int refinements, Handle<DM> &dm)
 
 } // namespace
 
-models::Problem poisson(const models::PoissonSettings &settings) { return models::poisson(PETSC_COMM_WORLD, settings); }
+models::Problem poisson(const models::PoissonSettings &settings) { return models::poisson(world, settings); }
 
 Handle<Mat> sparse(const Dense &values, const Dense &keep, PetscInt mine)
 {
@@ -72,7 +72,7 @@ Handle<Mat> assemble_cells(const Ragged<PetscInt> &cells)
   for (std::size_t k = 0; k < cells.size(); ++k)
     for (const PetscInt i : cells[k]) lengths[i] += static_cast<PetscInt>(cells[k].size());
   Handle<Mat> matrix = empty_matrix(PETSC_DECIDE, lengths);
-  for (std::size_t k = 0; k < cells.size() && rank_of(PETSC_COMM_WORLD) == 0; ++k) {
+  for (std::size_t k = 0; k < cells.size() && rank_of(world) == 0; ++k) {
     const auto n = static_cast<PetscInt>(cells[k].size());
     check(MatSetValues(matrix, n, cells[k].data(), n, cells[k].data(), cell_matrix(n).data(), ADD_VALUES));
   }
@@ -83,8 +83,7 @@ Handle<Mat> assemble_cells(const Ragged<PetscInt> &cells)
 void deal_patches(PC pc, const Ragged<PetscInt> &patches)
 {
   Ragged<PetscInt> mine;
-  for (std::size_t k = rank_of(PETSC_COMM_WORLD); k < patches.size(); k += size_of(PETSC_COMM_WORLD))
-    mine.push_back(patches[k]);
+  for (std::size_t k = rank_of(world); k < patches.size(); k += size_of(world)) mine.push_back(patches[k]);
   models::set_patches(pc, mine);
 }
 
@@ -103,11 +102,11 @@ RandomProblem::RandomProblem(unsigned seed, bool symmetric)
       if (symmetric && j < i) a(i, j) = a(j, i);
       if (i == j) a(i, j) = static_cast<double>(n) * (2 + uniform(random)) / 2 + 1;
     }
-  std::vector<PetscInt> cuts(size_of(PETSC_COMM_WORLD) + 1, static_cast<PetscInt>(n)), all(n);
+  std::vector<PetscInt> cuts(size_of(world) + 1, static_cast<PetscInt>(n)), all(n);
   for (std::size_t r = 0; r + 1 < cuts.size(); ++r)
     cuts[r] = r == 0 || random() % 4 == 0 ? 0 : static_cast<PetscInt>(random() % (n + 1));
   std::ranges::sort(cuts);
-  const int rank = rank_of(PETSC_COMM_WORLD);
+  const int rank = rank_of(world);
   matrix = sparse(a, a, cuts[rank + 1] - cuts[rank]);
 
   std::iota(all.begin(), all.end(), 0);
@@ -148,7 +147,7 @@ MeshProblem::MeshProblem(int dim, int cells, const std::vector<Field> &fields, b
   const ScopedOptions scope(concat("-dm_plex_simplex 0 -petscpartitioner_type simple -dm_plex_dim ", dim,
                                    " -dm_plex_box_faces ", cells, ',', cells, dim == 3 ? concat(',', cells) : ""));
 
-  check(DMCreate(PETSC_COMM_WORLD, dm.out()));
+  check(DMCreate(world, dm.out()));
   check(DMSetType(dm, DMPLEX));
   if (simplex) make_simplices(dim, cells, dm);
   else check(DMSetFromOptions(dm));

@@ -1,4 +1,4 @@
-// Small problems that the model Poisson problem does not cover. All are collective on PETSC_COMM_WORLD.
+// Small problems that the model Poisson problem does not cover. All are collective on the world of the tests.
 #pragma once
 
 #include "support/dense.hpp"

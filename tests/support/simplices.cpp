@@ -69,8 +69,13 @@ std::vector<Powers> corners_of(Powers box, const Powers &axes, int dim)
   return corners;
 }
 
-Point place_of(const Powers &vertex, int dim, int cells)
+Point place_of(const Powers &vertex, int dim, int cells, double sliver)
 {
+  if (sliver > 0) {
+    const bool moves =
+        std::all_of(vertex.begin(), vertex.begin() + dim, [&](int i) { return i % 3 == 1 && i + 1 < cells; });
+    return {(vertex[0] + (moves ? 1 - sliver : 0)) / cells, 1.0 * vertex[1] / cells, 1.0 * vertex[2] / cells};
+  }
   std::mt19937 random(vertex[0] + 1000 * vertex[1] + 1000000 * vertex[2]);
   const bool inner = std::all_of(vertex.begin(), vertex.begin() + dim, [&](int i) { return 0 < i && i < cells; });
   Point x{0, 0, 0};
@@ -112,7 +117,7 @@ Values boundary_mass(const Element &element, const std::vector<Powers> &corners,
 
 } // namespace
 
-Simplices::Simplices(int dim, int cells, int degree, unsigned shuffle)
+Simplices::Simplices(int dim, int cells, int degree, unsigned shuffle, double sliver)
 {
   const Element element(dim, degree);
   std::map<std::pair<int, int>, Dense> forms;
@@ -129,11 +134,11 @@ Simplices::Simplices(int dim, int cells, int degree, unsigned shuffle)
     do {
       const std::vector<Powers> corners =
           corners_of({box % cells, box / cells % cells, box / cells / cells}, axes, dim);
-      const Point origin = place_of(corners[0], dim, cells);
+      const Point origin = place_of(corners[0], dim, cells, sliver);
       Dense edges(std::size_t{3}); // The Jacobian, filled up with the identity.
       edges(2, 2) = 1;
       for (int a = 0; a < dim; ++a)
-        for (int d = 0; d < dim; ++d) edges(d, a) = place_of(corners[a + 1], dim, cells)[d] - origin[d];
+        for (int d = 0; d < dim; ++d) edges(d, a) = place_of(corners[a + 1], dim, cells, sliver)[d] - origin[d];
       const auto point_at = [&](const auto &shares, double whole) {
         Point x{origin[0], origin[1], dim > 2 ? origin[2] : 0.5};
         for (int a = 0; a < dim; ++a)
@@ -182,8 +187,8 @@ Handle<Mat> Simplices::assemble(const Terms &terms, MatType type) const
     columns.push_back(j);
     values.push_back(value);
   };
-  const bool adds_rest = rank_of(PETSC_COMM_WORLD) == 0;
-  for (std::size_t k = rank_of(PETSC_COMM_WORLD); k < cells_.size(); k += size_of(PETSC_COMM_WORLD)) {
+  const bool adds_rest = rank_of(world) == 0;
+  for (std::size_t k = rank_of(world); k < cells_.size(); k += size_of(world)) {
     const Cell &cell = cells_[k];
     const double rho = terms.rho(cell.centre);
     Values block;
@@ -213,7 +218,7 @@ Handle<Mat> Simplices::assemble(const Terms &terms, MatType type) const
     finish(matrix);
     return matrix;
   }
-  check(MatCreate(PETSC_COMM_WORLD, matrix.out()));
+  check(MatCreate(world, matrix.out()));
   check(MatSetSizes(matrix, PETSC_DECIDE, PETSC_DECIDE, size, size));
   check(MatSetType(matrix, MATAIJ));
   check(MatSetPreallocationCOO(matrix, std::ssize(rows), rows.data(), columns.data()));
@@ -237,15 +242,20 @@ Handle<Vec> Simplices::smooth_solution(Mat matrix) const
 Outcome solve_for(PC pc, Vec solution, const std::string &options, bool transpose)
 {
   Handle<KSP> ksp;
-  Mat matrix = nullptr;
-  check(KSPCreate(PETSC_COMM_WORLD, ksp.out()));
+  check(KSPCreate(world, ksp.out()));
   check(KSPSetPC(ksp, pc));
   check(KSPSetSkipPCSetFromOptions(ksp, PETSC_TRUE));
   {
     const ScopedOptions scope("-ksp_rtol 1e-8 -ksp_max_it 300 " + options);
     check(KSPSetFromOptions(ksp));
   }
-  check(PCGetOperators(pc, &matrix, nullptr));
+  return solve_for(ksp.get(), solution, transpose);
+}
+
+Outcome solve_for(KSP ksp, Vec solution, bool transpose)
+{
+  Mat matrix = nullptr;
+  check(KSPGetOperators(ksp, &matrix, nullptr));
   const Handle<Vec> rhs = vector_like(solution), found = vector_like(solution);
   check(transpose ? MatMultTranspose(matrix, solution, rhs) : MatMult(matrix, solution, rhs));
   check(transpose ? KSPSolveTranspose(ksp, rhs, found) : KSPSolve(ksp, rhs, found));

@@ -1,5 +1,5 @@
 // Lagrange elements on an irregular mesh of triangles or tetrahedra, with the terms that make a solver's life hard.
-// Everything is collective on PETSC_COMM_WORLD.
+// Everything is collective on the world of the tests.
 #pragma once
 
 #include "support/problems.hpp"
@@ -30,8 +30,9 @@ class Simplices
 {
 public:
   /// The unit square or cube, cut into cells^dim boxes and those into simplices, with the inner vertices moved at
-  /// random. With a shuffle that is not 0, the unknowns are numbered at random.
-  Simplices(int dim, int cells, int degree, unsigned shuffle = 0);
+  /// random. With a shuffle that is not 0, the unknowns are numbered at random. With a sliver that is not 0, some
+  /// vertices move to that share of their distance from a neighbour.
+  Simplices(int dim, int cells, int degree, unsigned shuffle = 0, double sliver = 0);
 
   /// The pattern depends on no term but the multipliers. A dbcell gets a block for each cell.
   Handle<Mat> assemble(const Terms &terms, MatType type = MATAIJ) const;
@@ -59,6 +60,8 @@ struct Outcome {
 /// Solves for a known solution to a tolerance of 1e-8, and otherwise with PETSc's defaults: GMRES, which stops on the
 /// preconditioned residual.
 Outcome solve_for(PC pc, Vec solution, const std::string &options = "", bool transpose = false);
+/// The same with a KSP as it is.
+Outcome solve_for(KSP ksp, Vec solution, bool transpose = false);
 
 /// For EXPECT_TRUE: converged, in at most that many iterations, with an error below 1e-5.
 testing::AssertionResult is_solved(const Outcome &outcome, PetscInt most_iterations);

@@ -8,6 +8,22 @@
 namespace dbpatch::test
 {
 
+void for_seeds(unsigned count, const std::function<void(unsigned)> &test)
+{
+  if (const char *seed = std::getenv("PCDBPATCH_SEED")) return test(std::stoul(seed));
+  if (const char *factor = std::getenv("PCDBPATCH_SEEDS")) count *= std::stoul(factor);
+  for (unsigned seed = 0; seed < count; ++seed) test(seed);
+  const int rank = rank_of(world), is_last = rank == size_of(world) - 1 ? 1 : 0;
+  if (size_of(world) == 1) return;
+  MPI_Comm part = MPI_COMM_NULL;
+  check_mpi(MPI_Comm_split(world, is_last, -rank, &part));
+  const Finally restore([&, whole = std::exchange(world, part)] {
+    world = whole;
+    return MPI_Comm_free(&part);
+  });
+  for (unsigned seed = count + is_last; seed < 2 * count; seed += 2) test(seed);
+}
+
 PetscInt iterations(PC pc, Vec rhs, const std::string &options)
 {
   const PetscInt count = models::iterations(pc, rhs, "-ksp_max_it 1000 " + options);
@@ -57,8 +73,8 @@ Ragged<PetscInt> gather(const Ragged<PetscInt> &lists)
 {
   std::vector<std::size_t> sizes;
   for (std::size_t k = 0; k < lists.size(); ++k) sizes.push_back(lists[k].size());
-  Ragged<PetscInt> all{all_gather(PETSC_COMM_WORLD, lists.data)};
-  for (const std::size_t size : all_gather(PETSC_COMM_WORLD, sizes)) all.offsets.push_back(all.offsets.back() + size);
+  Ragged<PetscInt> all{all_gather(world, lists.data)};
+  for (const std::size_t size : all_gather(world, sizes)) all.offsets.push_back(all.offsets.back() + size);
   return all;
 }
 
@@ -123,7 +139,7 @@ std::string text_of(FILE *file)
   std::rewind(file);
   std::vector<char> text;
   for (int c = std::fgetc(file); c != EOF; c = std::fgetc(file)) text.push_back(static_cast<char>(c));
-  text = all_gather(PETSC_COMM_WORLD, text);
+  text = all_gather(world, text);
   return {text.begin(), text.end()};
 }
 
@@ -133,7 +149,7 @@ std::string output_of(const std::function<PetscErrorCode(PetscViewer)> &write)
   const Finally close([&] { return std::fclose(file); });
   {
     Handle<PetscViewer> viewer;
-    check(PetscViewerASCIIOpenWithFILE(PETSC_COMM_WORLD, file, viewer.out()));
+    check(PetscViewerASCIIOpenWithFILE(world, file, viewer.out()));
     check(write(viewer));
     check(PetscViewerFlush(viewer));
   }

@@ -1,4 +1,4 @@
-// What most tests need. Everything is collective on PETSC_COMM_WORLD, so use EXPECT and not ASSERT on local values.
+// What most tests need. Everything is collective on world, so use EXPECT and not ASSERT on local values.
 #pragma once
 
 #include "base/comm.hpp"
@@ -18,6 +18,13 @@ using models::entry_count;
 using models::make_pc;
 using models::patch_count;
 using models::ScopedOptions;
+
+/// PETSC_COMM_WORLD, except within for_seeds().
+inline MPI_Comm world = MPI_COMM_NULL;
+
+/// Runs a property test for count seeds on all ranks. It then runs half as many on the last rank alone, and others on
+/// the rest at the same time. PCDBPATCH_SEEDS multiplies the count, and PCDBPATCH_SEED gives one seed for all ranks.
+void for_seeds(unsigned count, const std::function<void(unsigned seed)> &test);
 
 /// models::iterations(), which is expected to converge.
 PetscInt iterations(PC pc, Vec rhs, const std::string &options = "");
@@ -56,6 +63,11 @@ std::string output_of(const std::function<PetscErrorCode(PetscViewer)> &write);
 
 /// The calls of operator new so far.
 std::size_t allocation_count();
+/// The most bytes from operator new that the work holds at any time.
+std::size_t peak_bytes_of(const std::function<void()> &work);
+/// Makes one call of operator new on this rank fail: the first of at least that size, after it has passed over some.
+/// A size of 0 ends that, and returns whether the call has failed.
+bool fail_an_allocation(std::size_t least_size, std::size_t passed = 0);
 
 /// For EXPECT_TRUE: whether the text holds every one of the words.
 testing::AssertionResult mentions(const std::string &text, std::initializer_list<std::string> words);
