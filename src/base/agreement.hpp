@@ -26,6 +26,10 @@ inline int size_of(MPI_Comm comm)
   return size;
 }
 
+/// Where all ranks know that one has run out of memory. The Error cannot say so, because it may pass through PETSc, as
+/// from a part of dbcombo to the whole, and only its code survives that.
+inline thread_local MPI_Comm comm_out_of_memory = MPI_COMM_NULL;
+
 /// Collective. Throws, on every rank, the error of the lowest rank that has one.
 inline void agree(MPI_Comm comm, const std::optional<Error> &mine)
 {
@@ -44,7 +48,7 @@ inline void agree(MPI_Comm comm, const std::optional<Error> &mine)
   const PetscErrorCode code = head[0] > 0 ? static_cast<PetscErrorCode>(head[0]) : PETSC_ERR_USER;
   Error error(mine && static_cast<int>(mine->code) < 0 ? mine->code : code, text, static_cast<PCFailedReason>(head[1]));
   error.reported = rank == first && mine->reported;
-  error.agreed = true;
+  if (code == PETSC_ERR_MEM) comm_out_of_memory = comm;
   throw Error(error);
 }
 
@@ -76,6 +80,7 @@ template <class Work>
 void with_roll_calls(MPI_Comm comm, Work &&work)
 {
   roll_call(comm);
+  comm_out_of_memory = MPI_COMM_NULL;
   MPI_Comm outer = std::exchange(comm_of_roll_calls, size_of(comm) > 1 ? comm : MPI_COMM_NULL);
   const Finally restore([outer] { comm_of_roll_calls = outer; });
   std::optional<Error> failure;
@@ -84,7 +89,7 @@ void with_roll_calls(MPI_Comm comm, Work &&work)
   } catch (const std::bad_alloc &) {
     failure = current_error();
   } catch (const Error &error) {
-    if (error.agreed || error.code != PETSC_ERR_MEM) throw;
+    if (error.code != PETSC_ERR_MEM || comm == comm_out_of_memory) throw;
     failure = error;
   }
   agree(comm, failure);

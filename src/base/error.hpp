@@ -20,7 +20,6 @@ struct Error : std::runtime_error {
   PetscErrorCode code;
   PCFailedReason reason; ///< Set for a numerical failure, from which SNES and TS may recover.
   bool reported = false; ///< PETSc's error handler has already seen it on this rank.
-  bool agreed = false;   ///< Every rank is known to have it.
 };
 
 template <class... Parts>
@@ -45,6 +44,11 @@ template <class... Parts>
   throw Error(reason == PC_FACTOR_NUMERIC_ZEROPIVOT ? PETSC_ERR_MAT_LU_ZRPVT : PETSC_ERR_FP, concat(parts...), reason);
 }
 
+inline Error out_of_memory()
+{
+  return {PETSC_ERR_MEM, "Out of memory. Use more ranks, smaller patches or a larger -pc_dbpatch_tol"};
+}
+
 /// PetscCall() for code that throws.
 inline void check(PetscErrorCode code, int line = __builtin_LINE(), const char *function = __builtin_FUNCTION(),
                   const char *file = __builtin_FILE())
@@ -52,6 +56,7 @@ inline void check(PetscErrorCode code, int line = __builtin_LINE(), const char *
   if (PetscLikely(code == PETSC_SUCCESS)) return;
   (void)PetscError(PETSC_COMM_SELF, line, function, file, code, PETSC_ERROR_REPEAT, " ");
   Error error(code, concat("A call to PETSc failed in ", function, "(); see that rank's traceback"));
+  if (code == PETSC_ERR_MEM) error = out_of_memory();
   error.reported = true;
   throw Error(error);
 }
@@ -69,7 +74,7 @@ inline Error current_error()
   } catch (const Error &error) {
     return error;
   } catch (const std::bad_alloc &) {
-    return {PETSC_ERR_MEM, "Out of memory. Use more ranks, smaller patches or a larger -pc_dbpatch_tol"};
+    return out_of_memory();
   } catch (const std::exception &error) {
     return {PETSC_ERR_LIB, error.what()};
   } catch (...) {
