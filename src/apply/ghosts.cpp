@@ -18,14 +18,14 @@ GhostExchange::~GhostExchange()
 void GhostExchange::set_count(std::size_t count)
 {
   if (!parallel_ || count == count_) return;
+  roots_.resize(count * halo_.shared.size());
+  leaves_.resize(count * halo_.ghosts.size());
   if (std::exchange(count_, count) > 1) check_mpi(MPI_Type_free(&unit_));
   unit_ = MPIU_SCALAR;
   if (count > 1) {
     check_mpi(MPI_Type_contiguous(mpi_count(count), MPIU_SCALAR, &unit_));
     check_mpi(MPI_Type_commit(&unit_));
   }
-  roots_.resize(count * halo_.shared.size());
-  leaves_.resize(count * halo_.ghosts.size());
 }
 
 void GhostExchange::begin_fill(Columns<const PetscScalar> x, std::size_t count)

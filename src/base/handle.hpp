@@ -108,15 +108,6 @@ inline bool has_operation(Mat matrix, MatOperation operation)
 }
 
 /// Collective.
-inline Handle<Vec> diagonal_of(Mat matrix)
-{
-  Handle<Vec> diagonal;
-  check(MatCreateVecs(matrix, nullptr, diagonal.out()));
-  check(MatGetDiagonal(matrix, diagonal));
-  return diagonal;
-}
-
-/// Collective.
 inline void finish_assembly(Mat matrix)
 {
   check(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));

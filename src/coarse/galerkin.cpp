@@ -280,6 +280,7 @@ void galerkin_product(const MatrixView &view, Mat interpolation, Handle<Mat> &co
   }
 
   Triplets triplets = galerkin_by_rows(view, interpolation, 0);
+  roll_call(comm);
   if (!coarse) {
     PetscInt width = 0, block = 1;
     check(MatGetLocalSize(interpolation, nullptr, &width));

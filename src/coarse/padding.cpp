@@ -36,6 +36,7 @@ CoarseSpace with_holes(Mat interpolation, const MatrixView &view)
   std::vector<PetscInt> kept = blocks.places;
   for (PetscInt &column : kept) column += first;
   Handle<IS> rows, columns;
+  roll_call(comm);
   check(ISCreateStride(comm, view.rows.count, view.rows.first, 1, rows.out()));
   check(ISCreateGeneral(comm, static_cast<PetscInt>(kept.size()), kept.data(), PETSC_COPY_VALUES, columns.out()));
   check(MatCreateSubMatrix(as_aij(interpolation), rows, columns, MAT_INITIAL_MATRIX, space.interpolation.out()));
@@ -63,6 +64,7 @@ void pad_blocks(const VertexBlocks &blocks, Handle<Mat> &interpolation, Handle<M
     if (!is_taken[place]) holes.data.push_back(first + place);
 
   Handle<Mat> wider, padded;
+  roll_call(comm);
   check(MatMatMult(interpolation, embedding, MAT_INITIAL_MATRIX, PETSC_DEFAULT, wider.out()));
   check(MatPtAP(coarse, embedding, MAT_INITIAL_MATRIX, PETSC_DEFAULT, padded.out()));
   const Handle<Mat> filling =

@@ -139,4 +139,13 @@ std::string describe_row_lengths(const OwnedRows &rows)
   return concat("the row lengths are ", text.empty() ? "none" : text, all.size() > most_shown ? " and rarer ones" : "");
 }
 
+Handle<Vec> diagonal_of(Mat matrix)
+{
+  Handle<Vec> diagonal;
+  check(MatCreateVecs(matrix, nullptr, diagonal.out()));
+  check(MatGetDiagonal(matrix, diagonal));
+  roll_call(comm_of(matrix)); // A dbcell needs memory for it.
+  return diagonal;
+}
+
 } // namespace dbpatch

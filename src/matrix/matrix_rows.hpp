@@ -121,4 +121,7 @@ private:
 /// Collective. The most frequent lengths of the rows, for an error message.
 std::string describe_row_lengths(const OwnedRows &rows);
 
+/// Collective.
+Handle<Vec> diagonal_of(Mat matrix);
+
 } // namespace dbpatch

@@ -147,9 +147,9 @@ void Trial::multiply(Mat matrix, std::span<const PetscScalar> diagonal)
       to[i] = no_diagonal_[i] ? 0.0 : from[i] / diagonal[i];
     }
   }
+  jacobi = Response(work);
   roll_call(comm_of(matrix));
   check(VecNorm(work, NORM_INFINITY, &unit_));
-  jacobi = Response(work);
   unit_ = std::max<PetscReal>(1, unit_);
 }
 

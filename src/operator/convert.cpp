@@ -22,18 +22,19 @@ Handle<Mat> dbcell_like(Mat matrix)
 Handle<Mat> aij_of(Mat dbcell)
 {
   Handle<Mat> aij = matrix_like(dbcell, MATAIJ);
-  const OwnedRows rows(dbcell);
-  std::vector<PetscInt> near(rows.count), far(rows.count), columns;
-  for (PetscInt row = 0; row < rows.count; ++row) {
-    const PetscInt twin = rows.blocks->twins[row];
-    far[row] = twin < row             ? far[twin]
-               : rows.outside.empty() ? 0
-                                      : static_cast<PetscInt>(rows.off_diagonal.columns(row).size());
-    near[row] = rows.length(row) - far[row];
-  }
-  check(MatSeqAIJSetPreallocation(aij, 0, near.data()));
-  check(MatMPIAIJSetPreallocation(aij, 0, near.data(), 0, far.data()));
-  together(comm_of(dbcell), [&] {
+  with_roll_calls(comm_of(dbcell), [&] {
+    const OwnedRows rows(dbcell);
+    std::vector<PetscInt> near(rows.count), far(rows.count), columns;
+    for (PetscInt row = 0; row < rows.count; ++row) {
+      const PetscInt twin = rows.blocks->twins[row];
+      far[row] = twin < row             ? far[twin]
+                 : rows.outside.empty() ? 0
+                                        : static_cast<PetscInt>(rows.off_diagonal.columns(row).size());
+      near[row] = rows.length(row) - far[row];
+    }
+    roll_call(comm_of(dbcell));
+    check(MatSeqAIJSetPreallocation(aij, 0, near.data()));
+    check(MatMPIAIJSetPreallocation(aij, 0, near.data(), 0, far.data()));
     std::vector<PetscScalar> values;
     for (PetscInt i = 0, row = rows.first; i < rows.count; ++i, ++row) {
       rows.global_columns(i, columns);

@@ -12,7 +12,7 @@ PetscErrorCode copy(Mat mat, Mat target, MatStructure structure)
 {
   if (!has_type(target, MATDBCELL))
     return guarded([&] { check(MatCopy(aij_of(mat), target, DIFFERENT_NONZERO_PATTERN)); });
-  return with(target, [&](DBCell &self) {
+  return with_all_ranks(target, [&](DBCell &self) {
     check(set_up_layout(target));
     require_same_layout(mat, target);
     self.copy_from(dbcell_of(mat), structure == SAME_NONZERO_PATTERN || structure == SUBSET_NONZERO_PATTERN);
@@ -29,7 +29,7 @@ PetscErrorCode duplicate(Mat mat, MatDuplicateOption option, Mat *result)
     check(MatSetLayouts(made, mat->rmap, mat->cmap));
     check(MatSetType(made, MATDBCELL));
     check(set_up_layout(made));
-    check(with(made, [&](DBCell &self) {
+    check(with_all_ranks(made, [&](DBCell &self) {
       self.duplicate(dbcell_of(mat));
       if (option != MAT_COPY_VALUES) self.zero_entries();
     }));
@@ -45,7 +45,7 @@ PetscErrorCode store_matrix_values(Mat mat)
 
 PetscErrorCode retrieve_matrix_values(Mat mat)
 {
-  return with(mat, [&](DBCell &self) {
+  return with_all_ranks(mat, [&](DBCell &self) {
     self.retrieve_values();
     check(PetscObjectStateIncrease(object(mat)));
   });

@@ -76,7 +76,7 @@ void add_coo_values(Mat mat, Value &&value)
 
 PetscErrorCode set_coo_places(Mat mat, PetscCount count, const PetscInt rows[], const PetscInt columns[])
 {
-  return with(mat, [&](DBCell &self) {
+  return with_all_ranks(mat, [&](DBCell &self) {
     check(preallocate<true>(mat));
     together(comm_of(mat), [&] {
       auto places = std::make_shared<std::vector<std::pair<PetscInt, PetscInt>>>(count);
@@ -92,7 +92,7 @@ PetscErrorCode set_coo_places(Mat mat, PetscCount count, const PetscInt rows[], 
 
 PetscErrorCode set_coo_values(Mat mat, const PetscScalar values[], InsertMode mode)
 {
-  return with(mat, [&](DBCell &self) {
+  return with_all_ranks(mat, [&](DBCell &self) {
     if (!self.coo_places)
       fail(PETSC_ERR_ORDER, "The matrix has no list of rows and columns. Call MatSetPreallocationCOO() first");
     if (mode != ADD_VALUES) self.zero_entries();
@@ -143,8 +143,9 @@ PetscErrorCode set_up_layout(Mat mat)
   return with(mat, [&](DBCell &self) {
     check(PetscLayoutSetUp(mat->rmap));
     check(PetscLayoutSetUp(mat->cmap));
-    mat->preallocated = PETSC_TRUE;
-    self.sum();
+    // The flag goes first, or asking for the range of the rows would call MatSetUp() again.
+    if (std::exchange(mat->preallocated, PETSC_TRUE)) self.sum();
+    else together(comm_of(mat), [&] { self.sum(); });
   });
 }
 

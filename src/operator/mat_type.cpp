@@ -42,10 +42,11 @@ PetscErrorCode multiply_and_add(Mat mat, Vec x, Vec y, Vec z)
 
 PetscErrorCode multiply_columns(Mat result)
 {
-  return with(result->product->A, [&](DBCell &self) {
+  return with_all_ranks(result->product->A, [&](DBCell &self) {
     with_columns(result->product->B, result, [&](auto x, auto y, std::size_t count) {
       self.product().multiply(x, y, count, result->product->type == MATPRODUCT_AtB, false);
     });
+    roll_call(comm_of(result));
     finish_assembly(result);
   });
 }
@@ -107,7 +108,7 @@ PetscErrorCode get_row(Mat mat, PetscInt row, PetscInt *length, PetscInt **colum
 
 PetscErrorCode get_norm(Mat mat, NormType type, PetscReal *norm)
 {
-  return with(mat, [&](DBCell &self) { *norm = self.norm(type); });
+  return with_all_ranks(mat, [&](DBCell &self) { *norm = self.norm(type); });
 }
 
 PetscErrorCode zero_entries(Mat mat)
@@ -138,7 +139,7 @@ PetscErrorCode scale_by_vectors(Mat mat, Vec left, Vec right)
 
 PetscErrorCode shift(Mat mat, PetscScalar value)
 {
-  return with(mat, [&](DBCell &self) { self.set_diagonal(std::vector(mat->rmap->n, value), ADD_VALUES); });
+  return with_all_ranks(mat, [&](DBCell &self) { self.set_diagonal(std::vector(mat->rmap->n, value), ADD_VALUES); });
 }
 
 PetscErrorCode set_diagonal(Mat mat, Vec values, InsertMode mode)

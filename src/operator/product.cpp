@@ -182,12 +182,13 @@ void Product::backward(Columns<const PetscScalar> x, Columns<PetscScalar> y, std
 void Product::make_room(std::size_t vectors)
 {
   for (std::vector<PetscScalar> *work : {&in_, &out_}) *work = std::vector<PetscScalar>(vectors * (spare_ + 1));
+  ghosts_.set_count(vectors);
 }
 
 void Product::multiply(Columns<const PetscScalar> x, Columns<PetscScalar> y, std::size_t count, bool transpose,
                        bool adds)
 {
-  if (in_.empty()) make_room(1);
+  if (out_.empty()) make_room(1);
   roll_call(sum_.halo.comm);
   if (count > 1) together(sum_.halo.comm, [&] { make_room(std::min(count, most_vectors)); });
   for (std::size_t c = 0; c < count; c += most_vectors)

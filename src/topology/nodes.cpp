@@ -205,6 +205,7 @@ Handle<Mat> pattern_of_nodes(const MatrixView &view, const Nodes &nodes)
 
   const std::vector<PetscScalar> ones(columns.size(), 1);
   Handle<Mat> pattern;
+  roll_call(halo.comm);
   check(MatCreate(halo.comm, pattern.out()));
   check(MatSetSizes(pattern, count, count, PETSC_DETERMINE, PETSC_DETERMINE));
   check(MatSetType(pattern, MATAIJ));

@@ -1,6 +1,7 @@
 // Random sequences of operations on a dbcell and on an AIJ matrix, which must stay equal unless the dbcell
 // refuses one clearly.
 #include "matrix/block_sum.hpp"
+#include "matrix/matrix_rows.hpp"
 #include "support/cell_grid.hpp"
 
 #include <numeric>

@@ -1,5 +1,6 @@
 // The Mat type dbcell: what it shares, what it must not share, and what it refuses.
 #include "matrix/block_sum.hpp"
+#include "matrix/matrix_rows.hpp"
 #include "support/cell_grid.hpp"
 
 #include <petscdmda.h>
