@@ -5,6 +5,7 @@
 #include "pc/parts.hpp"
 #include "topology/mesh.hpp"
 
+#include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
 
 #include <algorithm>
@@ -77,6 +78,8 @@ std::optional<Snapshot> catch_up(Implementation &self, KSP ksp)
   if (self.is_behind(now)) {
     self.invalidate();
     check(PCSetUp(self.pc));
+    // The KSP has already noted a failure of the last setup, and would fill the solution with Inf.
+    if (!self.failure && ksp->reason == KSP_DIVERGED_PC_FAILED) ksp->reason = KSP_CONVERGED_ITERATING;
   }
   return now;
 }

@@ -97,6 +97,21 @@ TEST(StaleState, WhatPETScDoesNotWatchIsSeenAtTheNextApply)
   EXPECT_LT(difference(applied(given, problem.rhs), before), 1e-12);
 }
 
+TEST(StaleState, AFailedSetupIsForgottenWhenTheValuesAreMendedUnannounced)
+{
+  const Handle<Mat> matrix = Simplices(2, 6, 2).assemble({});
+  const Handle<Vec> u = random_vector(matrix);
+  Handle<KSP> ksp;
+  check(KSPCreate(world, ksp.out()));
+  check(KSPSetPC(ksp, make_pc(matrix, "-pc_type dbcombo")));
+  check(KSPSetTolerances(ksp, 1e-8, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
+  auto &lent = const_cast<PetscScalar &>(OwnedRows(matrix).diagonal.values(0).front());
+  const PetscScalar right = std::exchange(lent, std::numeric_limits<PetscReal>::quiet_NaN());
+  EXPECT_LT(solve_for(ksp, u).reason, 0);
+  lent = right;
+  EXPECT_TRUE(is_solved(solve_for(ksp, u), 30));
+}
+
 TEST(StaleState, ReadingAMatrixOfAnotherTypeIsNoChange)
 {
   const Handle<Mat> aij = Box({.cells = {6, 6}, .components = {{2}, {2}}, .solid = true, .block = 2}).matrix;
