@@ -304,6 +304,22 @@ void DBCell::retrieve_values()
   replace_sum(*stored_);
 }
 
+PetscInt DBCell::lend_row(PetscInt row, bool wants_columns, bool wants_values)
+{
+  // PETSc's MatAXPY() builds a new matrix from these rows, so the zeros of a cut row would return to the pattern.
+  const bool was_cut = locations_.was_cut(row);
+  if (wants_columns || was_cut) rows().global_columns(row, lent_columns);
+  if (wants_values || was_cut) rows().global_values(row, lent_values);
+  if (!was_cut) return rows().length(row);
+  PetscInt length = 0;
+  for (std::size_t k = 0; k < lent_columns.size(); ++k)
+    if (lent_values[k] != 0.0 || lent_columns[k] == sum().first_row + row) {
+      lent_columns[length] = lent_columns[k];
+      lent_values[length++] = lent_values[k];
+    }
+  return length;
+}
+
 PetscReal DBCell::norm(NormType type)
 {
   if (type != NORM_1 && type != NORM_FROBENIUS && type != NORM_INFINITY)

@@ -58,6 +58,8 @@ public:
   /// Both are made when they are first wanted, and last until the blocks change.
   Product &product() { return product_ ? *product_ : product_.emplace(sum()); }
   const OwnedRows &rows() { return rows_ ? *rows_ : rows_.emplace(mat); }
+  /// Puts one of this rank's rows into lent_columns and lent_values, as far as they are wanted. Returns its length.
+  PetscInt lend_row(PetscInt row, bool wants_columns, bool wants_values);
   /// On this rank, with the plan of the product.
   std::size_t bytes();
 

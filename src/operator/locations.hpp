@@ -37,6 +37,9 @@ public:
   /// The values of a filling, which have reached their owners, are about to join the pattern.
   void note_values(const Filling &filling, const BlockSum &sum);
 
+  /// Whether the sum keeps zeros in this row that note_cut() has taken out of the pattern.
+  bool was_cut(PetscInt row) const { return state_of(row) != Row::whole; }
+
   /// Collective. Whether enforce() has to see the next values.
   bool is_fixed(MPI_Comm comm);
   /// Takes the values outside the pattern out of a filling whose values have reached their owners. Returns the error

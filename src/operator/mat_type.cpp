@@ -98,9 +98,7 @@ PetscErrorCode get_row(Mat mat, PetscInt row, PetscInt *length, PetscInt **colum
     const PetscInt local = row - mat->rmap->rstart;
     if (!self.sum().owns(local))
       fail(PETSC_ERR_ARG_OUTOFRANGE, "Row ", row, " belongs to another rank. Call MatGetRow() on its owner");
-    *length = self.rows().length(local);
-    if (columns) self.rows().global_columns(local, self.lent_columns);
-    if (values) self.rows().global_values(local, self.lent_values);
+    *length = self.lend_row(local, columns != nullptr, values != nullptr);
     if (columns) *columns = self.lent_columns.data();
     if (values) *values = self.lent_values.data();
   });

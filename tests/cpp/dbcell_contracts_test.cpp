@@ -63,6 +63,24 @@ TEST(DBCellContracts, AFixedPatternDropsWhatAIJDropsAndKeepsTheSharing)
   EXPECT_LE(block_sum_of(matrices[0])->blocks.elements.size(), 2U);
 }
 
+TEST(DBCellContracts, AZeroedRowStaysOutOfThePatternWhenAnAIJMatrixIsAdded)
+{
+  const CellGrid grid(2, 4, 3);
+  const Handle<Mat> ours = filled(grid, MATDBCELL), aij = filled(grid, MATAIJ);
+  for (Mat matrix : {ours.get(), aij.get()}) {
+    check(MatSetOption(matrix, MAT_KEEP_NONZERO_PATTERN, PETSC_FALSE));
+    check(MatZeroRows(matrix, static_cast<PetscInt>(grid.boundary.size()), grid.boundary.data(), 1, nullptr, nullptr));
+  }
+  const Handle<Mat> other = copy_of(aij);
+  for (Mat matrix : {ours.get(), aij.get()}) {
+    check(MatAXPY(matrix, 2, other, DIFFERENT_NONZERO_PATTERN));
+    check(MatSetOption(matrix, MAT_NEW_NONZERO_LOCATIONS, PETSC_FALSE));
+    grid.fill(matrix);
+    finish(matrix);
+  }
+  EXPECT_LT(product_difference(ours, aij), 1e-13);
+}
+
 TEST(DBCellContracts, AValueOutsideThePatternIsAnErrorIfTheUserWantsOne)
 {
   const CellGrid grid(2, 4, 2);
