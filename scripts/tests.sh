@@ -78,6 +78,16 @@ quick() {
   verdict "${1:-}" "$cpp" "$py"
 }
 
+# corpus [filter] [--record]
+corpus() {
+  local status=0
+  install "${build_packages[@]}" "${python_packages[@]}"
+  build pcdbpatch_python >&2
+  "$python" tests/corpus/run.py "$@" || status=$?
+  ((status > 1)) || mpiexec -n 3 "$python" tests/corpus/run.py "$@" || status=$?
+  return "$status"
+}
+
 # variant NAME [CMake options]. Runs the C++ tests on two ranks, but for those whose point is a large problem.
 variant() {
   configure "build/$1" -DCMAKE_BUILD_TYPE=None "${@:2}"
