@@ -29,6 +29,7 @@ MESHES = {
     "few tetrahedra": (3, partial(meshes.delaunay, 3, 4)),
     "slivers": (3, partial(meshes.delaunay, 3, 5, 0)),
     "prisms": (3, partial(meshes.prisms, 6, 4)),
+    "few prisms": (3, partial(meshes.prisms, 4, 3)),
     "slab": (3, partial(meshes.boxes, 12, 12, 1)),
 }
 
@@ -95,13 +96,13 @@ FEATURES = {
     "boundary penalty": {"fixed": "none", "robin": 1e10},
     **{way: {"imposed": way} for way in ("rows only", "eliminated", "penalty", "multiplier", "null space")},
     # Storage.
-    **{f"{way} order": {"numbering": way} for way in ("entities", "cells", "random")},
+    **{f"{way} order": {"numbering": way} for way in ("entities", "cells", "random", "shuffled")},
     **{way: {"components": way} for way in ("by entity", "by field")},
     "no zeros": {"dropped": 1},
     "half the zeros": {"dropped": 0.5},
     "most zeros": {"dropped": 0.02},
     "block size": lambda dim, degree: {"block": dim},
-    "cell blocks": lambda dim, degree: {"block": (degree + 1)**dim},
+    "cell blocks": lambda dim, degree: {"block": (degree + 1)**2 if dim == 2 else 6},
     **{name: {"type": name} for name in ("baij", "sbaij", "nest", "dbcell")},
     # What the user gives or chooses.
     **{hint: {"given": (hint,)} for hint in ("cells", "interpolation", "coordinates", "rigid motions", "DMPlex")},
@@ -157,6 +158,9 @@ each([("squares", 3), ("jittered cubes", 3), ("few tetrahedra", 3)], ["entities 
 each([("few triangles", 3), ("few cubes", 2), ("few tetrahedra", 2)], "solid",
      [(), "by field", ("entities order", "by entity"), "random order", ("block size", "rigid motions")])
 each("few squares", 3, "solid", "by field", "block size")
+each([("few triangles", 3), ("few cubes", 2), ("triangles", 1)], "solid", "shuffled order", [(), "rigid motions"])
+each([("tetrahedra", 1), ("cubes", 1)], "solid", ["by field", ("rollers", "eliminated")])
+each([("triangles", 2), ("few cubes", 3)], "solid", "cells order", "by entity", "walls", "eliminated")
 
 # Dropped zeros.
 each([("squares", 2), ("squares", 4, "GLL"), ("triangles", 2), ("triangles", 3), ("right triangles", 2),
@@ -170,6 +174,10 @@ each([("triangles", 2), ("right triangles", 3), ("right tetrahedra", 2), ("squar
       ("few cubes", 2, "solid"), ("right triangles", 2, "solid", "rollers", "eliminated")],
      ["half the zeros", "most zeros"])
 each("few squares", 3, "solid", "rollers", "eliminated", "no zeros")
+each([("triangles", 2), ("cubes", 2), ("few tetrahedra", 3)], ["rows only", "wind"], "no zeros")
+each([("few squares", 5, "Lobatto"), ("squares", 2, "Lobatto"), ("few cubes", 4, "Lobatto"), ("cubes", 2, "Lobatto"),
+      ("warped squares", 4, "Lobatto"), ("few right tetrahedra", 3, "Lobatto"), ("squares", 3, "Bernstein")],
+     "no zeros")
 
 # Equations.
 each([("triangles", 3), ("cubes", 2)], ["short time step", "Helmholtz", "wind", "anisotropic"])
@@ -179,11 +187,13 @@ each([("triangles", 3, "two degrees"), ("triangles", 2, "two fields", "one way")
       ("triangles", 2, "two fields", "other units"), ("few squares", 2, "seven fields"),
       ("few cubes", 2, "two degrees", "entities order"), ("slab", 1, "free", "mass"),
       ("slab", 2, "solid", "by field"), ("triangles", 1, "solid", "random order", "by field")])
+each([("squares", 2), ("triangles", 3)], "Lobatto", ["mass", "short time step", "two degrees", "smooth"])
 each(("beam", 2), "solid", [(), "rigid motions", "coordinates"])
 each([("few triangles", 4), ("few right tetrahedra", 3)], "rubber", "rigid motions")
 
 # Jumps.
 each([("squares", 3), ("triangles", 3), ("tetrahedra", 2)], ["smooth", "jump", "huge jump", "rough", "inclusions"])
+each([("triangles", 2, "solid"), ("jittered cubes", 2), ("triangles", 3, "Lobatto")], ["jump", "inclusions"])
 each("warped squares", 3, ["huge jump", "boundary penalty", "penalty"], "loose greedy")
 
 # Discontinuous elements.
@@ -192,7 +202,9 @@ each([("few squares", 1), ("few squares", 3), ("few triangles", 1), ("few triang
 each([("few squares", 2), ("few triangles", 2)], "DG",
      ["random order", ("no zeros", "random order"), "modal", "high penalty", "strong wind", "checkerboard", "dbcell",
       ("two fields", "by field"), ("two fields", "by field", "no zeros")])
-each(("few squares", 3), "DG", ["Gauss", ("Gauss", "no zeros"), "GLL", ("no zeros", "cell blocks"), "jump", "wind"])
+each(("few squares", 3), "DG", ["Gauss", ("Gauss", "no zeros"), "GLL", "jump", "wind"])
+each([("few squares", 3), ("few squares", 3, "modal"), ("few prisms", 1)], "DG", "no zeros", [(), "cell blocks"])
+each([("few prisms", 2), ("few squares", 2, "serendipity")], "DG")
 
 # Types of matrix.
 each(("triangles", 2), "solid", "block size", ["baij", "sbaij", "dbcell"])

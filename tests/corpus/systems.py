@@ -33,7 +33,7 @@ class Problem:
 
     fixed: str = "left"  # Or all, none or rollers.
     imposed: str = "unit rows"  # Or rows only, eliminated, penalty, multiplier or null space.
-    numbering: str = "points"  # Or entities, cells or random.
+    numbering: str = "points"  # Or entities, cells, random, or shuffled, which also parts the components of a node.
     components: str = "by node"  # Or by entity or by field.
     dropped: float = 0  # The share of the zeros that are not stored.
 
@@ -100,6 +100,8 @@ def _order(problem, space):
         np.minimum.at(first_cells, unknowns, np.arange(len(unknowns))[:, None])
     if problem.jump_penalty:
         nodes = nodes + len(nodes) * first_cells
+    if problem.numbering == "shuffled":
+        return np.random.default_rng(3).permutation(len(nodes))
     if problem.numbering == "random":
         entity, node = [], [np.random.default_rng(3).permutation(nodes.max() + 1)[nodes]]
     else:
