@@ -1,6 +1,6 @@
 #include "analysis/map.hpp"
 
-#include "topology/mesh.hpp"
+#include "mesh/plex.hpp"
 
 #include <petscdmplex.h>
 #include <petscfv.h>

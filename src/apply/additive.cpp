@@ -1,7 +1,10 @@
-#include "apply/additive.hpp"
-
+// The backend of an additive sweep, which solves all patches for the same residual and adds their corrections.
+//
+// It runs half of the interior patches while the ghost values arrive, then the patches that hold ghosts,
+// and the other interior patches while the sums at the ghosts leave. A patch of size n costs 2 n^2 flops, or fewer if
+// its entry is folded, and x and y each pass through memory once.
+#include "apply/backend.hpp"
 #include "apply/ghosts.hpp"
-#include "apply/schedule.hpp"
 
 #include <algorithm>
 
@@ -17,112 +20,92 @@ constexpr std::size_t most_columns = 12;
 /// make the same places of all the vectors compete for one set of the cache.
 constexpr std::size_t stride_bit = 8;
 
-class Additive final : public Smoother
+class Additive final : public Backend
 {
 public:
-  Additive(const PatchReader &reader, const Database &database, const Kernel &chosen, PCDBPatchWeights weights)
-      : halo_(reader.layout.halo), weights_(weights), ghosts_(halo_)
+  Additive(const Plan &plan, const Halo &halo, const Kernel &kernel)
+      : plan_(plan), halo_(halo), kernel_(kernel), ghosts_(halo_), stride_(plan.size | stride_bit)
   {
-    kernel = chosen;
-    set_factors(reader);
-    together(halo_.comm, [&] {
-      schedule_.emplace(reader, database, kernel);
-      stride_ = schedule_->size | stride_bit;
-      reserve(1);
-    });
+    together(halo_.comm, [&] { reserve(1); });
     const std::size_t longest = all_reduce(halo_.comm, stride_, MPI_MAX);
     columns_at_once_ = std::min(most_columns, std::max<std::size_t>(flip_bit / longest, 1));
   }
 
-  void solve_patches(Columns<const PetscScalar> x, Columns<PetscScalar> y, std::size_t count, bool transpose) override
+  void run(const Application &work) override
   {
-    if (count > 1) together(halo_.comm, [&] { reserve(std::min(count, columns_at_once_)); });
+    const auto &[x, y, count, transpose, damping] = work;
+    if (count > 1) together(halo_.comm, [&] { reserve(std::min(work.count, columns_at_once_)); });
     for (std::size_t c = 0; c < count; c += columns_at_once_)
-      run({{x[c], x.stride}, {y[c], y.stride}, std::min(columns_at_once_, count - c), transpose});
-    check(PetscLogFlops(static_cast<double>(count) * (schedule_->batches.flops + 3.0 * halo_.size())));
+      run_pass({{x[c], x.stride}, {y[c], y.stride}, std::min(columns_at_once_, count - c), transpose, damping});
+    divide_taken_out(plan_, work);
+    check(PetscLogFlops(static_cast<double>(count) * (plan_.batches.flops + 3.0 * halo_.size())));
   }
 
-  void set_factors(const PatchReader &reader) override
-  {
-    factors_ = Factors(weights_, levelled(halo_, reader.layout.multiplicity()), reader.scaling);
-  }
-
-  std::size_t patch_bytes() const override
-  {
-    return schedule_->bytes() + factors_.bytes() + ghosts_.bytes() + scratch_.bytes() + bytes_of(in_, out_, tile_);
-  }
+  std::size_t bytes() const override { return ghosts_.bytes() + scratch_.bytes() + bytes_of(in_, out_, tile_); }
 
 private:
-  struct Pass {
-    Columns<const PetscScalar> x;
-    Columns<PetscScalar> y;
-    std::size_t count;
-    bool transpose;
-  };
-
   void reserve(std::size_t columns)
   {
     if (in_.size() >= columns * stride_) return;
     in_.resize(columns * stride_);
     out_.resize(columns * stride_);
-    const std::size_t width = columns > 1 ? kernel.widest : 1;
-    scratch_ = schedule_->batches.make_scratch(kernel, width);
-    for (const Batch &batch : schedule_->batches.list)
+    const std::size_t width = columns > 1 ? kernel_.widest : 1;
+    scratch_ = plan_.batches.make_scratch(kernel_, width);
+    for (const Batch &batch : plan_.batches.list)
       if (columns > 1 && tile_.size() < batch.n * width) tile_.resize(batch.n * width);
   }
 
   Columns<PetscScalar> in() { return {in_.data(), stride_}; }
   Columns<PetscScalar> out() { return {out_.data(), stride_}; }
 
-  void run(const Pass &pass)
+  void run_pass(const Application &pass)
   {
-    const auto &ends = schedule_->phase_ends;
-    for (std::size_t c = 0; c < pass.count; ++c) std::fill_n(out()[c], schedule_->spare + 1, 0);
+    const auto &ends = plan_.phase_ends;
+    for (std::size_t c = 0; c < pass.count; ++c) std::fill_n(out()[c], plan_.spare + 1, 0);
     ghosts_.begin_fill(pass.x, pass.count);
     run_stages(pass, 0, ends[0]);
-    ghosts_.end_fill(factors_.before(pass.transpose) + halo_.owned, in());
+    ghosts_.end_fill(plan_.before(pass.transpose) + halo_.owned, in());
     run_stages(pass, ends[0], ends[1]);
-    ghosts_.begin_sum(damping, factors_.after(pass.transpose) + halo_.owned, out());
+    ghosts_.begin_sum(pass.damping, plan_.after(pass.transpose) + halo_.owned, out());
     run_stages(pass, ends[1], ends[2]);
     ghosts_.end_sum(pass.y);
   }
 
-  void run_stages(const Pass &pass, std::size_t done, std::size_t last)
+  void run_stages(const Application &pass, std::size_t done, std::size_t last)
   {
-    const Schedule &schedule = *schedule_;
     for (; done < last; ++done) {
-      const Schedule::Stage &from = schedule.stages[done], &to = schedule.stages[done + 1];
-      for (std::size_t g = from.opens; g < to.opens; ++g) open(pass, schedule.opens[g]);
-      const auto batches = std::span(schedule.batches.list).subspan(from.batches, to.batches - from.batches);
-      const Index *indices = schedule.batches.indices.data() + from.indices;
-      if (pass.count == 1) kernel.run(batches, indices, in_.data(), out_.data(), pass.transpose, scratch_);
+      const Plan::Stage &from = plan_.stages[done], &to = plan_.stages[done + 1];
+      for (std::size_t g = from.opens; g < to.opens; ++g) open(pass, plan_.opens[g]);
+      const auto batches = std::span(plan_.batches.list).subspan(from.batches, to.batches - from.batches);
+      const Index *indices = plan_.batches.indices.data() + from.indices;
+      if (pass.count == 1) kernel_.run(batches, indices, in_.data(), out_.data(), pass.transpose, scratch_);
       else
         for (const Batch &batch : batches)
           run_columns(pass, batch, std::exchange(indices, indices + batch.index_count()));
-      for (std::size_t g = from.closes; g < to.closes; ++g) close(pass, schedule.closes[g]);
+      for (std::size_t g = from.closes; g < to.closes; ++g) close(pass, plan_.closes[g]);
     }
   }
 
   /// A patch that has a batch to itself fills the lanes with its columns, so that its inverse is read once for all.
-  void run_columns(const Pass &pass, Batch batch, const Index *indices)
+  void run_columns(const Application &pass, Batch batch, const Index *indices)
   {
-    const std::size_t width = kernel.width_for(pass.count);
-    if (batch.width > 1 || width == 1 || width > kernel.widest) {
+    const std::size_t width = kernel_.width_for(pass.count);
+    if (batch.width > 1 || width == 1 || width > kernel_.widest) {
       for (std::size_t c = 0; c < pass.count; ++c)
-        kernel.run({&batch, 1}, indices, in()[c], out()[c], pass.transpose, scratch_);
+        kernel_.run({&batch, 1}, indices, in()[c], out()[c], pass.transpose, scratch_);
       return;
     }
     for (std::size_t i = 0; i < batch.n; ++i)
       for (std::size_t c = 0; c < width; ++c)
-        tile_[i * width + c] = c < pass.count ? indices[i] + static_cast<Index>(c * stride_) : schedule_->spare;
+        tile_[i * width + c] = c < pass.count ? indices[i] + static_cast<Index>(c * stride_) : plan_.spare;
     batch.width = static_cast<std::uint8_t>(width);
-    kernel.run({&batch, 1}, tile_.data(), in_.data(), out_.data(), pass.transpose, scratch_);
+    kernel_.run({&batch, 1}, tile_.data(), in_.data(), out_.data(), pass.transpose, scratch_);
   }
 
   /// Scales a segment of x into the work vector, and zeroes its sums.
-  void open(const Pass &pass, const Schedule::Segment segment)
+  void open(const Application &pass, const Plan::Segment segment)
   {
-    const PetscReal *factors = factors_.before(pass.transpose) + segment.first;
+    const PetscReal *factors = plan_.before(pass.transpose) + segment.first;
     for (std::size_t c = 0; c < pass.count; ++c) {
       const PetscScalar *x = pass.x[c] + segment.first;
       PetscScalar *scaled = in()[c] + segment.position, *sum = out()[c] + segment.position;
@@ -135,9 +118,9 @@ private:
   }
 
   /// Scales the sums of a segment into y.
-  void close(const Pass &pass, const Schedule::Segment segment)
+  void close(const Application &pass, const Plan::Segment segment)
   {
-    const PetscReal *factors = factors_.after(pass.transpose) + segment.first, omega = damping;
+    const PetscReal *factors = plan_.after(pass.transpose) + segment.first, omega = pass.damping;
     for (std::size_t c = 0; c < pass.count; ++c) {
       const PetscScalar *sum = out()[c] + segment.position;
       PetscScalar *y = pass.y[c] + segment.first;
@@ -146,12 +129,11 @@ private:
     }
   }
 
+  const Plan &plan_;
   const Halo &halo_;
-  PCDBPatchWeights weights_;
-  Factors factors_;
+  Kernel kernel_;
   GhostExchange ghosts_;
-  std::optional<Schedule> schedule_;
-  std::size_t stride_ = 0, columns_at_once_ = 1;
+  std::size_t stride_, columns_at_once_ = 1;
   std::vector<PetscScalar> in_, out_;
   std::vector<Index> tile_;
   Scratch scratch_;
@@ -159,10 +141,9 @@ private:
 
 } // namespace
 
-std::unique_ptr<Smoother> make_additive(const PatchReader &reader, const Database &database, const Kernel &kernel,
-                                        PCDBPatchWeights weights)
+std::unique_ptr<Backend> additive_backend(const Plan &plan, const Halo &halo, const Kernel &kernel)
 {
-  return std::make_unique<Additive>(reader, database, kernel, weights);
+  return std::make_unique<Additive>(plan, halo, kernel);
 }
 
 } // namespace dbpatch

@@ -6,7 +6,7 @@
 #pragma once
 
 #include "matrix/local_matrix.hpp"
-#include "topology/layout.hpp"
+#include "mesh/layout.hpp"
 
 namespace dbpatch
 {

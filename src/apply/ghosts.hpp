@@ -1,7 +1,7 @@
 // The two halves of each ghost exchange of an apply, so that work can go on between them.
 #pragma once
 
-#include "apply/smoother.hpp"
+#include "apply/backend.hpp"
 
 namespace dbpatch
 {

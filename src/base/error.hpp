@@ -4,6 +4,7 @@
 #include "base/compat.hpp"
 
 #include <new>
+#include <optional>
 #include <sstream>
 #include <stdexcept>
 #include <string>
@@ -79,6 +80,19 @@ inline Error current_error()
     return {PETSC_ERR_LIB, error.what()};
   } catch (...) {
     return {PETSC_ERR_LIB, "A callback threw an exception of unknown type"};
+  }
+}
+
+/// Runs work, and returns its failure if that is numerical. Any other is thrown.
+template <class Work>
+std::optional<Error> numerical_failure_of(Work &&work)
+{
+  try {
+    work();
+    return std::nullopt;
+  } catch (const Error &error) {
+    if (error.reason == PC_NOERROR) throw;
+    return error;
   }
 }
 

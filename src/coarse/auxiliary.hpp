@@ -4,7 +4,7 @@
 // curl, and solve for them in auxiliary spaces on the vertices.
 #pragma once
 
-#include "coarse/space.hpp"
+#include "transfer/space.hpp"
 
 namespace dbpatch
 {

@@ -19,20 +19,20 @@ constexpr std::uint64_t multiplier_trials = 4;
 constexpr int refinement_rounds = 4;
 
 /// Collective. The global indices, on every rank.
-std::vector<PetscInt> find_multipliers(const MatrixView &view, Mat interpolation)
+std::vector<PetscInt> find_multipliers(const Operator &op, Mat interpolation)
 {
-  MPI_Comm comm = view.halo.comm;
-  const double dense_length = view.dense_length();
+  MPI_Comm comm = op.halo.comm;
+  const double dense_length = op.dense_length();
   std::vector<PetscInt> dense, all;
-  for (PetscInt i = 0; i < view.rows.count; ++i) {
-    const bool is_dense = view.rows.length(i) > dense_length;
-    if (view.constrained[i] || !(is_dense || view.diagonal[i] == 0.0)) continue;
+  for (PetscInt i = 0; i < op.rows.count; ++i) {
+    const bool is_dense = op.rows.length(i) > dense_length;
+    if (op.constrained[i] || !(is_dense || op.diagonal[i] == 0.0)) continue;
     PetscInt length = 0;
-    check(MatGetRow(interpolation, view.rows.first + i, &length, nullptr, nullptr));
+    check(MatGetRow(interpolation, op.rows.first + i, &length, nullptr, nullptr));
     const bool reached = length > 0;
-    check(MatRestoreRow(interpolation, view.rows.first + i, &length, nullptr, nullptr));
+    check(MatRestoreRow(interpolation, op.rows.first + i, &length, nullptr, nullptr));
     if (reached) continue;
-    all.push_back(view.rows.first + i);
+    all.push_back(op.rows.first + i);
     if (is_dense) dense.push_back(all.back());
   }
   for (const std::vector<PetscInt> *rows : {&all, &dense})
@@ -59,12 +59,12 @@ void subtract_combination(const std::vector<Handle<Vec>> &vectors, Border::Value
 
 } // namespace
 
-Border::Border(const MatrixView &view, Mat interpolation)
-    : rows_(find_multipliers(view, interpolation)), factors_(size(), 1), corner_(size())
+Border::Border(const Operator &op, Mat interpolation)
+    : rows_(find_multipliers(op, interpolation)), factors_(size(), 1), corner_(size())
 {
   if (size() == 0) return;
   Handle<Vec> unit;
-  check(MatCreateVecs(view.matrix, unit.out(), nullptr));
+  check(MatCreateVecs(op.matrix, unit.out(), nullptr));
   check(VecZeroEntries(unit));
   for (std::size_t k = 0; k < size(); ++k) {
     Values lambda(size());
@@ -72,7 +72,7 @@ Border::Border(const MatrixView &view, Mat interpolation)
     insert(lambda, unit);
     for (const bool transpose : {false, true}) {
       Vec image = fine_columns_[transpose].emplace_back(vector_like(unit));
-      check(transpose ? MatMultTranspose(view.matrix, unit, image) : MatMult(view.matrix, unit, image));
+      check(transpose ? MatMultTranspose(op.matrix, unit, image) : MatMult(op.matrix, unit, image));
       Handle<Vec> &column = columns_[transpose].emplace_back();
       check(MatCreateVecs(interpolation, column.out(), nullptr));
       check(MatMultTranspose(interpolation, image, column));
@@ -80,7 +80,7 @@ Border::Border(const MatrixView &view, Mat interpolation)
     std::ranges::copy(values_of(fine_columns_[1].back()), corner_.row(k));
   }
   for (std::uint64_t seed = 1; seed <= multiplier_trials; ++seed) {
-    check(MatMult(view.matrix, trial_vector(view.matrix, seed), unit));
+    check(MatMult(op.matrix, trial_vector(op.matrix, seed), unit));
     trials_.emplace_back(vector_like(columns_[0].front()), values_of(unit));
     check(MatMultTranspose(interpolation, unit, trials_.back().first));
   }

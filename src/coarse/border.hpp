@@ -9,7 +9,7 @@
 #pragma once
 
 #include "dense/square.hpp"
-#include "matrix/view.hpp"
+#include "matrix/operator.hpp"
 
 #include <array>
 #include <functional>
@@ -28,7 +28,7 @@ public:
 
   /// The multipliers are the unknowns that P does not reach, and that have a dense row or a zero diagonal. Where there
   /// are many, as for a pressure, the border is empty.
-  Border(const MatrixView &view, Mat interpolation);
+  Border(const Operator &op, Mat interpolation);
 
   std::size_t size() const { return rows_.size(); }
   /// The least 1-norm of a column of B.

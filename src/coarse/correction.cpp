@@ -1,5 +1,6 @@
 #include "coarse/correction.hpp"
 
+#include "base/recipes.hpp"
 #include "coarse/null_spaces.hpp"
 #include "coarse/rigid.hpp"
 
@@ -58,6 +59,14 @@ bool solves_in_energy(Mat matrix, const CoarseSolver &solver)
   return 0 < PetscRealPart(energy) && PetscRealPart(energy) < most_energy * PetscRealPart(work);
 }
 
+std::string recipe_name(const Attempt &attempt)
+{
+  constexpr std::array names{"multigrid", "multigrid for solids", "nested",    "auxiliary spaces",
+                             "direct",    "shallow multigrid",    "the user's"};
+  if (attempt.symmetric_sweeps) return "the same symmetrized";
+  return concat(attempt.shifted ? "shifted " : "", names[static_cast<int>(attempt.method)]);
+}
+
 /// No solver mends a NaN, and some never return from one.
 void require_finite(Vec rhs)
 {
@@ -75,9 +84,8 @@ void require_finite(Vec rhs)
 
 } // namespace
 
-Correction::Correction(PC owner, CoarseSolver &solver, CoarseProblem problem, const Trial *trial)
-    : owner_(owner), solver_(solver), problem_(std::move(problem)),
-      users_method_(solver.users_method(preferred_method()))
+Correction::Correction(CoarseSolver &solver, CoarseProblem problem, const Trial *trial)
+    : solver_(solver), problem_(std::move(problem)), users_method_(solver.users_method(preferred_method()))
 {
   check(MatCreateVecs(problem_.matrix, solution_.out(), rhs_.out()));
   std::optional<Trial> coarse_trial;
@@ -88,7 +96,7 @@ Correction::Correction(PC owner, CoarseSolver &solver, CoarseProblem problem, co
 
   const Handle<Vec> response = trial ? vector_like(trial->image) : Handle<Vec>();
   if (response) check(VecZeroEntries(response));
-  choice = choose(solver_, problem_.matrix, matrix_, [&]() -> PetscReal {
+  report = choose(solver_, problem_.matrix, matrix_, [&]() -> PetscReal {
     bordered_ = problem_.border && problem_.border->factor(bound_solve());
     // An iterative solver that fails says so itself, in the apply.
     if (!(trial || coarse_trial) || (!solver_.solve(rhs_, solution_) && !has_type(solver_.ksp(), KSPPREONLY))) return 0;
@@ -102,7 +110,7 @@ Correction::Correction(PC owner, CoarseSolver &solver, CoarseProblem problem, co
     trial->require_safe_multipliers(response);
     problem_.border->limit(responses, largest_multiplier * trial->unit());
   }
-  if (bordered_) choice += concat(", with a border of ", problem_.border->size(), " for the multipliers");
+  if (bordered_) report.choice += concat(", with a border of ", problem_.border->size(), " for the multipliers");
 }
 
 Method Correction::direct_method() const
@@ -119,14 +127,21 @@ Method Correction::preferred_method() const
 
 std::vector<Attempt> Correction::attempts() const
 {
-  if (users_method_) return {{*users_method_}};
   std::vector<Attempt> list;
-  if (const Method first = preferred_method(); first != Method::multigrid) list.push_back({first});
+  const auto add = [&](Method method, bool shift) {
+    list.push_back({method, shift});
+    if (method == Method::multigrid || method == Method::users) list.push_back({method, shift, true});
+  };
+  if (users_method_) {
+    add(*users_method_, false);
+    return list;
+  }
+  if (const Method first = preferred_method(); first != Method::multigrid) add(first, false);
   // Plain AMG would pass the test in H(curl) or H(div), but it is of little use there.
-  if (preferred_method() == Method::auxiliary && direct_method() == Method::direct) list.push_back({Method::direct});
+  if (preferred_method() == Method::auxiliary && direct_method() == Method::direct) add(Method::direct, false);
   for (const bool shift : {false, true}) {
-    list.push_back({Method::multigrid, shift});
-    if (problem_.max_direct_size > 0) list.push_back({direct_method(), shift});
+    add(Method::multigrid, shift);
+    if (problem_.max_direct_size > 0) add(direct_method(), shift);
   }
   return list;
 }
@@ -150,53 +165,45 @@ Handle<Mat> Correction::operator_for(Mat matrix, const Attempt &attempt) const
   return factors && NullSpaces(matrix).front() ? shifted(matrix, small_shift) : Handle<Mat>(matrix);
 }
 
-std::string Correction::choose(CoarseSolver &solver, Mat matrix, Handle<Mat> &in_use,
-                               const std::function<PetscReal()> &growth_of) const
+Correction::Report Correction::choose(CoarseSolver &solver, Mat matrix, Handle<Mat> &in_use,
+                                      const std::function<PetscReal()> &growth_of) const
 {
-  const auto name = [&](const Attempt &attempt) {
-    return concat(solver.name(), attempt.symmetric_sweeps ? " with symmetric sweeps" : "",
+  const std::vector<Attempt> list = attempts();
+  std::vector<std::string> faults(list.size());
+  std::vector<bool> wants_sweeps(list.size() + 1); // The attempt before was safe, and its sweeps went one way.
+  std::string name;
+  const auto try_out = [&](std::size_t k) -> Ruling {
+    const Attempt &attempt = list[k];
+    if (attempt.symmetric_sweeps && !wants_sweeps[k]) return {};
+    in_use = operator_for(matrix, attempt);
+    std::string fault = solver.set_up(in_use, attempt, problem_.max_direct_size, problem_.similar, problem_.hints);
+    name = concat(solver.name(), attempt.symmetric_sweeps ? " with symmetric sweeps" : "",
                   attempt.shifted ? " on a shifted operator" : "");
-  };
-  const auto try_out = [&](const Attempt &attempt) -> std::pair<PetscReal, std::string> {
-    try {
-      in_use = operator_for(matrix, attempt);
-      solver.set_up(in_use, attempt, problem_.max_direct_size, problem_.similar, problem_.hints);
-    } catch (const Error &error) {
-      if (error.reason == PC_NOERROR) throw;
-      return {unbounded, error.what()};
-    }
-    const PetscReal growth = growth_of();
-    if (!std::isfinite(growth)) return {unbounded, "it returns a NaN or Inf"};
-    return {growth, concat("it magnifies a vector ", growth, " times")};
-  };
-
-  // The first that passes is taken. Failing that, the safest will do if it cannot fake convergence.
-  std::vector<Attempt> list = attempts();
-  std::optional<std::size_t> best;
-  PetscReal least = unsafe_growth;
-  std::string faults;
-  for (std::size_t k = 0; k < list.size(); ++k) {
-    const Attempt attempt = list[k];
-    auto [growth, fault] = try_out(attempt);
+    const PetscReal growth = fault.empty() ? growth_of() : unbounded;
     // A slender solid bends far under any load, so a solver that knows of bending is judged by the energy instead.
     const bool may_bend = (attempt.method == Method::rigid || attempt.method == Method::nested) && !problem_.border;
-    const bool is_safe = growth <= suspect_growth || (may_bend && growth < least && solves_in_energy(in_use, solver));
-    const bool passes = is_safe && solver.keeps_symmetry();
-    if (passes || growth < least) best = k;
-    least = std::min(least, growth);
-    if (passes) {
-      list.resize(k + 1);
-      break;
-    }
-    faults += concat(faults.empty() ? "" : "; ", name(attempt), ": ", is_safe ? "it is not symmetric" : fault);
-    if (is_safe && solver.sweeps_one_way()) list.insert(list.begin() + k + 1, {attempt.method, attempt.shifted, true});
-  }
-  if (!best) refuse(faults);
-  const Attempt &chosen = list[*best];
-  if (&chosen != &list.back()) try_out(chosen);
-  if (!faults.empty()) check(PetscInfo(owner_, "The coarse solver is %s (%s)\n", name(chosen).c_str(), faults.c_str()));
-  return concat(name(chosen), users_method_ ? ", as the user chose" : "",
-                faults.empty() ? "" : concat(" (", faults, ")"));
+    const bool is_safe =
+        growth <= suspect_growth || (may_bend && growth < unsafe_growth && solves_in_energy(in_use, solver));
+    if (is_safe && solver.keeps_symmetry()) return {true};
+
+    wants_sweeps[k + 1] = is_safe && solver.sweeps_one_way();
+    if (is_safe) fault = "it is not symmetric";
+    else if (std::isfinite(growth)) fault = concat("it magnifies a vector ", growth, " times");
+    faults[k] = concat(name, ": ", fault.empty() ? "it returns a NaN or Inf" : fault);
+    // If none passes, the safest will do, as long as it cannot fake convergence.
+    return {false, growth < unsafe_growth ? growth : unbounded};
+  };
+
+  std::vector<Recipe> recipes;
+  for (std::size_t k = 0; k < list.size(); ++k)
+    recipes.push_back({recipe_name(list[k]), [&, k] { return try_out(k); }});
+  const Choice choice = first_of(recipes);
+  std::string all;
+  for (const std::string &fault : faults) all += concat(all.empty() || fault.empty() ? "" : "; ", fault);
+  if (!choice.is_made) refuse(all);
+  if (!all.empty()) check(PetscInfo(solver.owner, "The coarse solver is %s (%s)\n", name.c_str(), all.c_str()));
+  return {concat(name, users_method_ ? ", as the user chose" : "", all.empty() ? "" : concat(" (", all, ")")),
+          choice.recipes};
 }
 
 void Correction::refuse(const std::string &faults) const
@@ -227,7 +234,7 @@ void Correction::prepare_transpose()
   Handle<Mat> transpose;
   check(MatTranspose(matrix_, MAT_INITIAL_MATRIX, transpose.out()));
   copy_null_spaces(matrix_, transpose, true);
-  second_ = solver_.clone(owner_);
+  second_ = solver_.clone();
   const Trial trial(transpose);
   Handle<Mat> in_use;
   choose(*second_, transpose, in_use,
@@ -270,7 +277,17 @@ void Correction::apply(Vec x, Vec y, bool transpose, PC reporter, const Smooth &
   check(MatMultTranspose(problem_.interpolation, x, rhs_));
   solve(rhs_, solution_, transpose);
   check(KSPCheckSolve(last_used_->ksp(), reporter, solution_));
-  interpolate(x, y, transpose, smooth);
+  if (!problem_.spikes) return interpolate(x, y, transpose, smooth);
+  if (!bordered_) {
+    interpolate(x, y, transpose, nullptr);
+    return problem_.spikes->add(x, y);
+  }
+  // The spikes are a part of the smoothing, and so must not see the forces of the multipliers either.
+  interpolate(x, y, transpose, [&](Vec from, Vec to) {
+    if (smooth) smooth(from, to);
+    else check(VecZeroEntries(to));
+    problem_.spikes->add(from, to);
+  });
 }
 
 } // namespace dbpatch

@@ -13,6 +13,7 @@
 
 #include "coarse/border.hpp"
 #include "coarse/solver.hpp"
+#include "coarse/spikes.hpp"
 #include "matrix/trial.hpp"
 
 namespace dbpatch
@@ -20,19 +21,20 @@ namespace dbpatch
 
 struct CoarseProblem {
   Handle<Mat> interpolation, matrix;
-  std::optional<Border> border; ///< Nothing unless there is a multiplier.
   PetscInt max_direct_size = 0;
   bool similar = false; ///< The matrix is near that of the last setup.
   CoarseHints hints;
+  std::optional<Border> border; ///< Nothing unless there is a multiplier.
+  std::optional<Spikes> spikes; ///< Nothing unless the basis is hierarchical.
 };
 
 /// All the functions are collective.
 class Correction
 {
 public:
-  /// Sets the solver up, or fails numerically with the reason for each method. owner and solver must outlive this.
+  /// Sets the solver up, or fails numerically with the reason for each method. The solver must outlive this.
   /// Without a trial, only the coarse operator takes part in the test.
-  Correction(PC owner, CoarseSolver &solver, CoarseProblem problem, const Trial *trial);
+  Correction(CoarseSolver &solver, CoarseProblem problem, const Trial *trial);
 
   using Smooth = std::function<void(Vec x, Vec y)>;
 
@@ -42,7 +44,11 @@ public:
   /// rest, and the coarse solve then makes the sum meet the constraints.
   void apply(Vec x, Vec y, bool transpose, PC reporter, const Smooth &smooth = nullptr);
 
-  std::string choice; ///< For the view: the solver, and why it is not the first of the list.
+  /// For the view.
+  struct Report {
+    std::string choice; ///< The solver, and why it is not the first of the list.
+    std::string recipes;
+  } report;
 
 private:
   /// As near to a factorization as the size allows.
@@ -51,9 +57,9 @@ private:
   std::vector<Attempt> attempts() const;
   Handle<Mat> operator_for(Mat matrix, const Attempt &attempt) const;
   /// Sets a solver up for the matrix or a shifted copy, which goes to in_use. growth_of() runs the trial on the solver
-  /// as it is set up. Returns the choice in words.
-  std::string choose(CoarseSolver &solver, Mat matrix, Handle<Mat> &in_use,
-                     const std::function<PetscReal()> &growth_of) const;
+  /// as it is set up.
+  Report choose(CoarseSolver &solver, Mat matrix, Handle<Mat> &in_use,
+                const std::function<PetscReal()> &growth_of) const;
   [[noreturn]] void refuse(const std::string &faults) const;
   /// Finishes an apply whose coarse solution is in solution_.
   void interpolate(Vec x, Vec y, bool transpose, const Smooth &smooth);
@@ -61,7 +67,6 @@ private:
   CoarseSolve bound_solve();
   void prepare_transpose();
 
-  PC owner_;
   CoarseSolver &solver_;
   CoarseProblem problem_;
   std::optional<Method> users_method_;

@@ -18,12 +18,12 @@ constexpr PetscReal tolerable_error = 1e-4, least_size_ratio = 1e3;
 
 } // namespace
 
-FieldSizes::FieldSizes(const MatrixView &view, const CoarseSpace &space, Mat coarse) : components_(coarse, space.blocks)
+FieldSizes::FieldSizes(const Operator &op, const CoarseSpace &space, Mat coarse) : components_(coarse, space.blocks)
 {
   roll_call(comm_of(coarse));
   units_ = means(diagonal_of(coarse));
-  const auto zeros = std::ranges::count(view.diagonal, PetscScalar(0));
-  const bool has_pressure = on_any_rank(view.halo.comm, zeros > std::ssize(view.multipliers));
+  const auto zeros = std::ranges::count(op.diagonal, PetscScalar(0));
+  const bool has_pressure = on_any_rank(op.halo.comm, zeros > std::ssize(op.multipliers));
   if (!has_pressure && std::ranges::max(units_) <= unit_gap * std::ranges::min(units_)) {
     components_.of = std::vector<PetscInt>(); // Unlike clear(), this frees the memory.
     return;

@@ -7,8 +7,8 @@
 // the test costs each solve one product with P^T. Otherwise it costs nothing.
 #pragma once
 
-#include "coarse/space.hpp"
-#include "matrix/view.hpp"
+#include "matrix/operator.hpp"
+#include "transfer/space.hpp"
 
 namespace dbpatch
 {
@@ -17,7 +17,7 @@ class FieldSizes
 {
 public:
   /// Collective. coarse is the Galerkin operator of the space.
-  FieldSizes(const MatrixView &view, const CoarseSpace &space, Mat coarse);
+  FieldSizes(const Operator &op, const CoarseSpace &space, Mat coarse);
 
   /// Collective, after a solve. Names a field that its stopping test hardly saw, and the remedy. Empty if there is
   /// none.

@@ -1,6 +1,6 @@
 #include "coarse/null_spaces.hpp"
 
-#include "coarse/interpolation.hpp"
+#include "transfer/interpolation.hpp"
 
 #include <algorithm>
 #include <cmath>

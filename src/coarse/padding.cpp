@@ -1,15 +1,15 @@
 #include "coarse/padding.hpp"
 
-#include "coarse/interpolation.hpp"
 #include "coarse/null_spaces.hpp"
 #include "matrix/trial.hpp"
+#include "transfer/interpolation.hpp"
 
 #include <numeric>
 
 namespace dbpatch
 {
 
-CoarseSpace with_holes(Mat interpolation, const MatrixView &view)
+CoarseSpace with_holes(Mat interpolation, const Operator &op)
 {
   CoarseSpace space{Handle<Mat>(interpolation)};
   VertexBlocks blocks;
@@ -17,10 +17,9 @@ CoarseSpace with_holes(Mat interpolation, const MatrixView &view)
   if (blocks.size == 1) return space;
 
   // A random combination of the free rows is zero in those columns alone.
-  const Handle<Vec> factors = trial_vector(view.matrix);
+  const Handle<Vec> factors = trial_vector(op.matrix);
   Handle<Vec> sums;
-  for (std::size_t i = 0; PetscScalar & factor : VecValues<PetscScalar>(factors))
-    factor *= view.constrained[i++] ? 0 : 1;
+  for (std::size_t i = 0; PetscScalar & factor : VecValues<PetscScalar>(factors)) factor *= op.constrained[i++] ? 0 : 1;
   check(MatCreateVecs(interpolation, sums.out(), nullptr));
   check(MatMultTranspose(interpolation, factors, sums));
   PetscInt width = 0, first = 0;
@@ -29,7 +28,7 @@ CoarseSpace with_holes(Mat interpolation, const MatrixView &view)
     ++width;
   }
   blocks.count = width / blocks.size;
-  MPI_Comm comm = view.halo.comm;
+  MPI_Comm comm = op.halo.comm;
   if (!on_any_rank(comm, std::ssize(blocks.places) < width)) return space;
 
   check(VecGetOwnershipRange(sums, &first, nullptr));
@@ -37,7 +36,7 @@ CoarseSpace with_holes(Mat interpolation, const MatrixView &view)
   for (PetscInt &column : kept) column += first;
   Handle<IS> rows, columns;
   roll_call(comm);
-  check(ISCreateStride(comm, view.rows.count, view.rows.first, 1, rows.out()));
+  check(ISCreateStride(comm, op.rows.count, op.rows.first, 1, rows.out()));
   check(ISCreateGeneral(comm, static_cast<PetscInt>(kept.size()), kept.data(), PETSC_COPY_VALUES, columns.out()));
   check(MatCreateSubMatrix(as_aij(interpolation), rows, columns, MAT_INITIAL_MATRIX, space.interpolation.out()));
   space.blocks = std::move(blocks);

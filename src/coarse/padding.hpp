@@ -5,15 +5,15 @@
 // costs a copy of P and one of the coarse operator, both made by products with an embedding.
 #pragma once
 
-#include "coarse/space.hpp"
-#include "matrix/view.hpp"
+#include "matrix/operator.hpp"
+#include "transfer/space.hpp"
 
 namespace dbpatch
 {
 
 /// Collective. The space of a given P. If its columns have a block size, those that reach only constrained rows become
 /// holes. Their unit diagonal beside moduli of 1e11 would mislead GAMG's estimate of the spectrum.
-CoarseSpace with_holes(Mat interpolation, const MatrixView &view);
+CoarseSpace with_holes(Mat interpolation, const Operator &op);
 
 /// Collective. Replaces P and the coarse operator by copies with whole blocks. The null spaces follow.
 void pad_blocks(const VertexBlocks &blocks, Handle<Mat> &interpolation, Handle<Mat> &coarse);

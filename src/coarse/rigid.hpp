@@ -5,7 +5,7 @@
 // them. Testing that costs about six products with the coarse operator.
 #pragma once
 
-#include "coarse/space.hpp"
+#include "transfer/space.hpp"
 
 namespace dbpatch
 {

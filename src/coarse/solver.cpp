@@ -61,23 +61,31 @@ std::string type_of(const T &thing)
   return type ? type : "";
 }
 
-/// Multigrid divides by the diagonal, and hypre raises an error where it cannot.
-void require_diagonal(Mat coarse)
+/// Collective. The first row with a zero on the diagonal, if any. Multigrid divides by that, and hypre raises an error
+/// where it cannot.
+std::optional<PetscInt> zero_diagonal(Mat coarse)
 {
   const Handle<Vec> diagonal = diagonal_of(coarse);
   PetscInt first = 0;
   check(VecGetOwnershipRange(diagonal, &first, nullptr));
-  together(comm_of(coarse), [&] {
-    const VecValues<const PetscScalar> values(diagonal);
-    if (const auto zero = std::ranges::find(values, PetscScalar(0)); zero != values.end())
-      fail_numerically(PC_FACTOR_NUMERIC_ZEROPIVOT, "the coarse operator has a zero diagonal in row ",
-                       first + (zero - values.begin()));
-  });
+  const VecValues<const PetscScalar> values(diagonal);
+  const auto zero = std::ranges::find(values, PetscScalar(0));
+  const PetscInt row = all_reduce<PetscInt>(
+      comm_of(coarse), zero == values.end() ? PETSC_MAX_INT : first + (zero - values.begin()), MPI_MIN);
+  return row == PETSC_MAX_INT ? std::nullopt : std::optional(row);
+}
+
+/// Passes a mesh, or NULL, to the PC if it is a dbcombo.
+void nest(PC pc, const CoarseMesh *mesh)
+{
+  Nest *function = nullptr;
+  check(PetscObjectQueryFunction(object(pc), nest_name, &function));
+  if (function) check(function(pc, mesh));
 }
 
 } // namespace
 
-CoarseSolver::CoarseSolver(PC owner)
+CoarseSolver::CoarseSolver(PC coarse_pc) : owner(coarse_pc)
 {
   const char *prefix = nullptr;
   PetscOptions options = nullptr;
@@ -175,7 +183,7 @@ void CoarseSolver::replace_pc(PCType type)
   check(PCSetType(inner(), type));
   described_.reset();
   if (has_type(inner(), PCDBCOMBO)) {
-    check(PCDBPatchSetWarn(inner(), PETSC_FALSE)); // The user never chose its matrix.
+    nest(inner(), nullptr);
     // Its own coarse solver keeps the options database, which therefore cannot be a private one.
     const RestoredOptions restored(object(inner()), *given_);
     check(PCSetFromOptions(inner()));
@@ -203,7 +211,6 @@ void CoarseSolver::renew(Method method)
               : method != Method::direct                                 ? PCGAMG
               : redundant                                                ? PCREDUNDANT
                                                                          : PCLU;
-  if (method == Method::nested) check(PCDBPatchInitializePackage());
   replace_pc(own_type_.c_str());
   if (method == Method::direct && pivoting_package) check(PCFactorSetMatSolverType(own_pc_, pivoting_package));
   method_ = method;
@@ -226,11 +233,7 @@ void CoarseSolver::tune(bool symmetric_sweeps)
 void CoarseSolver::describe(const CoarseMesh &mesh)
 {
   if (handed_out_early_ || !has_type(inner(), PCDBCOMBO) || !on_any_rank(comm_of(ksp_), described_ != mesh)) return;
-  const std::vector<PetscInt> offsets(mesh.cells.offsets.begin(), mesh.cells.offsets.end());
-  check(PCDBPatchSetPatches(inner(), static_cast<PetscInt>(mesh.cells.size()), offsets.data(), mesh.cells.data.data()));
-  check(PCDBPatchSetUserPatchType(inner(), PC_DBPATCH_CONSTRUCT_CELL));
-  auto &[dim, values] = described_.emplace(mesh).coordinates;
-  if (dim > 0) check(PCSetCoordinates(inner(), dim, static_cast<PetscInt>(values.size()) / dim, values.data()));
+  nest(inner(), &described_.emplace(mesh));
 }
 
 bool CoarseSolver::names_hypre_type(const char *type) const
@@ -303,8 +306,8 @@ bool CoarseSolver::needs_reset(Mat coarse, bool similar) const
   return on_any_rank(comm_of(ksp_), stale || shape_of(last) != shape_of(coarse));
 }
 
-void CoarseSolver::set_up(Mat coarse, const Attempt &attempt, PetscInt last_level, bool similar,
-                          const CoarseHints &hints)
+std::string CoarseSolver::set_up(Mat coarse, const Attempt &attempt, PetscInt last_level, bool similar,
+                                 const CoarseHints &hints)
 {
   const Method method = attempt.method;
   if (needs_reset(coarse, similar)) drop_operator();
@@ -318,7 +321,8 @@ void CoarseSolver::set_up(Mat coarse, const Attempt &attempt, PetscInt last_leve
   if (hints.auxiliary && (method == Method::auxiliary || names_hypre_type(hints.auxiliary->hypre_type())))
     renew_auxiliary(*hints.auxiliary);
   if (is_boomeramg(inner())) tune(attempt.symmetric_sweeps);
-  if (has_type(inner(), PCGAMG) || is_boomeramg(inner())) require_diagonal(coarse);
+  if (has_type(inner(), PCGAMG) || is_boomeramg(inner()))
+    if (const auto row = zero_diagonal(coarse)) return concat("the coarse operator has a zero diagonal in row ", *row);
 
   // The solvers within this one, such as GAMG's smoothers, read their options only now.
   SavedOptions late = *given_;
@@ -332,8 +336,8 @@ void CoarseSolver::set_up(Mat coarse, const Attempt &attempt, PetscInt last_leve
   check(KSPSetUp(ksp_));
   check(KSPSetUpOnBlocks(ksp_));
   check(PCGetFailedReason(inner(), &reason));
-  if (const int worst = all_reduce<int>(comm_of(ksp_), std::abs(reason), MPI_MAX); worst != PC_NOERROR)
-    fail_numerically(PC_SUBPC_ERROR, "its setup failed with ", PCFailedReasons[worst]);
+  const int worst = all_reduce<int>(comm_of(ksp_), std::abs(reason), MPI_MAX);
+  return worst == PC_NOERROR ? "" : concat("its setup failed with ", PCFailedReasons[worst]);
 }
 
 bool CoarseSolver::solve(Vec rhs, Vec solution, bool transpose) const
@@ -361,7 +365,7 @@ void CoarseSolver::reset()
 
 bool CoarseSolver::transposes() const { return !has_type(inner(), PCHYPRE); }
 
-std::unique_ptr<CoarseSolver> CoarseSolver::clone(PC owner) const
+std::unique_ptr<CoarseSolver> CoarseSolver::clone() const
 {
   auto copy = std::make_unique<CoarseSolver>(owner);
   const char *prefix = nullptr;

@@ -40,18 +40,23 @@ struct CoarseMesh {
   Coordinates coordinates;
 };
 
+/// The name under which a dbcombo offers a Nest. That tells it that it solves the coarse problem of another, and gives
+/// it a mesh unless that is NULL.
+inline constexpr const char *nest_name = "PCDBComboNest_C";
+using Nest = PetscErrorCode(PC, const CoarseMesh *);
+
 /// What some methods need besides the operator.
 struct CoarseHints {
-  std::optional<CoarseMesh> mesh; ///< For the continuous space within discontinuous elements.
-  std::optional<AuxiliarySpaces> auxiliary;
+  std::optional<CoarseMesh> mesh;                   ///< For the continuous space within discontinuous elements.
+  std::shared_ptr<const AuxiliarySpaces> auxiliary; ///< May be NULL.
 };
 
 /// All the functions are collective.
 class CoarseSolver
 {
 public:
-  /// The solver takes its options database from the owner, and its prefix with dbcoarse_ appended.
-  explicit CoarseSolver(PC owner);
+  /// The solver takes its options database from the PC, and its prefix with dbcoarse_ appended.
+  explicit CoarseSolver(PC coarse_pc);
 
   KSP ksp() const { return ksp_; }
   /// The KSP, for the user. Setting the type that it already has leaves no trace, so a solver that is handed out before
@@ -64,9 +69,9 @@ public:
   std::optional<Method> users_method(Method preferred);
   /// Whether the solver is AMG, or is left to the PC. Any other that the user chose may count on the coarse numbering.
   bool wants_blocks();
-  /// Sets the KSP up, and fails numerically if that fails. last_level is for Method::shallow. similar says that the
+  /// Sets the KSP up, and returns why that failed, or "". last_level is for Method::shallow. similar says that the
   /// operator is near the last one, so that GAMG may keep its interpolation.
-  void set_up(Mat coarse, const Attempt &attempt, PetscInt last_level, bool similar, const CoarseHints &hints);
+  std::string set_up(Mat coarse, const Attempt &attempt, PetscInt last_level, bool similar, const CoarseHints &hints);
   /// Returns whether the solve succeeded.
   bool solve(Vec rhs, Vec solution, bool transpose = false) const;
   /// After a setup. Whether the PC is symmetric, or the operator is not.
@@ -78,10 +83,12 @@ public:
   /// Whether solve() can transpose. PETSc's PCHYPRE returns zero for that, or has no transpose.
   bool transposes() const;
   /// A new solver with the same settings, as far as they can be read back.
-  std::unique_ptr<CoarseSolver> clone(PC owner) const;
+  std::unique_ptr<CoarseSolver> clone() const;
   /// Such as "BoomerAMG" or "LU".
   std::string name() const;
   PC inner() const;
+
+  PC owner;
 
 private:
   /// Reads the options that came after PCSetFromOptions(), or without it. Reading the others again would undo later

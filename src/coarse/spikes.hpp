@@ -5,7 +5,7 @@
 // Jacobi beside the coarse solve. It costs a fifth of a MatMult or less, and saves a quarter of the iterations.
 #pragma once
 
-#include "matrix/view.hpp"
+#include "matrix/operator.hpp"
 
 namespace dbpatch
 {
@@ -15,7 +15,7 @@ class Spikes
 {
 public:
   /// The columns of the AIJ matrix are the spikes, in the order of the unknowns of the coarse operator.
-  Spikes(const MatrixView &view, Mat columns, Mat coarse);
+  Spikes(const Operator &op, Mat columns, Mat coarse);
 
   /// y += Z diag(Z^T A Z)^-1 Z^T x, which is its own transpose.
   void add(Vec x, Vec y) const;

@@ -15,7 +15,7 @@
 #pragma once
 
 #include "database/database.hpp"
-#include "topology/facets.hpp"
+#include "fields/facets.hpp"
 
 namespace dbpatch
 {

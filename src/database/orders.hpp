@@ -3,7 +3,7 @@
 #pragma once
 
 #include "dense/square.hpp"
-#include "topology/layout.hpp"
+#include "mesh/layout.hpp"
 
 namespace dbpatch
 {

@@ -13,27 +13,27 @@ constexpr std::int16_t no_exponent = -1;
 /// interpolation that reaches unknowns which have since become penalized.
 constexpr int widest_gain = 4;
 
-std::int16_t exponent_of(const MatrixView &view, PetscInt row)
+std::int16_t exponent_of(const Operator &op, PetscInt row)
 {
-  const PetscReal size = std::abs(view.diagonal[row]);
-  if (view.constrained[row] || size == 0) return no_exponent;
+  const PetscReal size = std::abs(op.diagonal[row]);
+  if (op.constrained[row] || size == 0) return no_exponent;
   return static_cast<std::int16_t>(std::bit_cast<std::uint64_t>(size) >> (std::numeric_limits<PetscReal>::digits - 1));
 }
 
 } // namespace
 
-Drift::Drift(const MatrixView &view, const Trial &trial) : jacobi_(trial.jacobi), exponents_(view.rows.count)
+Drift::Drift(const Operator &op, const Trial &trial) : jacobi_(trial.jacobi), exponents_(op.rows.count)
 {
-  for (PetscInt row = 0; row < view.rows.count; ++row) exponents_[row] = exponent_of(view, row);
+  for (PetscInt row = 0; row < op.rows.count; ++row) exponents_[row] = exponent_of(op, row);
 }
 
-bool Drift::is_small(const MatrixView &view, const Trial &trial) const
+bool Drift::is_small(const Operator &op, const Trial &trial) const
 {
-  if (!trial.jacobi.is_near(view.halo.comm, jacobi_)) return false;
+  if (!trial.jacobi.is_near(op.halo.comm, jacobi_)) return false;
   constexpr int lowest = std::numeric_limits<std::int16_t>::min();
   int gain = lowest, loss = lowest, switched = 0;
-  for (PetscInt row = 0; row < view.rows.count; ++row) {
-    const int now = exponent_of(view, row), then = exponents_[row];
+  for (PetscInt row = 0; row < op.rows.count; ++row) {
+    const int now = exponent_of(op, row), then = exponents_[row];
     if (now == no_exponent || then == no_exponent) switched |= now != then ? 1 : 0;
     else {
       gain = std::max(gain, now - then);
@@ -41,7 +41,7 @@ bool Drift::is_small(const MatrixView &view, const Trial &trial) const
     }
   }
   std::array<int, 3> largest{gain, loss, switched};
-  all_reduce_in_place(view.halo.comm, std::span<int>(largest), MPI_MAX);
+  all_reduce_in_place(op.halo.comm, std::span<int>(largest), MPI_MAX);
   return largest[0] + largest[1] <= widest_gain && largest[2] == 0;
 }
 

@@ -17,10 +17,10 @@ public:
   /// Measures from nothing, so that every matrix is far.
   Drift() = default;
   /// Measures from this matrix.
-  Drift(const MatrixView &view, const Trial &trial);
+  Drift(const Operator &op, const Trial &trial);
 
   /// Collective.
-  bool is_small(const MatrixView &view, const Trial &trial) const;
+  bool is_small(const Operator &op, const Trial &trial) const;
 
 private:
   Response jacobi_;

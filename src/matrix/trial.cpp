@@ -23,13 +23,13 @@ constexpr PetscReal symmetry_tolerance = 1e-10;
 constexpr PetscReal inverse_symmetry_tolerance = 1e-8;
 
 /// Collective. A PETSc with debugging raises its own error if a product holds a NaN, and names no row.
-void require_finite(const MatrixView &view)
+void require_finite(const Operator &op)
 {
-  together(view.halo.comm, [&] {
-    for (PetscInt row = 0; row < view.rows.count; ++row)
-      view.local().for_row(row, [&](PetscInt, PetscScalar value) {
+  together(op.halo.comm, [&] {
+    for (PetscInt row = 0; row < op.rows.count; ++row)
+      op.local().for_row(row, [&](PetscInt, PetscScalar value) {
         if (PetscIsInfOrNanScalar(value))
-          fail_numerically(PC_FACTOR_OTHER, "There is a NaN or Inf in global row ", view.rows.first + row,
+          fail_numerically(PC_FACTOR_OTHER, "There is a NaN or Inf in global row ", op.rows.first + row,
                            ". Check the code that assembles the matrix");
       });
   });
@@ -126,11 +126,11 @@ bool Response::is_near(MPI_Comm comm, const Response &other) const
 
 Trial::Trial(Mat matrix) { multiply(matrix, VecValues<const PetscScalar>(diagonal_of(matrix))); }
 
-Trial::Trial(const MatrixView &view)
+Trial::Trial(const Operator &op)
 {
-  if (PetscDefined(USE_DEBUG)) require_finite(view);
-  for (const MatrixView::Multiplier &multiplier : view.multipliers) multipliers_.push_back(multiplier.row);
-  multiply(view.fastest(), view.diagonal);
+  if (PetscDefined(USE_DEBUG)) require_finite(op);
+  for (const Operator::Multiplier &multiplier : op.multipliers) multipliers_.push_back(multiplier.row);
+  multiply(op.fastest(), op.diagonal);
 }
 
 void Trial::multiply(Mat matrix, std::span<const PetscScalar> diagonal)

@@ -5,7 +5,7 @@
 // size of the response. The response also tells a later setup whether the matrix has changed in a way that matters.
 #pragma once
 
-#include "matrix/view.hpp"
+#include "matrix/operator.hpp"
 
 #include <functional>
 
@@ -48,7 +48,7 @@ class Trial
 public:
   /// Both are collective. The first needs MatGetDiagonal().
   explicit Trial(Mat matrix);
-  explicit Trial(const MatrixView &view);
+  explicit Trial(const Operator &op);
 
   /// Collective. The size of z = M^-1 A u, relative to that of u, or Inf. Unknowns in different units make the response
   /// of any preconditioner large, so the measure is Jacobi's response where that is larger than u.

@@ -277,9 +277,18 @@ DBCell &dbcell_of(Mat matrix)
   return self;
 }
 
-void register_dbcell()
+void make_dbcell(Mat matrix)
 {
-  check(MatRegister(MATDBCELL, MatCreate_DBCell));
+  matrix->data = std::make_unique<DBCell>(matrix).release();
+  refuse_operations(*matrix->ops);
+  offer_operations(*matrix->ops);
+  matrix->ops->hasoperation = has_operation_of;
+  compose_functions(matrix, true);
+  check(PetscObjectChangeTypeName(object(matrix), MATDBCELL));
+}
+
+void register_dbcell_factors()
+{
   for (const MatFactorType type : {MAT_FACTOR_LU, MAT_FACTOR_CHOLESKY, MAT_FACTOR_ILU, MAT_FACTOR_ICC})
     check(MatSolverTypeRegister(MATSOLVERPETSC, MATDBCELL, type, refuse));
 }
@@ -287,19 +296,6 @@ void register_dbcell()
 } // namespace dbpatch
 
 using namespace dbpatch;
-
-PetscErrorCode MatCreate_DBCell(Mat A)
-{
-  return guarded([&] {
-    check(PCDBPatchInitializePackage());
-    A->data = std::make_unique<DBCell>(A).release();
-    refuse_operations(*A->ops);
-    offer_operations(*A->ops);
-    A->ops->hasoperation = has_operation_of;
-    compose_functions(A, true);
-    check(PetscObjectChangeTypeName(object(A), MATDBCELL));
-  });
-}
 
 PetscErrorCode MatDBCellSetTolerance(Mat A, PetscReal tol)
 {

@@ -2,13 +2,12 @@
 
 #include "base/hash.hpp"
 #include "base/simd.hpp"
+#include "mesh/cells.hpp"
+#include "mesh/stars.hpp"
 #include "operator/convert.hpp"
 #include "operator/cost.hpp"
 #include "operator/dbcell.hpp"
-#include "patches/find.hpp"
 #include "patches/gather.hpp"
-#include "topology/infer_cells.hpp"
-#include "topology/stars.hpp"
 
 #include <numeric>
 
@@ -54,11 +53,11 @@ class Splitter
 {
 public:
   /// Collective.
-  Splitter(const MatrixView &view, const Layout &cells, const Entities &entities)
-      : view_(view), cells_(cells), entities_(entities), gather_(view, cells.halo), constrained_(cells.halo.size()),
+  Splitter(const Operator &op, const Layout &cells, const Entities &entities)
+      : op_(op), cells_(cells), entities_(entities), gather_(op, cells.halo), constrained_(cells.halo.size()),
         entity_slots_(entities.size()), cell_slots_(entities.cells.size(), -1)
   {
-    std::ranges::copy(view.constrained, constrained_.begin());
+    std::ranges::copy(op.constrained, constrained_.begin());
     cells.halo.fill(constrained_);
   }
 
@@ -97,8 +96,8 @@ public:
   void add_remainder(Filling &filling) const
   {
     const Halo &halo = entities_.halo;
-    const GhostRows names(view_.rows, halo, GhostRows::Content::nothing);
-    const LocalMatrix matrix{view_.rows, names, halo};
+    const GhostRows names(op_.rows, halo, GhostRows::Content::nothing);
+    const LocalMatrix matrix{op_.rows, names, halo};
     together(halo.comm, [&] {
       const Ragged<PetscInt> members = group_by(entities_.of, entities_.size());
       std::vector<PetscInt> near(entities_.size() + 1, -1), entity_of = entities_.of;
@@ -110,15 +109,14 @@ public:
         bool has_strays = false;
         for (PetscInt checked = -1; const PetscInt i : members[e]) {
           if (i >= halo.owned) break;
-          if (std::exchange(checked, view_.twins[i]) != view_.twins[i]) {
+          if (std::exchange(checked, op_.twins[i]) != op_.twins[i]) {
             has_strays = false;
             matrix.for_columns(i, [&](PetscInt j) { has_strays |= near[entity_of[j]] != e; });
           }
-          if (view_.constrained[i] && near[e] == e)
-            filling.add_value(halo.global(i), halo.global(i), view_.diagonal[i]);
+          if (op_.constrained[i] && near[e] == e) filling.add_value(halo.global(i), halo.global(i), op_.diagonal[i]);
           if (has_strays)
-            view_.local().for_row(i, [&](PetscInt j, PetscScalar value) {
-              if (const PetscInt column = view_.halo.global(j); near[entity_of[halo.local(column)]] != e)
+            op_.local().for_row(i, [&](PetscInt j, PetscScalar value) {
+              if (const PetscInt column = op_.halo.global(j); near[entity_of[halo.local(column)]] != e)
                 filling.add_value(halo.global(i), column, value);
             });
         }
@@ -173,7 +171,7 @@ private:
     return known->second;
   }
 
-  const MatrixView &view_;
+  const Operator &op_;
   const Layout &cells_;
   const Entities &entities_;
   Gather gather_;
@@ -229,17 +227,14 @@ bool split_by_pattern(Mat aij, DBCell &target)
   PetscBool is_square = PETSC_FALSE;
   check(MatHasCongruentLayouts(aij, &is_square));
   if (!is_square) return false;
-  const MatrixView view(aij);
-  try {
-    const Layout cells(aij, find_patches({aij, &view}, {.without_multipliers = true}));
-    const Entities entities(aij, cells);
-    Splitter splitter(view, cells, entities);
-    splitter.add_remainder(target.filling);
-    together(comm_of(aij), [&] { splitter.add_blocks(target); });
-    return true;
-  } catch (const NoCells &) {
-    return false;
-  }
+  const Operator op(aij);
+  std::optional<Patches> found = find_cells(aij, &op).found;
+  if (!found) return false;
+  Discretization discretization(aij, std::move(*found));
+  Splitter splitter(op, discretization.cells, discretization.entities());
+  splitter.add_remainder(target.filling);
+  together(comm_of(aij), [&] { splitter.add_blocks(target); });
+  return true;
 }
 
 } // namespace
@@ -263,9 +258,10 @@ void fill_by_cells(Mat matrix, Mat dbcell)
   finish_assembly(dbcell);
 }
 
-Compressed compress_matrix(Mat matrix, const MatrixView &view, Topology &topology)
+Compressed compress_matrix(const Operator &op, Discretization &discretization)
 {
-  const Layout &cells = *topology.cells;
+  Mat matrix = op.given;
+  const Layout &cells = discretization.cells;
   const auto total = [&](auto mine) { return all_reduce(comm_of(matrix), static_cast<double>(mine), MPI_SUM); };
   Handle<Mat> dbcell = dbcell_like(matrix);
   DBCell &target = dbcell_of(dbcell);
@@ -276,10 +272,10 @@ Compressed compress_matrix(Mat matrix, const MatrixView &view, Topology &topolog
   }
   // The time that the blocks may take in a product, if they are to beat AIJ and repay their share of the split.
   const double budget =
-      total(view.rows.value_count()) - total(splitting) / expected_products - vector_time * total(view.rows.count);
+      total(op.rows.value_count()) - total(splitting) / expected_products - vector_time * total(op.rows.count);
   if (total(least) > budget) return {{}, "the cells are too small for their blocks to be faster"};
 
-  Splitter splitter(view, cells, topology.entities(matrix));
+  Splitter splitter(op, cells, discretization.entities());
   const Forecast blocks = forecast(splitter, cells, target);
   if (blocks.product > budget || blocks.unshared > most_unshared)
     return {{}, concat(std::lround(100 * blocks.unshared), "% of a sample of the blocks have no copy")};

@@ -6,8 +6,8 @@
 // it. Splitting reads each cell's values once, which takes about 4 MatMults at degree 5 and 30 at degree 2.
 #pragma once
 
-#include "matrix/view.hpp"
-#include "topology/topology.hpp"
+#include "fields/discretization.hpp"
+#include "matrix/operator.hpp"
 
 namespace dbpatch
 {
@@ -22,6 +22,6 @@ struct Compressed {
 };
 
 /// Collective. Splits the matrix, unless a sample of the cells shows that one solve would not repay it.
-Compressed compress_matrix(Mat matrix, const MatrixView &view, Topology &topology);
+Compressed compress_matrix(const Operator &op, Discretization &discretization);
 
 } // namespace dbpatch

@@ -8,7 +8,7 @@
 #pragma once
 
 #include "matrix/block_rows.hpp"
-#include "topology/stars.hpp"
+#include "mesh/stars.hpp"
 
 namespace dbpatch
 {

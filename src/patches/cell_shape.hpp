@@ -5,8 +5,8 @@
 // search reads no value of the matrix. Loading a cell with n unknowns costs O(n).
 #pragma once
 
+#include "fields/facets.hpp"
 #include "patches/reader.hpp"
-#include "topology/facets.hpp"
 
 #include <array>
 

@@ -1,8 +1,8 @@
 #include "patches/choice.hpp"
 
 #include "base/hash.hpp"
+#include "mesh/stars.hpp"
 #include "patches/star_problem.hpp"
-#include "topology/stars.hpp"
 
 #include <cmath>
 
@@ -39,9 +39,9 @@ constexpr double cell_iterations = 14, star_gain = 0.85;
 
 } // namespace
 
-StarSample::StarSample(const MatrixView &view, const Entities &entities)
+StarSample::StarSample(const Operator &op, const Entities &entities)
 {
-  MPI_Comm comm = view.halo.comm;
+  MPI_Comm comm = op.halo.comm;
   std::vector<PetscInt> sizes(entities.size()), star_sizes(entities.size());
   for (const PetscInt e : entities.of) ++sizes[e];
   for (PetscInt e = 0; e < entities.size(); ++e)
@@ -75,7 +75,7 @@ StarSample::StarSample(const MatrixView &view, const Entities &entities)
     return entities.counts[vertex] < std::max(mean - rounding, 2.0) ||
            entities.counts[vertex] > StarProblem::most_pieces;
   });
-  double budget = price::sample_share * static_cast<double>(view.rows.value_count()) + price::sample_allowance;
+  double budget = price::sample_share * static_cast<double>(op.rows.value_count()) + price::sample_allowance;
   constexpr std::uint64_t seed = 6; // Any fixed one gives the same sample in every run.
   const std::size_t rank = rank_of(comm), ranks = size_of(comm);
   const std::size_t count = std::min(vertices.size(), most_stars * (rank + 1) / ranks - most_stars * rank / ranks);
@@ -91,15 +91,15 @@ StarSample::StarSample(const MatrixView &view, const Entities &entities)
   }
 }
 
-double StarSample::time_ratio(const MatrixView &view) const
+double StarSample::time_ratio(const Operator &op) const
 {
   std::vector<PetscInt> wanted;
   for (const Ragged<PetscInt> &pieces : pieces_) wanted.insert(wanted.end(), pieces.data.begin(), pieces.data.end());
-  const Halo halo(view.matrix, wanted);
-  Gather gather(view, halo);
+  const Halo halo(op.matrix, wanted);
+  Gather gather(op, halo);
   // Only the sampled unknowns need their diagonal, with 0 for one that is constrained.
   std::vector<PetscReal> scaling(halo.size());
-  const auto load = [&](PetscInt i) { scaling[i] = view.constrained[i] ? 0 : PetscRealPart(view.diagonal[i]); };
+  const auto load = [&](PetscInt i) { scaling[i] = op.constrained[i] ? 0 : PetscRealPart(op.diagonal[i]); };
   std::ranges::for_each(halo.shared, load);
   for (PetscInt &i : wanted)
     if ((i = halo.local(i)) < halo.owned) load(i);
@@ -131,18 +131,18 @@ double StarSample::time_ratio(const MatrixView &view) const
     };
     copies += std::ranges::count_if(all, is_copy) > 1 ? 1 : 0;
   }
-  return predict(view, 1 / inverse, 2 * copies >= all.size());
+  return predict(op, 1 / inverse, 2 * copies >= all.size());
 }
 
-double StarSample::predict(const MatrixView &view, double eigenvalue, bool stars_repeat) const
+double StarSample::predict(const Operator &op, double eigenvalue, bool stars_repeat) const
 {
   // The iterations with stars do not depend on the eigenvalue. But a cell is in the star of each of its vertices, and
   // that overlap costs iterations.
   const double with_cells = price::cell_iterations / std::sqrt(eigenvalue),
                with_stars = with_cells * std::sqrt(eigenvalue * overlap_) / price::star_gain;
-  const auto total = [&](auto mine) { return all_reduce(view.halo.comm, static_cast<double>(mine), MPI_SUM); };
-  const double values = total(view.rows.value_count()),
-               step = price::iteration_value * values + price::iteration_row * total(view.rows.count);
+  const auto total = [&](auto mine) { return all_reduce(op.halo.comm, static_cast<double>(mine), MPI_SUM); };
+  const double values = total(op.rows.value_count()),
+               step = price::iteration_value * values + price::iteration_row * total(op.rows.count);
   const auto time = [&](const Work &work, double iterations, bool shared) {
     const double inverted = shared ? std::min(1.0, price::distinct_patches / work.count) : 1;
     const double setup = price::setup_value * values + price::setup_patch_value * work.squares +

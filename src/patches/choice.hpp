@@ -7,8 +7,8 @@
 // weighs those iterations against the larger patches. A few stars are tried, for about one MatMult in all.
 #pragma once
 
-#include "matrix/view.hpp"
-#include "topology/entities.hpp"
+#include "matrix/operator.hpp"
+#include "mesh/entities.hpp"
 
 namespace dbpatch
 {
@@ -18,11 +18,11 @@ class StarSample
 {
 public:
   /// Collective.
-  StarSample(const MatrixView &view, const Entities &entities);
+  StarSample(const Operator &op, const Entities &entities);
 
   /// Collective. The time of a solve with stars, over that with cells. It is infinite unless the sample is real,
   /// symmetric and definite.
-  double time_ratio(const MatrixView &view) const;
+  double time_ratio(const Operator &op) const;
 
   // Over all ranks:
   PetscInt largest = 0;  ///< The number of unknowns in the largest star.
@@ -35,7 +35,7 @@ private:
   };
 
   /// Collective. The time ratio for that least eigenvalue.
-  double predict(const MatrixView &view, double eigenvalue, bool stars_repeat) const;
+  double predict(const Operator &op, double eigenvalue, bool stars_repeat) const;
 
   std::vector<Ragged<PetscInt>> pieces_; ///< For each star, its part of each of its cells, in global indices.
   Work cells_, stars_;

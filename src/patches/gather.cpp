@@ -33,20 +33,20 @@ DBPATCH_VECTORIZED bool has_finite_sum(SquareView a)
 
 } // namespace
 
-Gather::Gather(const MatrixView &view, const Halo &halo)
-    : ghost_rows(view.rows, halo, GhostRows::Content::values), view_(view), halo_(halo), places_(halo.size() + 1)
+Gather::Gather(const Operator &op, const Halo &halo)
+    : ghost_rows(op.rows, halo, GhostRows::Content::values), op_(op), halo_(halo), places_(halo.size() + 1)
 {
-  if (view.holders) blocks.emplace(*view.holders, halo);
+  if (op.holders) blocks.emplace(*op.holders, halo);
 }
 
 Gather::Positions Gather::positions_of(PetscInt row, std::span<const PetscInt> unknowns)
 {
   // During the scan, the number that leads a list takes the positions of the columns outside the block, which saves a
   // branch. Afterwards it says whether the list is complete.
-  const Place leader = row < halo_.owned ? places_[view_.twins[row]] : 0;
+  const Place leader = row < halo_.owned ? places_[op_.twins[row]] : 0;
   if (leader > 0 && lists_[leader] >= 0) return {&positions_[lists_[leader] + 1], positions_[lists_[leader]] != 0};
 
-  const LocalMatrix matrix{view_.rows, ghost_rows, halo_};
+  const LocalMatrix matrix{op_.rows, ghost_rows, halo_};
   const std::size_t n = unknowns.size();
   if (positions_.size() < used_ + n + 1) positions_.resize(2 * (used_ + n + 1));
   std::uint32_t *list = &positions_[used_];
@@ -63,8 +63,8 @@ const PetscScalar *Gather::values_of(PetscInt row, bool complete)
 {
   std::span<const PetscScalar> near, far;
   if (row < halo_.owned) {
-    near = view_.rows.diagonal.values(row);
-    far = view_.rows.off_diagonal.values(row);
+    near = op_.rows.diagonal.values(row);
+    far = op_.rows.off_diagonal.values(row);
   } else
     near = {ghost_rows.values.data() + ghost_rows.columns.offsets[row - halo_.owned],
             ghost_rows.columns[row - halo_.owned].size()};
@@ -76,7 +76,7 @@ const PetscScalar *Gather::values_of(PetscInt row, bool complete)
 
 bool Gather::read(std::span<const PetscInt> unknowns, std::span<const PetscReal> factors, Square &block)
 {
-  const LocalMatrix matrix{view_.rows, ghost_rows, halo_};
+  const LocalMatrix matrix{op_.rows, ghost_rows, halo_};
   const std::size_t n = unknowns.size();
   if (blocks) blocks->read(unknowns, factors, block);
   blank_.resize(n);
@@ -95,7 +95,7 @@ bool Gather::read(std::span<const PetscInt> unknowns, std::span<const PetscReal>
   constexpr std::size_t rows_ahead = 4;
   for (std::size_t next = 0; next < n + rows_ahead; ++next) {
     if (const PetscInt row = next < n ? unknowns[next] : -1; 0 <= row && row < halo_.owned && !blocks)
-      view_.rows.diagonal.prefetch(row, view_.twins[row] == row);
+      op_.rows.diagonal.prefetch(row, op_.twins[row] == row);
     if (next < rows_ahead) continue;
     const std::size_t i = next - rows_ahead;
     if (blocks && unknowns[i] < halo_.owned) continue;

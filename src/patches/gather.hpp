@@ -2,11 +2,11 @@
 //
 // The columns of a row are scanned once to find where the block's values lie. Its twins, the rows that have the same
 // columns, use the same positions. So at high order a block of size n costs little more than its n^2 values. If the
-// view has a dbcell, the owned rows come from that.
+// operator has a dbcell, the owned rows come from that.
 #pragma once
 
 #include "dense/square.hpp"
-#include "matrix/view.hpp"
+#include "matrix/operator.hpp"
 #include "patches/block_gather.hpp"
 
 namespace dbpatch
@@ -15,15 +15,15 @@ namespace dbpatch
 class Gather
 {
 public:
-  /// Collective. Fetches the rows of the halo's ghosts. The view and the halo must outlive this.
-  Gather(const MatrixView &view, const Halo &halo);
+  /// Collective. Fetches the rows of the halo's ghosts. The operator and the halo must outlive this.
+  Gather(const Operator &op, const Halo &halo);
 
   /// block(i, j) = factors[i] A(unknowns[i], unknowns[j]) factors[j], in the halo's numbering. A negative unknown must
   /// have the factor 0. Returns false if a value may not be finite.
   bool read(std::span<const PetscInt> unknowns, std::span<const PetscReal> factors, Square &block);
 
   GhostRows ghost_rows;
-  std::optional<BlockGather> blocks; ///< If the view has a dbcell.
+  std::optional<BlockGather> blocks; ///< If the operator has a dbcell.
 
 private:
   /// Where a row and its twins hold the block's columns. A column that they lack gets the position just past the row's
@@ -37,7 +37,7 @@ private:
   /// The values of a row in one piece, followed by a zero unless the positions are complete.
   const PetscScalar *values_of(PetscInt row, bool complete);
 
-  const MatrixView &view_;
+  const Operator &op_;
   const Halo &halo_;
 
   // Work arrays.

@@ -1,8 +1,8 @@
-// Patches from the mesh and section of a DMPlex.
+// Star and Vanka patches from the mesh and section of a DMPlex.
 //
-// The patch of a cell holds the unknowns of its closure. A star or Vanka patch is built around a central point, whose
-// cells may lie on several ranks. Each of these sends its part to the point's owner, so the mesh needs no overlap. The
-// cost is about that of listing and sorting the unknowns of every patch.
+// Each is built around a central point, whose cells may lie on several ranks. Each of these sends its part to the
+// point's owner, so the mesh needs no overlap. The cost is about that of listing and sorting the unknowns of every
+// patch.
 #pragma once
 
 #include "patches/find.hpp"
@@ -10,7 +10,7 @@
 namespace dbpatch
 {
 
-/// Collective. Cell, star or Vanka patches. They are whole across ranks, with or without mesh overlap.
+/// Collective. They are whole across ranks, with or without mesh overlap.
 Patches plex_patches(DM dm, PCDBPatchConstructType type, const PatchSettings &settings);
 
 } // namespace dbpatch

@@ -5,8 +5,8 @@
 // scaling and those unknowns are found once, in reader_setup.cpp.
 #pragma once
 
+#include "mesh/layout.hpp"
 #include "patches/gather.hpp"
-#include "topology/layout.hpp"
 
 #include <functional>
 #include <memory>
@@ -29,9 +29,8 @@ public:
     bool take_out_multipliers = false;
   };
 
-  /// Collective. Reads through compute if there is one, and else from the view.
-  PatchReader(const Layout &patch_layout, std::shared_ptr<const MatrixView> view, ComputeMatrix compute,
-              Options options);
+  /// Collective. Reads through compute if there is one, and else from the operator, which must outlive this.
+  PatchReader(const Layout &patch_layout, const Operator *op, ComputeMatrix compute, Options options);
 
   std::size_t count() const { return layout.patches.size(); }
   std::size_t size(std::size_t k) const { return layout.patches[k].size(); }
@@ -45,8 +44,8 @@ public:
   /// Names a patch and one of its rows, for an error message.
   std::string describe(std::size_t k, Order order, std::size_t place) const;
   /// These two are for a reader without a callback.
-  Mat matrix() const { return view_->matrix; }
-  const GhostRows &ghost_rows() const { return gather_.value().ghost_rows; }
+  Mat matrix() const { return op_->matrix; }
+  LocalMatrix rows() const { return {op_->rows, gather_.value().ghost_rows, layout.halo}; }
 
   const Layout &layout;
   // For each local unknown:
@@ -67,7 +66,7 @@ private:
   void find_multipliers();
   void find_scaling();
 
-  std::shared_ptr<const MatrixView> view_;
+  const Operator *op_;
   ComputeMatrix compute_;
   bool is_scaled_;
   mutable std::optional<Gather> gather_;

@@ -4,7 +4,7 @@
 // constrained unknown, whose couplings are negligible (see is_negligible()), is taken out of every patch. So a cell at
 // a Dirichlet boundary can use the rows and columns of a mean's inverse for which it has free unknowns.
 //
-// The view of a matrix knows most of this, and the cost is then linear in the unknowns. A callback shows it only
+// An Operator knows most of this, and the cost is then linear in the unknowns. A callback shows it only
 // through its patches, which are read up to twice. The patches that have a zero on the diagonal are read once more.
 #include "base/log.hpp"
 #include "patches/reader.hpp"
@@ -15,15 +15,14 @@
 namespace dbpatch
 {
 
-PatchReader::PatchReader(const Layout &patch_layout, std::shared_ptr<const MatrixView> view, ComputeMatrix compute,
-                         Options options)
-    : layout(patch_layout), scaling(layout.halo.size(), 1), taken_out(scaling.size()), view_(std::move(view)),
+PatchReader::PatchReader(const Layout &patch_layout, const Operator *op, ComputeMatrix compute, Options options)
+    : layout(patch_layout), scaling(layout.halo.size(), 1), taken_out(scaling.size()), op_(op),
       compute_(std::move(compute)), is_scaled_(options.scale)
 {
   const Logged logged(Event::read);
-  if (!compute_) gather_.emplace(*view_, layout.halo);
+  if (!compute_) gather_.emplace(*op_, layout.halo);
   const bool has_multipliers =
-      options.take_out_multipliers && !compute_ && on_any_rank(comm(), !view_->multipliers.empty());
+      options.take_out_multipliers && !compute_ && on_any_rank(comm(), !op_->multipliers.empty());
   if (!options.scale && !options.take_out_constrained && !has_multipliers) return;
   find_diagonal();
   if (options.take_out_constrained) find_constrained();
@@ -48,7 +47,7 @@ void PatchReader::find_diagonal()
 {
   diagonal.resize(layout.halo.size());
   if (!compute_) {
-    std::ranges::copy(view_->diagonal, diagonal.begin());
+    std::ranges::copy(op_->diagonal, diagonal.begin());
     layout.halo.fill(diagonal);
     return;
   }
@@ -69,7 +68,7 @@ void PatchReader::find_diagonal()
 void PatchReader::find_constrained()
 {
   std::vector<PetscInt> coupled(layout.halo.size());
-  if (!compute_) std::ranges::transform(view_->constrained, coupled.begin(), std::logical_not());
+  if (!compute_) std::ranges::transform(op_->constrained, coupled.begin(), std::logical_not());
   else {
     // A callback shows only the couplings within patches. One patch is enough to clear most of its unknowns.
     const auto is_open = [&](PetscInt i) { return coupled[i] == 0; };
@@ -94,7 +93,7 @@ void PatchReader::find_multipliers()
   std::vector<PetscInt> holders(layout.halo.size()), marks(holders.size());
   for (const PetscInt i : std::span(layout.patches.data).first(layout.patches.offsets[layout.found])) ++holders[i];
   layout.halo.combine(holders, MPI_SUM);
-  for (const auto &[row, pivot] : view_->multipliers) {
+  for (const auto &[row, pivot] : op_->multipliers) {
     if (holders[row] == 1) continue;
     marks[row] = 1;
     diagonal[row] = pivot;

@@ -137,7 +137,8 @@ PetscErrorCode PCDBPatchGetDamping(PC pc, PetscReal *omega)
 {
   return guarded([&] {
     const DBPatch &self = smoother_of(pc);
-    output(omega, self.settings.auto_damping && self.smoother ? self.smoother->damping : self.settings.damping);
+    const Smoother *smoother = self.level().smoothing.smoother.get();
+    output(omega, self.settings.auto_damping && smoother ? smoother->damping : self.settings.damping);
   });
 }
 
@@ -166,7 +167,7 @@ PetscErrorCode PCDBPatchSetPatches(PC pc, PetscInt n, const PetscInt offsets[], 
   return try_smoother(pc, [&](DBPatch &self) {
     Ragged<PetscInt> patches;
     together(comm_of(pc), [&] { patches = copy_user_patches(n, offsets, dofs); });
-    self.forget();
+    self.invalidate();
     self.user_patches = std::make_shared<const Ragged<PetscInt>>(std::move(patches));
     self.settings.user_type = PC_DBPATCH_CONSTRUCT_USER;
   });
@@ -180,7 +181,7 @@ PetscErrorCode PCDBPatchSetUserPatchType(PC pc, PCDBPatchConstructType type)
            ". Give PC_DBPATCH_CONSTRUCT_CELL, _STAR or _USER");
     if (!self.user_patches)
       fail(PETSC_ERR_ARG_WRONGSTATE, "There are no patches to describe. Call PCDBPatchSetPatches() first");
-    if (std::exchange(self.settings.user_type, type) != type) self.forget();
+    if (std::exchange(self.settings.user_type, type) != type) self.invalidate();
   });
 }
 
@@ -192,7 +193,7 @@ PetscErrorCode PCDBPatchGetUserPatchType(PC pc, PCDBPatchConstructType *type)
 PetscErrorCode PCDBPatchGetPatches(PC pc, IS *offsets, IS *dofs)
 {
   return guarded([&] {
-    const Layout &layout = *ready_smoother_of(pc).layout;
+    const Layout &layout = ready_smoother_of(pc).layout();
     const Ragged<PetscInt> patches = layout.global_patches(layout.patches.size());
     output_indices(PETSC_COMM_SELF, {patches.offsets.begin(), patches.offsets.end()}, offsets);
     output_indices(PETSC_COMM_SELF, patches.data, dofs);
@@ -245,7 +246,7 @@ PetscErrorCode PCDBPatchGetCounts(PC pc, PetscInt *patches, PetscInt *entries)
   return guarded([&] {
     const DBPatch &self = ready_smoother_of(pc);
     output(patches, self.patch_count());
-    output(entries, self.database->count);
+    output(entries, self.database().count);
   });
 }
 
@@ -261,13 +262,13 @@ PetscErrorCode PCDBPatchGetUncompressedMemory(PC pc, PetscLogDouble *bytes)
 
 PetscErrorCode PCDBPatchGetExchangedBytes(PC pc, PetscLogDouble *bytes)
 {
-  return guarded([&] { output(bytes, ready_smoother_of(pc).database->exchanged); });
+  return guarded([&] { output(bytes, ready_smoother_of(pc).database().exchanged); });
 }
 
 PetscErrorCode PCDBPatchGetAssignment(PC pc, IS *phi)
 {
   return guarded([&] {
-    const Database &database = *ready_smoother_of(pc).database;
+    const Database &database = ready_smoother_of(pc).database();
     std::vector<PetscInt> numbers(database.phi);
     for (PetscInt &j : numbers) j = database.numbers[j];
     output_indices(comm_of(pc), numbers, phi);

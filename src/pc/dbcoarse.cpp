@@ -1,13 +1,38 @@
 #include "pc/dbcoarse.hpp"
 
 #include "base/comm.hpp"
-#include "base/log.hpp"
 #include "pc/options.hpp"
 
 namespace dbpatch
 {
 namespace
 {
+
+/// Changes one setting, if the PC has a coarse part.
+template <class Member, class Value>
+void set_coarse(PC pc, Member member, Value value)
+{
+  if (!find_part(pc, Part::coarse)) return;
+  CoarseSettings wanted = coarse_of(pc).settings;
+  wanted.*member = std::move(value);
+  coarse_of(pc).change(wanted);
+}
+
+/// Setting the same matrix again says that it has changed.
+PetscErrorCode set_matrix(PC pc, Handle<Mat> CoarseSettings::*member, Mat matrix)
+{
+  return guarded([&] {
+    set_coarse(pc, member, Handle<Mat>(matrix));
+    if (find_part(pc, Part::coarse)) coarse_of(pc).invalidate();
+  });
+}
+
+/// What the last setup made, unless there is none or the user has given other matrices since. It is then the user's.
+Mat in_use(const DBCoarse &self, Mat made, Mat users)
+{
+  const CoarseSettings &then = self.level().config.coarse, &now = self.settings;
+  return made && then.interpolation == now.interpolation && then.matrix == now.matrix ? made : users;
+}
 
 PetscErrorCode set_coordinates(PC pc, PetscInt dim, PetscInt points, PetscReal values[])
 {
@@ -17,9 +42,9 @@ PetscErrorCode set_coordinates(PC pc, PetscInt dim, PetscInt points, PetscReal v
         fail(PETSC_ERR_ARG_WRONG, "PCSetCoordinates() got ", points, " points of dimension ", dim,
              ", or NULL. Give dim values for each point");
     });
-    DBCoarse &self = coarse_of(pc);
-    self.coordinates = {dim, {values, values + static_cast<std::size_t>(dim) * points}};
-    self.forget();
+    const std::span all(values, static_cast<std::size_t>(dim) * points);
+    set_coarse(pc, &CoarseSettings::coordinates,
+               std::make_shared<Coordinates>(Coordinates{dim, {all.begin(), all.end()}}));
   });
 }
 
@@ -35,137 +60,56 @@ DBCoarse::~DBCoarse()
   (void)guarded([&] { accept_coordinates(pc, false); });
 }
 
-CoarseSolver &DBCoarse::solver() { return solver_ ? *solver_ : solver_.emplace(pc); }
-
-void DBCoarse::set_smooth_steps(PetscInt steps)
+void DBCoarse::change(const CoarseSettings &wanted)
 {
-  if (steps < 0 && steps != PETSC_DECIDE && steps != PETSC_DEFAULT)
-    fail(PETSC_ERR_ARG_OUTOFRANGE, "-pc_dbcoarse_smooth_steps (PCDBCoarseSetSmoothSteps()) cannot be ", steps,
-         ". Give 0 or more");
-  if (std::exchange(smooth_steps, steps) != steps) forget();
-}
-
-void DBCoarse::set_max_direct_size(PetscInt size)
-{
-  if (size < 0)
-    fail(PETSC_ERR_ARG_OUTOFRANGE, "-pc_dbcoarse_max_direct_size (PCDBCoarseSetMaxDirectSize()) cannot be ", size,
-         ". Give 0 or more");
-  if (std::exchange(max_direct_size, size) != size) invalidate();
-}
-
-void DBCoarse::set_last_resort(bool allow)
-{
-  if (std::exchange(role.last_resort, allow) != allow) invalidate();
-}
-
-void DBCoarse::forget()
-{
-  correction_.reset();
-  spikes_.reset();
-  field_sizes_.reset();
-  space = {};
-  last_resort.clear();
-  coarse.reset();
-  coarse_spaces_ = {};
-  drift_ = {};
-  invalidate();
-}
-
-void DBCoarse::reset()
-{
-  forget();
-  structure->forget_cells();
-  user_interpolation.reset();
-  user_operator.reset();
-  coordinates = {};
-  auxiliary.reset();
-  if (solver_) solver_->reset();
-}
-
-Implementation::Inputs DBCoarse::inputs() const
-{
-  const NullSpaces spaces = matrix() ? NullSpaces(matrix()) : NullSpaces();
-  return {Stamp(object(spaces[0])), Stamp(object(spaces[1])), Stamp(object(spaces[2])),
-          Stamp(object(user_interpolation)), Stamp(object(user_operator))};
+  if (wanted.smooth_steps < 0 && wanted.smooth_steps != PETSC_DECIDE && wanted.smooth_steps != PETSC_DEFAULT)
+    fail(PETSC_ERR_ARG_OUTOFRANGE, "-pc_dbcoarse_smooth_steps (PCDBCoarseSetSmoothSteps()) cannot be ",
+         wanted.smooth_steps, ". Give 0 or more");
+  if (wanted.max_direct_size < 0)
+    fail(PETSC_ERR_ARG_OUTOFRANGE, "-pc_dbcoarse_max_direct_size (PCDBCoarseSetMaxDirectSize()) cannot be ",
+         wanted.max_direct_size, ". Give 0 or more");
+  if (std::exchange(settings, wanted) != wanted) invalidate();
 }
 
 void DBCoarse::set_from_options(OptionItems PetscOptionsObject)
 {
-  PetscInt steps = smooth_steps, size = max_direct_size;
+  CoarseSettings wanted = settings;
   check(options_heading(PetscOptionsObject, "Coarse correction options"));
   check(PetscOptionsInt("-pc_dbcoarse_smooth_steps",
                         "Steps of energy minimization for an interpolation from the matrix", "PCDBCoarseSetSmoothSteps",
-                        steps, &steps, nullptr));
+                        wanted.smooth_steps, &wanted.smooth_steps, nullptr));
   check(PetscOptionsInt("-pc_dbcoarse_max_direct_size", "Most coarse unknowns for LU, where multigrid fails its test",
-                        "PCDBCoarseSetMaxDirectSize", size, &size, nullptr));
-  PetscBool allow = role.last_resort ? PETSC_TRUE : PETSC_FALSE;
+                        "PCDBCoarseSetMaxDirectSize", wanted.max_direct_size, &wanted.max_direct_size, nullptr));
   check(PetscOptionsBool("-pc_dbcoarse_last_resort", "A dbcombo gives AMG the whole matrix if it has no cells of use",
-                         "PCDBCoarseSetLastResort", allow, &allow, nullptr));
-  set_last_resort(allow);
-  set_smooth_steps(steps);
-  set_max_direct_size(size);
+                         "PCDBCoarseSetLastResort", wanted.last_resort, &wanted.last_resort, nullptr));
+  change(wanted);
   if (solver().set_from_options(PetscOptionsObject->printhelp)) invalidate();
 }
 
-void DBCoarse::apply(Vec x, Vec y, bool transpose) { apply_with(nullptr, x, y, transpose); }
-
-void DBCoarse::apply_with(const Correction::Smooth &smooth, Vec x, Vec y, bool transpose)
+void DBCoarse::add_inputs(Inputs &inputs) const
 {
-  const Logged logged(Event::coarse_apply);
-  if (has_border() && spikes_) {
-    // The spikes are a part of the smoothing, and so must not see the forces of the multipliers either.
-    correction_.value().apply(x, y, transpose, whole, [&](Vec from, Vec to) {
-      if (smooth) smooth(from, to);
-      else check(VecZeroEntries(to));
-      spikes_->add(from, to);
-    });
-    return;
-  }
-  if (correction_) correction_->apply(x, y, transpose, whole, smooth);
-  else check(VecZeroEntries(y));
-  if (spikes_) spikes_->add(x, y);
+  const NullSpaces spaces = matrix() ? NullSpaces(matrix()) : NullSpaces();
+  inputs.coarse = {Stamp(object(spaces[0])), Stamp(object(spaces[1])), Stamp(object(spaces[2])),
+                   Stamp(object(settings.interpolation)), Stamp(object(settings.matrix))};
 }
 
-void DBCoarse::view(PetscViewer viewer)
+void DBCoarse::set_up()
 {
-  if (!space.interpolation) {
-    print_line(viewer, "  coarse space: not set up");
-    return;
-  }
-  constexpr std::array sources{"user", "mesh", "matrix"};
-  PetscInt size = 0;
-  check(MatGetSize(space.interpolation, nullptr, &size));
-  for (const std::string &finding : space.findings) print_line(viewer, "  ", finding);
-  print_line(viewer, "  coarse space: ", size, " unknowns, P0 from the ", sources[static_cast<int>(source_)], ", ",
-             user_operator ? "the user's" : "Galerkin", " operator");
-  if (!correction_) return;
-  print_line(viewer, "  coarse solver: ", correction_->choice);
-  check(PetscViewerASCIIPushTab(viewer));
-  check(KSPView(solver().ksp(), viewer));
-  check(PetscViewerASCIIPopTab(viewer));
+  make_level(false, &solver());
+  warn_of_setup(*this);
+}
+
+void DBCoarse::reset()
+{
+  settings = {.smooth_steps = settings.smooth_steps,
+              .max_direct_size = settings.max_direct_size,
+              .last_resort = settings.last_resort};
+  if (solver_) solver_->reset();
 }
 
 } // namespace dbpatch
 
 using namespace dbpatch;
-
-namespace
-{
-
-PetscErrorCode set_matrix(PC pc, Handle<Mat> DBCoarse::*member, Mat matrix)
-{
-  return guarded([&] {
-    if (!find_part(pc, Part::coarse)) return;
-    DBCoarse &self = coarse_of(pc);
-    if ((self.*member).get() != matrix) {
-      self.*member = Handle<Mat>(matrix);
-      self.forget();
-    }
-    self.invalidate();
-  });
-}
-
-} // namespace
 
 PetscErrorCode PCCreate_DBCoarse(PC pc)
 {
@@ -176,23 +120,23 @@ PetscErrorCode PCCreate_DBCoarse(PC pc)
   });
 }
 
-PetscErrorCode PCDBCoarseSetInterpolation(PC pc, Mat P) { return set_matrix(pc, &DBCoarse::user_interpolation, P); }
+PetscErrorCode PCDBCoarseSetInterpolation(PC pc, Mat P) { return set_matrix(pc, &CoarseSettings::interpolation, P); }
 
 PetscErrorCode PCDBCoarseGetInterpolation(PC pc, Mat *P)
 {
   return guarded([&] {
     const DBCoarse &self = coarse_of(pc);
-    output(P, (self.space.interpolation ? self.space.interpolation : self.user_interpolation).get());
+    output(P, in_use(self, self.level().transfer.space.interpolation, self.settings.interpolation));
   });
 }
 
-PetscErrorCode PCDBCoarseSetOperator(PC pc, Mat A1) { return set_matrix(pc, &DBCoarse::user_operator, A1); }
+PetscErrorCode PCDBCoarseSetOperator(PC pc, Mat A1) { return set_matrix(pc, &CoarseSettings::matrix, A1); }
 
 PetscErrorCode PCDBCoarseGetOperator(PC pc, Mat *A1)
 {
   return guarded([&] {
     const DBCoarse &self = coarse_of(pc);
-    output(A1, (self.coarse ? self.coarse : self.user_operator).get());
+    output(A1, in_use(self, self.level().coarse.matrix, self.settings.matrix));
   });
 }
 
@@ -200,7 +144,7 @@ PetscErrorCode PCDBCoarseSetAuxiliarySpaces(PC pc, Mat G, Mat C, PetscInt dim, c
 {
   return guarded([&] {
     if (!find_part(pc, Part::coarse)) return;
-    std::optional<AuxiliarySpaces> spaces;
+    std::shared_ptr<const AuxiliarySpaces> spaces;
     together(comm_of(pc), [&] {
       if (!G && !C) return;
       PetscInt vertices = 0;
@@ -208,11 +152,12 @@ PetscErrorCode PCDBCoarseSetAuxiliarySpaces(PC pc, Mat G, Mat C, PetscInt dim, c
       if (!G || dim < (C ? 3 : 2) || dim > 3 || (vertices > 0 && !coordinates))
         fail(PETSC_ERR_ARG_WRONG, "The gradient or the coordinates are NULL, or their dimension is ", dim,
              ". Give G and the points of its local columns, in 2 or 3 dimensions, and C only in 3");
-      spaces = {
-          Handle<Mat>(G), Handle<Mat>(C), {dim, {coordinates, coordinates + static_cast<std::size_t>(dim) * vertices}}};
+      spaces = std::make_shared<AuxiliarySpaces>(
+          AuxiliarySpaces{Handle<Mat>(G),
+                          Handle<Mat>(C),
+                          {dim, {coordinates, coordinates + static_cast<std::size_t>(dim) * vertices}}});
     });
-    coarse_of(pc).auxiliary = std::move(spaces);
-    coarse_of(pc).invalidate();
+    set_coarse(pc, &CoarseSettings::auxiliary, std::move(spaces));
   });
 }
 
@@ -223,39 +168,33 @@ PetscErrorCode PCDBCoarseGetKSP(PC pc, KSP *ksp)
 
 PetscErrorCode PCDBCoarseSetSmoothSteps(PC pc, PetscInt steps)
 {
-  return guarded([&] {
-    if (find_part(pc, Part::coarse)) coarse_of(pc).set_smooth_steps(steps);
-  });
+  return guarded([&] { set_coarse(pc, &CoarseSettings::smooth_steps, steps); });
 }
 
 PetscErrorCode PCDBCoarseGetSmoothSteps(PC pc, PetscInt *steps)
 {
-  return guarded([&] { output(steps, coarse_of(pc).smooth_steps); });
+  return guarded([&] { output(steps, coarse_of(pc).settings.smooth_steps); });
 }
 
 PetscErrorCode PCDBCoarseSetLastResort(PC pc, PetscBool allow)
 {
-  return guarded([&] {
-    if (find_part(pc, Part::coarse)) coarse_of(pc).set_last_resort(allow);
-  });
+  return guarded([&] { set_coarse(pc, &CoarseSettings::last_resort, allow); });
 }
 
 PetscErrorCode PCDBCoarseGetLastResort(PC pc, PetscBool *allow, PetscBool *taken)
 {
   return guarded([&] {
-    output(allow, coarse_of(pc).role.last_resort);
-    output(taken, !coarse_of(pc).last_resort.empty());
+    output(allow, coarse_of(pc).settings.last_resort);
+    output(taken, !coarse_of(pc).level().transfer.last_resort.empty());
   });
 }
 
 PetscErrorCode PCDBCoarseSetMaxDirectSize(PC pc, PetscInt size)
 {
-  return guarded([&] {
-    if (find_part(pc, Part::coarse)) coarse_of(pc).set_max_direct_size(size);
-  });
+  return guarded([&] { set_coarse(pc, &CoarseSettings::max_direct_size, size); });
 }
 
 PetscErrorCode PCDBCoarseGetMaxDirectSize(PC pc, PetscInt *size)
 {
-  return guarded([&] { output(size, coarse_of(pc).max_direct_size); });
+  return guarded([&] { output(size, coarse_of(pc).settings.max_direct_size); });
 }

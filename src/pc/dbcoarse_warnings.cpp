@@ -5,37 +5,49 @@
 
 namespace dbpatch
 {
-
-bool DBCoarse::lacks_rigid_motions()
+namespace
 {
-  if (!correction_ || user_operator) return false;
-  PC inner = solver().inner();
-  if (find_part(inner, Part::coarse)) return coarse_of(inner).lacks_rigid_motions();
+
+/// Collective. Whether AMG has a solid without its rotations, here or in an inner dbcombo.
+bool lacks_rigid_motions(DBCoarse &self)
+{
+  const Level &level = self.level();
+  if (!level.correction || self.settings.matrix) return false;
+  PC inner = self.solver().inner();
+  if (find_part(inner, Part::coarse)) return lacks_rigid_motions(coarse_of(inner));
   if (!is_boomeramg(inner) && !has_type(inner, PCGAMG)) return false;
-  const ColumnComponents components(coarse, space.blocks);
+  Mat coarse = level.coarse.matrix;
+  const ColumnComponents components(coarse, level.transfer.space.blocks);
   return near_null_count(coarse) <= components.count && is_like_a_solid(coarse, components);
 }
 
-void DBCoarse::warn_of_setup()
+} // namespace
+
+void warn_of_setup(DBCoarse &self)
 {
-  if (!last_resort.empty())
-    warn(Cause::last_resort, concat("The whole matrix goes to AMG, as the last resort. ", last_resort));
-  if (source_ == Source::matrix && space.lacks_vertices)
-    warn(Cause::no_coarse_space,
-         "The matrix shows no coarse space, so the iterations will grow with the mesh. Its unknowns lie on edges or "
-         "facets, as in H(curl) or H(div). Call set_function_space(), or give stars, PCDBCoarseSetInterpolation() and "
-         "PCDBCoarseSetAuxiliarySpaces()");
-  if (lacks_rigid_motions())
-    warn(Cause::no_rigid_motions,
-         "The matrix looks like that of a solid whose rigid motions are not known, so a slender body will take several "
-         "times the iterations. Call MatSetNearNullSpace(), PCSetCoordinates() or set_function_space()");
+  const Transfer &transfer = self.level().transfer;
+  if (!transfer.last_resort.empty()) {
+    check(PetscInfo(self.whole, "The whole matrix goes to AMG. %s\n", transfer.last_resort.c_str()));
+    self.warn(Cause::last_resort, "The whole matrix goes to AMG, as the last resort. " + transfer.last_resort);
+  }
+  if (transfer.space.lacks_vertices)
+    self.warn(
+        Cause::no_coarse_space,
+        "The matrix shows no coarse space, so the iterations will grow with the mesh. Its unknowns lie on edges or "
+        "facets, as in H(curl) or H(div). Call set_function_space(), or give stars, PCDBCoarseSetInterpolation() and "
+        "PCDBCoarseSetAuxiliarySpaces()");
+  if (lacks_rigid_motions(self))
+    self.warn(
+        Cause::no_rigid_motions,
+        "The matrix looks like that of a solid whose rigid motions are not known, so a slender body will take several "
+        "times the iterations. Call MatSetNearNullSpace(), PCSetCoordinates() or set_function_space()");
 }
 
-void DBCoarse::review_solve(KSP ksp, Vec solution)
+void warn_of_solve(const Implementation &self, KSP ksp, Vec solution)
 {
-  if (!field_sizes_) return;
-  if (const std::string text = field_sizes_->unseen_field(ksp, solution); !text.empty())
-    warn(Cause::unseen_field, text);
+  const std::optional<FieldSizes> &sizes = self.level().coarse.field_sizes;
+  if (!sizes) return;
+  if (const std::string text = sizes->unseen_field(ksp, solution); !text.empty()) self.warn(Cause::unseen_field, text);
 }
 
 } // namespace dbpatch

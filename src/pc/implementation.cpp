@@ -2,8 +2,9 @@
 // up again when an input or the values of the matrix have changed, and lends a solve the stand-in for its matrix.
 #include "pc/implementation.hpp"
 
+#include "mesh/plex.hpp"
+#include "pc/dbcoarse.hpp"
 #include "pc/parts.hpp"
-#include "topology/mesh.hpp"
 
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
@@ -57,7 +58,11 @@ PetscErrorCode end_loan_on_error(MPI_Comm comm, int line, const char *function, 
   return PetscError(comm, line, function, file, code, type, message ? "%s" : nullptr, message);
 }
 
-PetscObjectId plex_of(PC pc) { return is_plex(pc->dm) ? id_of(pc->dm) : 0; }
+/// Whether the inputs are no longer those of the last setup.
+bool is_outdated(const Implementation &self)
+{
+  return !self.pc->reusepreconditioner && self.inputs() != self.level().config.inputs;
+}
 
 /// Whether the solve runs to a tolerance. A single apply or a few steps, as in a field split or a level of multigrid,
 /// cost too little to be worth the product of a snapshot.
@@ -73,13 +78,14 @@ std::optional<Snapshot> catch_up(Implementation &self, KSP ksp)
 {
   PetscBool assembled = PETSC_FALSE;
   check(MatAssembled(self.matrix(), &assembled));
-  if (!self.snapshot || self.pc->reusepreconditioner || !tests_convergence(ksp) || !assembled) return std::nullopt;
+  if (!self.level().snapshot.has_values() || self.pc->reusepreconditioner || !tests_convergence(ksp) || !assembled)
+    return std::nullopt;
   const Snapshot now(self.matrix());
-  if (self.is_behind(now)) {
+  if (compare(comm_of(self.pc), self.level().snapshot, now) != Change::nothing) {
     self.invalidate();
     check(PCSetUp(self.pc));
     // The KSP has already noted a failure of the last setup, and would fill the solution with Inf.
-    if (!self.failure && ksp->reason == KSP_DIVERGED_PC_FAILED) ksp->reason = KSP_CONVERGED_ITERATING;
+    if (!self.level().failure && ksp->reason == KSP_DIVERGED_PC_FAILED) ksp->reason = KSP_CONVERGED_ITERATING;
   }
   return now;
 }
@@ -90,7 +96,9 @@ PetscErrorCode begin_solve(PC pc, KSP ksp, Vec, Vec)
     end_loan(pc);
     Implementation &self = implementation_of(pc);
     const std::optional<Snapshot> now = catch_up(self, ksp);
-    Mat stand_in = self.failure ? nullptr : self.stand_in_for_solve(now);
+    Level &level = self.level();
+    if (level.failure || !level.config.settings.compress_operator) return;
+    Mat stand_in = stand_in_for_solve(level, self.system_matrix(), self.matrix(), now);
     if (!stand_in) return;
     loans.push_back({pc, Handle<Mat>(pc->mat), Handle<Mat>(stand_in)});
     check(PetscPushErrorHandler(end_loan_on_error, nullptr));
@@ -102,28 +110,25 @@ PetscErrorCode end_solve(PC pc, KSP ksp, Vec, Vec solution)
 {
   end_loan(pc);
   Implementation &self = implementation_of(pc);
-  return ksp && !self.failure ? guarded([&] { self.review_solve(ksp, solution); }) : PETSC_SUCCESS;
+  return ksp && !self.level().failure ? guarded([&] { warn_of_solve(self, ksp, solution); }) : PETSC_SUCCESS;
 }
 
 /// Runs work, and turns a numerical failure into a failed reason unless the user wants errors.
 template <class Work>
 void record_failure(PC pc, Work &&work)
 {
-  try {
-    work();
-  } catch (const Error &error) {
-    if (error.reason == PC_NOERROR || pc->erroriffailure) throw;
-    implementation_of(pc).failure = error;
-    pc->failedreason = error.reason;
-    check(PetscInfo(pc, "%s\n", error.what()));
-  }
+  const std::optional<Error> failure = numerical_failure_of(work);
+  if (!failure) return;
+  if (pc->erroriffailure) throw Error(*failure);
+  implementation_of(pc).level().failure = failure;
+  pc->failedreason = failure->reason;
+  check(PetscInfo(pc, "%s\n", failure->what()));
 }
 
 PetscErrorCode set_up(PC pc)
 {
   return guarded([&] {
     Implementation &self = implementation_of(pc);
-    self.failure.reset();
     pc->failedreason = PC_NOERROR;
     try {
       if (const auto [function, context] = self.pre_set_up; function) check(function(pc, context));
@@ -132,17 +137,16 @@ PetscErrorCode set_up(PC pc)
       self.invalidate();
       throw;
     }
-    self.inputs_used = self.inputs();
-    self.plex_used = plex_of(pc);
-    self.snapshot = self.structure->last_snapshot();
-    check(record_state(pc->pmat, &pc->matstate)); // Reading some types of matrix raises their state.
+    // Reading some types of matrix raises their state.
+    check(record_state(pc->pmat, &pc->matstate));
+    self.own_level.config.inputs = self.inputs();
   });
 }
 
 Implementation &up_to_date(PC pc)
 {
   Implementation &self = implementation_of(pc);
-  if (!pc->reusepreconditioner && self.outdated()) {
+  if (is_outdated(self)) {
     self.invalidate();
     check(PCSetUp(pc));
   }
@@ -156,8 +160,8 @@ PetscErrorCode apply(PC pc, Vec x, Vec y)
 {
   return guarded([&] {
     Implementation &self = up_to_date(pc);
-    if (!self.failure) record_failure(pc, [&] { self.apply(x, y, transpose); });
-    if (self.failure) std::ranges::fill(VecValues<PetscScalar>(y), infinity);
+    if (!self.level().failure) record_failure(pc, [&] { self.apply(x, y, transpose); });
+    if (self.level().failure) std::ranges::fill(VecValues<PetscScalar>(y), infinity);
   });
 }
 
@@ -179,7 +183,7 @@ void for_columns(Mat x, Mat y, Function &&function)
 PetscErrorCode apply_block(PC pc, Mat x, Mat y)
 {
   return guarded([&] {
-    if (Implementation &self = up_to_date(pc); !self.failure) self.apply_block(x, y);
+    if (Implementation &self = up_to_date(pc); !self.level().failure) self.apply_block(x, y);
     else self.Implementation::apply_block(x, y);
   });
 }
@@ -199,8 +203,10 @@ PetscErrorCode view(PC pc, PetscViewer viewer)
   return guarded([&] {
     if (!has_type(viewer, PETSCVIEWERASCII)) return;
     Implementation &self = implementation_of(pc);
-    if (self.failure) print_line(viewer, "  setup failed: ", self.failure->what());
-    if (pc->dm && !self.dm()) print_line(viewer, "  the DMPlex is not used, because ", self.structure->misfit);
+    const Level &level = self.level();
+    if (level.failure) print_line(viewer, "  setup failed: ", level.failure->what());
+    if (level.geometry && !level.geometry->misfit.empty())
+      print_line(viewer, "  the DMPlex is not used, because ", level.geometry->misfit);
     self.view(viewer);
   });
 }
@@ -209,10 +215,11 @@ PetscErrorCode reset(PC pc)
 {
   return guarded([&] {
     end_loan(pc);
-    implementation_of(pc).failure.reset();
-    implementation_of(pc).pre_set_up = {};
-    implementation_of(pc).snapshot.reset();
-    implementation_of(pc).reset();
+    Implementation &self = implementation_of(pc);
+    self.invalidate();
+    self.own_level = {};
+    self.pre_set_up = {};
+    self.reset();
   });
 }
 
@@ -228,11 +235,6 @@ PetscErrorCode destroy(PC pc)
 
 } // namespace
 
-Stamp::Stamp(PetscObject object) : id(id_of(object))
-{
-  if (object) check(PetscObjectStateGet(object, &state));
-}
-
 void Implementation::apply_block(Mat x, Mat y)
 {
   for_columns(x, y, [&](Vec from, Vec to) { check(dbpatch::apply<false>(pc, from, to)); });
@@ -245,22 +247,55 @@ Mat Implementation::system_matrix() const
   return loan != loans.end() && loan->stand_in.get() == whole->mat ? loan->original.get() : whole->mat;
 }
 
-DM Implementation::given_dm() const { return pc->dm; }
+DM Implementation::dm() const { return pc->dm; }
 
-bool Implementation::outdated() const { return inputs() != inputs_used || plex_of(pc) != plex_used; }
-
-bool Implementation::is_behind(const Snapshot &now) const
+Inputs Implementation::inputs() const
 {
-  return snapshot && compare(comm_of(pc), *snapshot, now) != Change::nothing;
+  Inputs all{is_plex(dm()) ? id_of(dm()) : 0};
+  add_inputs(all);
+  return all;
+}
+
+Config Implementation::config() const
+{
+  Config config;
+  implementation_of(whole).add_settings(config);
+  if (is_plex(dm())) config.plex = Handle<DM>(dm());
+  config.system = Handle<Mat>(system_matrix());
+  config.inputs = inputs();
+  return config;
+}
+
+void Implementation::make_level(bool wants_smoother, CoarseSolver *solver)
+{
+  Config now = config();
+  now.wants_smoother = wants_smoother;
+  now.wants_correction = solver != nullptr;
+  check_same_everywhere(comm_of(pc), now);
+  own_level = dbpatch::set_up(now, matrix(), solver, std::exchange(own_level, {}));
+  if (own_level.failure) throw Error(*own_level.failure);
+}
+
+Implementation &Implementation::implementation_in_use() const
+{
+  const bool stands_alone = own_level.config.wants_smoother || own_level.config.wants_correction;
+  return implementation_of(stands_alone ? pc : whole);
+}
+
+void Implementation::follow_whole(bool is_served)
+{
+  own_level = {};
+  pc->setupcalled = is_served ? PETSC_TRUE : PETSC_FALSE;
+  pc->reusepreconditioner = PETSC_TRUE; // Only the whole decides when to set up again.
 }
 
 void Implementation::require_setup() const
 {
   if (!pc->pmat)
     fail(PETSC_ERR_ARG_WRONGSTATE, "The PC has no matrix. Call KSPSetOperators() or PCSetOperators() first");
-  if (!pc->reusepreconditioner && outdated()) invalidate();
+  if (is_outdated(*this)) invalidate();
   check(PCSetUp(pc));
-  if (failure) throw Error(*failure);
+  if (const std::optional<Error> &failure = level().failure) throw Error(*failure);
 }
 
 void install(std::unique_ptr<Implementation> implementation)

@@ -1,12 +1,12 @@
-// The C++ object behind a PC. implementation.cpp is the only file that sees inside PETSc's own.
+// The C++ object behind a PC. It holds the user's settings and the level that the last setup made of them, and is a
+// face on setup/level.hpp. implementation.cpp is the only file that sees inside PETSc's own object.
 #pragma once
 
-#include "pc/structure.hpp"
 #include "pc/warnings.hpp"
+#include "setup/level.hpp"
 
 #include <pcdbpatch.h>
 
-#include <array>
 #include <memory>
 #include <optional>
 #include <vector>
@@ -14,75 +14,59 @@
 namespace dbpatch
 {
 
-/// Tells one object from another, and one state of its values from the next. It changes on all ranks together.
-struct Stamp {
-  Stamp() = default;
-  /// The object may be NULL.
-  explicit Stamp(PetscObject object);
-
-  bool operator==(const Stamp &) const = default;
-
-  PetscObjectId id = 0;
-  PetscObjectState state = 0;
-};
-
 class Implementation
 {
 public:
-  using Inputs = std::array<Stamp, 6>;
-
   explicit Implementation(PC owner) : pc(owner) {}
   Implementation(const Implementation &) = delete;
   Implementation &operator=(const Implementation &) = delete;
   virtual ~Implementation() = default;
 
   virtual void set_from_options(OptionItems PetscOptionsObject) = 0;
-  /// Throws the same error on every rank. A numerical one becomes a failed reason, unless the user wants errors.
+  /// Writes the settings of this PC, and of its parts, into a configuration.
+  virtual void add_settings(Config &config) const = 0;
+  /// The same for the states of the inputs. Every apply looks at them, and sets the PC up again if one has changed.
+  virtual void add_inputs(Inputs &inputs) const = 0;
+  /// Makes the level. Throws the same error on every rank.
   virtual void set_up() = 0;
   virtual void apply(Vec x, Vec y, bool transpose) = 0;
   /// Column by column, unless it is overridden.
   virtual void apply_block(Mat x, Mat y);
   /// To an ASCII viewer.
   virtual void view(PetscViewer viewer) = 0;
-  /// Drops all that depends on the matrix.
+  /// Drops what the user gave for one matrix.
   virtual void reset() = 0;
-  /// What a setup reads besides the preconditioning matrix. PETSc watches only that one, so an apply looks at these,
-  /// and sets the PC up again if one has changed.
-  virtual Inputs inputs() const = 0;
-  /// Collective, before a solve. A matrix by which the Krylov method is to multiply instead of the user's, or NULL.
-  /// now is a snapshot of the preconditioning matrix, if one has just been taken.
-  virtual Mat stand_in_for_solve(const std::optional<Snapshot> & /*now*/) { return nullptr; }
-  /// Collective, after a solve.
-  virtual void review_solve(KSP, Vec /*solution*/) {}
 
   /// The matrix from which the preconditioner is built, and the user's one that is solved with.
   Mat matrix() const;
   Mat system_matrix() const;
-  DM given_dm() const;
-  /// That DM, or NULL for a DMPlex that does not describe the matrix.
-  DM dm() const { return structure->mesh(given_dm()); }
+  DM dm() const;
+  Inputs inputs() const;
+  /// What the user has said to the whole PC. It wants neither a smoother nor a correction yet.
+  Config config() const;
+  /// Collective. Replaces the level by one for the present settings and matrix, and throws its failure.
+  void make_level(bool wants_smoother, CoarseSolver *solver);
+  /// The level in use. That of a part is the whole's, unless the part had to be set up by itself.
+  Level &level() const { return implementation_in_use().own_level; }
+
   /// Collective. Sets the PC up, and throws a numerical failure too.
   void require_setup() const;
-  /// Whether the inputs or the DMPlex are no longer those of the last setup.
-  bool outdated() const;
-  /// Collective. Whether the last setup read other values than those of the snapshot.
-  bool is_behind(const Snapshot &now) const;
   /// Makes the next PCSetUp() or PCApply() set the PC up again.
   void invalidate() const;
+  /// For a part. Says whether the whole's new level serves it, or it must be set up by itself if it is used.
+  void follow_whole(bool is_served);
   /// Warns in the name of the whole PC.
   void warn(Cause cause, const std::string &text) const;
 
   PC pc;
-  PC whole = pc;                                                        ///< This PC, or the dbcombo that it is part of.
-  std::optional<Error> failure;                                         ///< Of the last setup, if it was numerical.
-  std::shared_ptr<Structure> structure = std::make_shared<Structure>(); ///< The parts of a dbcombo share its own.
-  // What the last setup read:
-  Inputs inputs_used;
-  PetscObjectId plex_used = 0;
-  std::optional<Snapshot> snapshot;
+  PC whole = pc; ///< This PC, or the dbcombo that it is part of.
+  Level own_level;
   Warnings warnings;
   /// The function of PCDBPatchSetPreSetUp(), with its context.
   std::pair<PCDBPatchPreSetUpFn *, void *> pre_set_up{};
+
+private:
+  Implementation &implementation_in_use() const;
 };
 
 /// Makes the PC call the implementation, and own it.

@@ -42,15 +42,4 @@ inline PetscInt read_choice(OptionItems PetscOptionsObject, const char *name, co
   return set ? static_cast<PetscInt>(std::ranges::find(choices, shown[position]) - choices.begin()) : current;
 }
 
-/// Collective. Refuses a setting that differs between ranks, on which the setup would hang.
-inline void require_same_everywhere(MPI_Comm comm, const std::vector<std::pair<std::string, double>> &settings)
-{
-  std::vector<double> bounds; // The largest of each value, and of its negative.
-  for (const auto &[name, value] : settings) bounds.insert(bounds.end(), {value, -value});
-  all_reduce_in_place(comm, std::span(bounds), MPI_MAX);
-  for (std::size_t i = 0; i < settings.size(); ++i)
-    if (bounds[2 * i] != -bounds[2 * i + 1])
-      fail(PETSC_ERR_ARG_WRONG, settings[i].first, " differs between ranks. Give every rank the same settings");
-}
-
 } // namespace dbpatch

@@ -22,12 +22,21 @@ PetscErrorCode PCDBPatchInitializePackage()
     check(PCRegister("pcdbpatch", PCCreate_DBPatch));
     check(PCRegister(PCDBCOARSE, PCCreate_DBCoarse));
     check(PCRegister(PCDBCOMBO, PCCreate_DBCombo));
-    register_dbcell();
+    check(MatRegister(MATDBCELL, MatCreate_DBCell));
+    register_dbcell_factors();
     check(PetscRegisterFinalize([]() -> PetscErrorCode {
       registered = false;
       return PETSC_SUCCESS;
     }));
     registered = true;
+  });
+}
+
+PetscErrorCode MatCreate_DBCell(Mat A)
+{
+  return dbpatch::guarded([&] {
+    dbpatch::check(PCDBPatchInitializePackage());
+    dbpatch::make_dbcell(A);
   });
 }
 

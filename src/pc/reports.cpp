@@ -14,62 +14,67 @@ namespace
 
 Spectrum spectrum_of(DBPatch &self, bool compressed)
 {
+  Implementation &whole = implementation_of(self.whole), &applied = whole.matrix() ? whole : self;
   const auto measure = [&] {
-    return extreme_eigenvalues(self.system_matrix(),
-                               [&](Vec x, Vec y) { implementation_of(self.whole).apply(x, y, false); });
+    return extreme_eigenvalues(applied.system_matrix(), [&](Vec x, Vec y) { applied.apply(x, y, false); });
   };
   if (compressed) return measure();
   DatabaseSettings plain{PC_DBPATCH_DATABASE_NONE};
   plain.pseudoinverse = self.settings.pseudoinverse;
   plain.max_memory = self.settings.max_memory;
-  const PatchReader reader = self.make_reader(PC_DBPATCH_DATABASE_NONE);
-  const Database all = compress(reader, plain);
-  ApplySettings in_effect = self.settings;
-  in_effect.weights = self.weights();
-  std::unique_ptr<Smoother> other = make_smoother(reader, all, in_effect);
-  other->take_levels_of(*self.smoother, reader);
-  other->damping = self.smoother->damping;
-  self.smoother.swap(other);
-  const Finally swap_back([&] { self.smoother.swap(other); });
-  return measure();
+  return self.with_reader(PC_DBPATCH_DATABASE_NONE, [&](const PatchReader &reader) {
+    std::unique_ptr<Smoother> &smoother = self.level().smoothing.smoother;
+    const Database all = compress(reader, plain);
+    auto other = std::make_unique<Smoother>(reader, all, smoother->settings);
+    if (!smoother->levelled.empty()) other->level_weights(reader, smoother->levelled);
+    other->damping = smoother->damping;
+    smoother.swap(other);
+    const Finally swap_back([&] { smoother.swap(other); });
+    return measure();
+  });
 }
 
 void write_compressibility(DBPatch &self, PetscViewer viewer)
 {
-  const PatchReader reader = self.make_reader(PC_DBPATCH_DATABASE_GREEDY);
   const PetscInt patches = self.patch_count();
   print_line(viewer, "tolerance,entries,patches");
   // The tolerances go from 1e-8 to 10, with two in a decade. Each costs a whole database.
   constexpr int first_step = -16, last_step = 2;
-  for (int step = first_step; step <= last_step; ++step) {
-    const PetscReal tolerance = std::pow(10.0, step / 2.0);
-    print_line(viewer, tolerance, ',', entries_at(reader, self.settings, tolerance), ',', patches);
-  }
+  self.with_reader(PC_DBPATCH_DATABASE_GREEDY, [&](const PatchReader &reader) {
+    for (int step = first_step; step <= last_step; ++step) {
+      const PetscReal tolerance = std::pow(10.0, step / 2.0);
+      print_line(viewer, tolerance, ',', entries_at(reader, self.settings, tolerance), ',', patches);
+    }
+  });
 }
 
 void write_clustering(DBPatch &self, PetscViewer viewer)
 {
-  const PatchReader reader = self.make_reader(PC_DBPATCH_DATABASE_GREEDY);
   const PetscInt patches = self.patch_count();
   print_line(viewer, "entries,variance");
-  PetscInt size = least_clusters(reader, self.settings);
   constexpr int most_points = 7;           // Each is a whole clustering, with twice the entries of the last.
   constexpr PetscReal no_variance = 1e-20; // Below this the patches equal their entries but for rounding.
-  for (int step = 0; step < most_points && 0 < size && size <= patches; ++step, size *= 2) {
-    const ClusteringPoint point = clustering_at(reader, self.settings, size);
-    print_line(viewer, point.entries, ',', point.variance);
-    if (point.variance < no_variance) break;
-  }
+  self.with_reader(PC_DBPATCH_DATABASE_GREEDY, [&](const PatchReader &reader) {
+    PetscInt size = least_clusters(reader, self.settings);
+    for (int step = 0; step < most_points && 0 < size && size <= patches; ++step, size *= 2) {
+      const ClusteringPoint point = clustering_at(reader, self.settings, size);
+      print_line(viewer, point.entries, ',', point.variance);
+      if (point.variance < no_variance) break;
+    }
+  });
 }
 
 void write_histogram(DBPatch &self, PetscViewer viewer)
 {
-  const std::vector<PetscInt> counts = histogram(comm_of(self.pc), *self.database);
+  const std::vector<PetscInt> counts = histogram(comm_of(self.pc), self.database());
   print_line(viewer, "entry,patches");
   for (std::size_t j = 0; j < counts.size(); ++j) print_line(viewer, j, ',', counts[j]);
 }
 
-void write_map(DBPatch &self, PetscViewer viewer) { view_map(self.dm(), *self.layout, *self.database, viewer); }
+void write_map(DBPatch &self, PetscViewer viewer)
+{
+  view_map(self.level().geometry.value().plex, self.layout(), self.database(), viewer);
+}
 
 void write_spectrum(DBPatch &self, PetscViewer viewer)
 {
@@ -152,8 +157,8 @@ PetscErrorCode PCDBPatchComputeObjective(PC pc, PetscReal beta, PetscReal *objec
   return guarded([&] {
     if (!(beta >= 0)) fail(PETSC_ERR_ARG_OUTOFRANGE, "beta cannot be ", beta, ". Give 0 or more");
     const DBPatch &self = ready_smoother_of(pc);
-    const PatchErrors errors = patch_errors(self.make_reader(), *self.database);
-    output(objective, errors.objective(beta, self.database->count));
+    const PatchErrors errors = self.errors();
+    output(objective, errors.objective(beta, self.database().count));
     output(largest, errors.largest);
     output(mean, errors.mean);
   });
@@ -164,8 +169,9 @@ PetscErrorCode PCDBPatchComputeCompressibilityCurve(PC pc, PetscInt n, const Pet
   return guarded([&] {
     require_arrays(n, tolerances != nullptr && entries != nullptr);
     const DBPatch &self = ready_smoother_of(pc);
-    const PatchReader reader = self.make_reader(PC_DBPATCH_DATABASE_GREEDY);
-    for (PetscInt i = 0; i < n; ++i) entries[i] = entries_at(reader, self.settings, tolerances[i]);
+    self.with_reader(PC_DBPATCH_DATABASE_GREEDY, [&](const PatchReader &reader) {
+      for (PetscInt i = 0; i < n; ++i) entries[i] = entries_at(reader, self.settings, tolerances[i]);
+    });
   });
 }
 
@@ -175,19 +181,20 @@ PetscErrorCode PCDBPatchComputeClusteringCurve(PC pc, PetscInt n, const PetscInt
   return guarded([&] {
     require_arrays(n, sizes != nullptr);
     const DBPatch &self = ready_smoother_of(pc);
-    const PatchReader reader = self.make_reader(PC_DBPATCH_DATABASE_GREEDY);
-    for (PetscInt i = 0; i < n; ++i) {
-      const ClusteringPoint point = clustering_at(reader, self.settings, sizes[i]);
-      if (entries) entries[i] = point.entries;
-      if (variances) variances[i] = point.variance;
-    }
+    self.with_reader(PC_DBPATCH_DATABASE_GREEDY, [&](const PatchReader &reader) {
+      for (PetscInt i = 0; i < n; ++i) {
+        const ClusteringPoint point = clustering_at(reader, self.settings, sizes[i]);
+        if (entries) entries[i] = point.entries;
+        if (variances) variances[i] = point.variance;
+      }
+    });
   });
 }
 
 PetscErrorCode PCDBPatchComputeHistogram(PC pc, IS *result)
 {
   return guarded(
-      [&] { output_indices(PETSC_COMM_SELF, histogram(comm_of(pc), *ready_smoother_of(pc).database), result); });
+      [&] { output_indices(PETSC_COMM_SELF, histogram(comm_of(pc), ready_smoother_of(pc).database()), result); });
 }
 
 PetscErrorCode PCDBPatchComputeSpectrum(PC pc, PetscBool compressed, PetscReal *smallest, PetscReal *largest,

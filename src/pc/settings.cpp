@@ -127,6 +127,17 @@ void for_each_number(Settings &settings, Function function)
   for_each_setting(settings, Numbers<Function>{function});
 }
 
+/// Collective. Refuses a setting that differs between ranks, on which the setup would hang.
+void require_same_everywhere(MPI_Comm comm, const std::vector<std::pair<std::string, double>> &settings)
+{
+  std::vector<double> bounds; // The largest of each value, and of its negative.
+  for (const auto &[name, value] : settings) bounds.insert(bounds.end(), {value, -value});
+  all_reduce_in_place(comm, std::span(bounds), MPI_MAX);
+  for (std::size_t i = 0; i < settings.size(); ++i)
+    if (bounds[2 * i] != -bounds[2 * i + 1])
+      fail(PETSC_ERR_ARG_WRONG, settings[i].first, " differs between ranks. Give every rank the same settings");
+}
+
 } // namespace
 
 Settings read_options(Settings settings, OptionItems PetscOptionsObject)
@@ -153,18 +164,32 @@ void check_ranges(Settings settings)
   });
 }
 
-void check_same_everywhere(MPI_Comm comm, Settings settings)
+void check_same_everywhere(MPI_Comm comm, const Config &config)
 {
+  Settings settings = config.settings;
+  const CoarseSettings &coarse = config.coarse;
   require_same_everywhere(comm, {{"The length of -pc_dbpatch_patch_size", settings.patch_size.size()},
                                  {"The length of -pc_dbpatch_exclude_subspaces", settings.exclude_subspaces.size()}});
   std::vector<std::pair<std::string, double>> numbers;
   for_each_number(settings, [&](const Option &option, double value, const Range &) {
     numbers.emplace_back(std::string("-pc_dbpatch_") + option.name, value);
   });
-  numbers.emplace_back("The use of -pc_dbpatch_damping", settings.damping_given);
-  numbers.emplace_back("The use of -pc_dbpatch_weights", settings.weights_given);
-  numbers.emplace_back("The type given to PCDBPatchSetUserPatchType()", settings.user_type);
+  const PetscInt auxiliary = coarse.auxiliary ? coarse.auxiliary->vertices.dim + (coarse.auxiliary->curl ? 3 : 0) : 0;
+  numbers.insert(numbers.end(), {{"The use of -pc_dbpatch_damping", settings.damping_given},
+                                 {"The use of -pc_dbpatch_weights", settings.weights_given},
+                                 {"The type given to PCDBPatchSetUserPatchType()", settings.user_type},
+                                 {"-pc_dbcoarse_smooth_steps", coarse.smooth_steps},
+                                 {"-pc_dbcoarse_max_direct_size", coarse.max_direct_size},
+                                 {"-pc_dbcoarse_last_resort", coarse.last_resort},
+                                 {"The use of PCDBCoarseSetInterpolation()", coarse.interpolation != nullptr},
+                                 {"The use of PCDBCoarseSetOperator()", coarse.matrix != nullptr},
+                                 {"The use of PCDBCoarseSetAuxiliarySpaces()", auxiliary},
+                                 {"The dimension given to PCSetCoordinates()", coarse.coordinates->dim},
+                                 {"-pc_composite_type", config.composition},
+                                 {"-pc_use_amat", config.uses_system}});
   require_same_everywhere(comm, numbers);
+  if (on_any_rank(comm, config.compute != nullptr) && on_any_rank(comm, !config.compute))
+    fail(PETSC_ERR_ARG_WRONGSTATE, "Only some ranks have a callback. Call PCDBPatchSetComputeMatrix() on all");
   if (on_any_rank(comm, settings.matching_given) && on_any_rank(comm, settings.type() == PC_DBPATCH_DATABASE_AUTO))
     fail(PETSC_ERR_ARG_WRONG,
          "-pc_dbpatch_metric or -pc_dbpatch_match is given on some ranks only. Give every rank the "

@@ -1,21 +1,12 @@
 // Every setting of dbpatch, with its option and its range.
 #pragma once
 
-#include "apply/smoother.hpp"
-#include "patches/find.hpp"
+#include "setup/config.hpp"
 
 #include <array>
 
 namespace dbpatch
 {
-
-struct Settings : PatchSettings, DatabaseSettings, ApplySettings {
-  PetscReal damping = 1, beta = PETSC_DECIDE;
-  PetscBool auto_damping = PETSC_FALSE, reuse = PETSC_TRUE, compress_operator = PETSC_FALSE;
-  bool damping_given = false, weights_given = false; ///< The user set them, even if to their default values.
-
-  bool operator==(const Settings &) const = default;
-};
 
 // The names of the values of each enumeration, in order.
 inline constexpr std::array construct_names{"auto", "rows", "cell", "star", "vanka", "user"};
@@ -34,6 +25,6 @@ Settings read_options(Settings settings, OptionItems PetscOptionsObject);
 void check_ranges(Settings settings);
 
 /// Collective. Refuses settings that differ between ranks, on which the setup would hang.
-void check_same_everywhere(MPI_Comm comm, Settings settings);
+void check_same_everywhere(MPI_Comm comm, const Config &config);
 
 } // namespace dbpatch

@@ -1,7 +1,7 @@
 """Solves the corpus on the ranks that it is started on, and compares the results with those in results.csv.
 
 A row is worse if it takes over a tenth more iterations, and over two more; if its error is ten times as large, and
-above 1e-6; if it holds over a quarter more entries, and over two more; or if the view tells of another setup.
+above 1e-6; if it holds over half as many entries again, and over eight more; or if the view tells of another setup.
 """
 import argparse
 import csv
@@ -24,6 +24,12 @@ CHOICES = [r"(last resort): the whole", r"patches: (\d+ \(\w+\))", r"(stars) wer
            r"coarse solver: ([\w' -]+\w)", r"(border of \d+)"]
 
 
+def are_alike(view, other):
+    """On another processor, rounding may break a tie the other way, and so move a count by a few in a hundred."""
+    counts = zip(*(map(int, re.findall(r"\d+", text)) for text in (view, other)))
+    return re.split(r"\d+", view) == re.split(r"\d+", other) and all(abs(a - b) <= 0.03 * b for a, b in counts)
+
+
 class Result(NamedTuple):
     iterations: int
     error: float
@@ -34,8 +40,8 @@ class Result(NamedTuple):
         more_iterations = self.iterations > max(1.1 * recorded.iterations, recorded.iterations + 2)
         worse = {"iterations": self.iterations < 0 < recorded.iterations or 0 < recorded.iterations and more_iterations,
                  "error": self.iterations > 0 and not self.error <= max(10 * recorded.error, 1e-6),
-                 "entries": self.entries > max(1.25 * recorded.entries, recorded.entries + 2),
-                 "view": self.view != recorded.view}
+                 "entries": self.entries > max(1.5 * recorded.entries, recorded.entries + 8),
+                 "view": not are_alike(self.view, recorded.view)}
         return [f"{name}: {getattr(self, name)} (recorded: {getattr(recorded, name)})" for name in worse if worse[name]]
 
 

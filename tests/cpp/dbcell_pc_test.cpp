@@ -1,5 +1,5 @@
 // The preconditioners on a dbcell, against the same on its AIJ copy and against dense algebra.
-#include "matrix/view.hpp"
+#include "matrix/operator.hpp"
 #include "support/boxes.hpp"
 #include "support/broken.hpp"
 #include "support/cell_grid.hpp"
@@ -16,7 +16,7 @@ const std::string combo = "-pc_type dbcombo ";
 std::string expect_like_aij(Mat dbcell, const std::string &options = "", PetscInt most_iterations = 60)
 {
   SCOPED_TRACE(options);
-  EXPECT_TRUE(MatrixView(dbcell).rows.blocks);
+  EXPECT_TRUE(Operator(dbcell).rows.blocks);
   const Handle<Mat> aij = converted(dbcell, MATAIJ);
   const Handle<PC> ours = make_pc(dbcell, combo + options), theirs = make_pc(aij, combo + options);
   const Handle<Vec> solution = random_vector(aij);
@@ -48,7 +48,7 @@ TEST(OnADBCell, TheSmootherIsTheFormulaOnItsBlocks)
   check(MatShift(matrix, 0.5));
   set_value(matrix, grid.cells[5][5], grid.cells[5][6], 0.25);
   const Handle<PC> pc = make_pc(matrix, "-pc_dbpatch_database_type none");
-  EXPECT_TRUE(MatrixView(matrix).rows.blocks);
+  EXPECT_TRUE(Operator(matrix).rows.blocks);
   EXPECT_LT(difference(applied(pc, x), additive_formula(Dense(converted(matrix, MATAIJ)), grid.cells, gather(x))),
             1e-11);
   EXPECT_EQ(as_sets(patches_of(pc)), as_sets(grid.cells));

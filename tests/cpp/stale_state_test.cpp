@@ -1,5 +1,5 @@
 // After any change, the next setup is as good as a new PC.
-#include "pc/dbpatch.hpp"
+#include "base/stamp.hpp"
 #include "support/boxes.hpp"
 #include "support/cell_grid.hpp"
 
@@ -48,11 +48,10 @@ TEST(StaleState, SmallChangesKeepTheWorkUntilTheyAddUp)
 
   // A common factor keeps everything, and still gives the right operator.
   Values expected = applied(kept, u);
-  const std::size_t builds = smoother_of(kept).builds;
   check(MatScale(matrix, 8));
   for (PetscScalar &value : expected) value /= 8;
   EXPECT_LT(difference(applied(kept, u), expected), 1e-10);
-  EXPECT_EQ(smoother_of(kept).builds, builds);
+  EXPECT_TRUE(mentions(view_of(kept), {"[the last one]"}));
   EXPECT_EQ(stamp_of_interpolation(kept), last);
 }
 
@@ -119,7 +118,7 @@ TEST(StaleState, ReadingAMatrixOfAnotherTypeIsNoChange)
     const std::array pcs{make_pc(matrix, "-pc_type dbcombo"), make_pc(matrix, "-pc_type dbcombo")};
     for (int round = 0; round < 2; ++round)
       for (PC pc : pcs) EXPECT_TRUE(is_solved(solve_for(pc, random_vector(matrix)), 40)) << type;
-    for (PC pc : pcs) EXPECT_EQ(smoother_of(pc).structure->setup_number(), 1U) << type;
+    for (PC pc : pcs) EXPECT_FALSE(mentions(view_of(pc), {"the last one"})) << type;
   }
 }
 

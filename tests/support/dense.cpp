@@ -168,8 +168,8 @@ double flops_of_apply(PC pc)
 PetscReal largest_patch_error(PC pc)
 {
   const DBPatch &self = ready_smoother_of(pc);
-  const Database &database = self.database.value();
-  const Ragged<PetscInt> patches = self.layout->global_patches(database.phi.size());
+  const Database &database = self.database();
+  const Ragged<PetscInt> patches = self.layout().global_patches(database.phi.size());
   const Dense a(matrix_of(pc));
   PetscReal largest = 0;
   std::vector<PetscReal> least_sum(database.count, PETSC_MAX_REAL), most_sum(database.count, PETSC_MIN_REAL);

@@ -1,0 +1,61 @@
+// The mesh and the fields behind a matrix. The patches and the coarse space read the same one.
+//
+// The cells are there from the start. All else follows from them and the matrix, and is worked out when it is first
+// asked for, since most setups need only some of it.
+#pragma once
+
+#include "fields/facets.hpp"
+
+#include <optional>
+
+namespace dbpatch
+{
+
+/// All the functions are collective. It serves for as long as the matrix keeps its pattern.
+class Discretization
+{
+public:
+  Discretization(Mat matrix, Patches found) : cells(matrix, std::move(found)), matrix_(matrix) {}
+
+  const Entities &entities() { return entities_ ? *entities_ : entities_.emplace(matrix_, cells); }
+  // The operator must live until drop_values().
+  const Balance &balance(const Operator &op) { return balance_ ? *balance_ : balance_.emplace(op, entities()); }
+  const Components &components(const Operator &op)
+  {
+    return components_ ? *components_ : components_.emplace(matrix_, entities(), balance(op));
+  }
+  /// op is NULL if the matrix shows no values.
+  const Facets &facets(const Operator *op)
+  {
+    if (facets_) return *facets_;
+    return facets_.emplace(cells, entities(),
+                           op ? components(*op).of : declared_components(matrix_, entities()).second);
+  }
+
+  /// Frees what depends on the values.
+  void drop_values()
+  {
+    components_.reset();
+    balance_.reset();
+  }
+  /// Frees that, and the entities too. They are as large as the rest of the smoother, and a later setup seldom reads
+  /// them.
+  void trim()
+  {
+    drop_values();
+    entities_.reset();
+  }
+  /// After trim().
+  std::size_t bytes() const { return cells.bytes() + (facets_ ? facets_->bytes() : 0); }
+
+  const Layout cells;
+
+private:
+  Mat matrix_;
+  std::optional<Entities> entities_;
+  std::optional<Balance> balance_;
+  std::optional<Components> components_;
+  std::optional<Facets> facets_;
+};
+
+} // namespace dbpatch
