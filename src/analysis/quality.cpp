@@ -1,8 +1,8 @@
 #include "analysis/quality.hpp"
 
 #include "database/population.hpp"
+#include "dense/copies.hpp"
 #include "dense/metric.hpp"
-#include "dense/signature.hpp"
 
 #include <algorithm>
 
@@ -15,12 +15,10 @@ PatchErrors patch_errors(const PatchReader &reader, const Database &database)
   together(reader.comm(), [&] {
     std::map<std::pair<std::uint64_t, PetscInt>, PetscReal> known; // Copies of a patch share an SVD.
     Square patch, inverse;
-    Sketch sketch;
     SpectralMetric metric;
     for (std::size_t k = 0; k < reader.count(); ++k) {
       reader.read(k, database.orders[k], patch);
-      sketch.compute(patch);
-      const auto [at, added] = known.try_emplace({fingerprint(sketch), database.phi[k]});
+      const auto [at, added] = known.try_emplace({fingerprint(patch), database.phi[k]});
       if (added) {
         inverse.resize(patch.n);
         database.inverses[database.phi[k]].copy_to(inverse.values.data());

@@ -42,8 +42,8 @@ Database assign_means(const PatchReader &reader, const DatabaseSettings &setting
       if (is_graded(reader, reader.layout.patches[k])) continue; // Its own inverse does better than a mean in layers.
       reader.read(k, {}, patch);
       // The copies of a common kind are left to greedy, which gives them an exact entry.
-      const Invariants invariants = sample.common.empty() ? Invariants() : Invariants(patch);
-      if (std::ranges::none_of(sample.common, [&](const Invariants &kind) { return kind.is_copy(invariants); }))
+      const Couplings couplings = sample.common.empty() ? Couplings() : Couplings(patch);
+      if (std::ranges::none_of(sample.common, [&](const Couplings &kind) { return kind.is_copy(couplings); }))
         database.phi[k] = families.find_mean(k, patch);
       if (database.phi[k] >= 0) database.orders.set(k, families.order());
       monitor.progress(k + 1, reader.layout.found, database.numbers.size());

@@ -8,7 +8,6 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
-#include <random>
 
 namespace dbpatch
 {
@@ -39,10 +38,8 @@ class Clustering
 public:
   Clustering(const Population &population, const DatabaseSettings &settings)
       : population_(population), settings_(settings), comm_(population.reader.comm()), clusters_(population, settings),
-        homes_(population.members.size(), -1)
+        homes_(population.members.size(), -1), lottery_(comm_, settings.seed)
   {
-    std::seed_seq seeds{static_cast<std::int64_t>(settings.seed), static_cast<std::int64_t>(rank_of(comm_))};
-    random_.seed(seeds);
   }
 
   /// Collective. k-means++ within each group.
@@ -153,7 +150,8 @@ private:
           static_cast<double>(clusters_.of_group[g].size()) / static_cast<double>(population_.groups[g].members);
       const double count = std::max(wanted / total, least) * static_cast<double>(lists[g].size());
       std::vector<std::size_t> drawn;
-      std::ranges::sample(lists[g], std::back_inserter(drawn), static_cast<std::ptrdiff_t>(std::ceil(count)), random_);
+      std::ranges::sample(lists[g], std::back_inserter(drawn), static_cast<std::ptrdiff_t>(std::ceil(count)),
+                          lottery_.random);
       for (const std::size_t m : drawn) batch_.push_back(at_home(m));
     }
   }
@@ -204,9 +202,22 @@ private:
     return all_reduce(comm_, moved, MPI_SUM);
   }
 
-  /// Collective. Gives each cluster without a centre one, as k-means++ does: a member is drawn with a chance in
-  /// proportion to its patches, times its squared distance from the nearest centre. The cluster stays empty if every
-  /// member is a copy of a centre. Each draw costs a pass over the batch, so the crowded groups are left out.
+  /// A draw of k-means++ for a group, among the members of the batch at first, first + stride and so on. A copy of a
+  /// centre is never drawn.
+  Nominee draw(std::size_t group, std::size_t first = 0, std::size_t stride = 1)
+  {
+    const PetscReal least = clusters_.copy_distance(group);
+    Nominee nominee = lottery_.draw((batch_.size() + stride - 1 - first) / stride, [&](std::size_t s) {
+      const Placement &placement = batch_[first + s * stride];
+      const bool takes_part = member(placement).group == group && placement.distance > least;
+      return takes_part ? Ticket{member(placement).count, placement.distance} : Ticket{};
+    });
+    nominee.index = first + nominee.index * stride;
+    return nominee;
+  }
+
+  /// Collective. Draws a centre for each cluster that has none. Each draw costs a pass over the batch, so the crowded
+  /// groups are left out.
   void fill_empty()
   {
     std::vector<Sketch> sketches(batch_.size());
@@ -214,11 +225,7 @@ private:
       if (clusters_[c].has_centre() || clusters_.is_crowded(clusters_[c].group)) continue;
       const std::size_t group = clusters_[c].group, peers = clusters_.of_group[group].size();
       std::vector<Nominee> nominees(peers <= most_careful_clusters ? draws : 1);
-      const PetscReal least = clusters_.copy_distance(group);
-      for (Nominee &nominee : nominees)
-        for (std::size_t s = 0; s < batch_.size(); ++s)
-          if (const Placement &placement = batch_[s]; member(placement).group == group && placement.distance > least)
-            nominee.consider(draw_score(random_, member(placement).count, placement.distance), s);
+      for (Nominee &nominee : nominees) nominee = draw(group);
       take_best(c, elect_members(std::vector(nominees.size(), clusters_.sizes[c]), nominees), sketches);
     }
   }
@@ -275,11 +282,8 @@ private:
           empty[clusters_[c].group].size() < most)
         empty[clusters_[c].group].push_back(c);
     std::vector<Nominee> nominees(clusters_.size());
-    for (std::size_t s = 0; s < batch_.size(); ++s) {
-      const Member &one = member(batch_[s]);
-      if (const auto &list = empty[one.group]; !list.empty() && batch_[s].distance > clusters_.copy_distance(one.group))
-        nominees[list[s % list.size()]].consider(draw_score(random_, one.count, batch_[s].distance), s);
-    }
+    for (std::size_t g = 0; g < empty.size(); ++g)
+      for (std::size_t t = 0; t < empty[g].size(); ++t) nominees[empty[g][t]] = draw(g, t, empty[g].size());
     std::vector<Square> winners = elect_members(clusters_.sizes, nominees);
     const bool has_drawn = std::ranges::any_of(winners, [](const Square &winner) { return winner.n > 0; });
     adopt(std::move(winners));
@@ -355,7 +359,7 @@ private:
     std::vector<double> turns(batch_.size());
     // A small step is the likeliest to gain, so near members tend to go first. Copies of the centre have no turn.
     std::ranges::transform(batch_, turns.begin(), [&](const Placement &placement) {
-      return placement.distance > negligible ? draw_uniform(random_) * placement.distance : unbounded;
+      return placement.distance > negligible ? lottery_.uniform() * placement.distance : unbounded;
     });
 
     for (int round = 0; round <= challengers; ++round) {
@@ -401,7 +405,7 @@ private:
   MPI_Comm comm_;
   Clusters clusters_;
   std::vector<PetscInt> homes_; ///< The last cluster of each member, or -1.
-  std::mt19937_64 random_;
+  Lottery lottery_;
   std::vector<Placement> batch_;
   bool whole_ = false;            ///< The batch holds every member.
   PetscReal outlier_ = unbounded; ///< The distance beyond which a member is aligned again.

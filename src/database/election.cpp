@@ -5,16 +5,25 @@
 namespace dbpatch
 {
 
-double draw_uniform(std::mt19937_64 &random) { return std::ldexp(static_cast<double>(random() >> 12U) + 0.5, -52); }
-
-double draw_score(std::mt19937_64 &random, PetscReal count, PetscReal distance)
+Lottery::Lottery(MPI_Comm comm, std::int64_t seed)
 {
-  // The first of independent exponential clocks is a draw in proportion to their rates.
-  return std::log(-std::log(draw_uniform(random)) / count) - (distance < unbounded ? 2 * std::log(distance) : 0);
+  std::seed_seq seeds{seed, static_cast<std::int64_t>(rank_of(comm))};
+  random.seed(seeds);
 }
 
-std::vector<Square> elect(MPI_Comm comm, const std::vector<std::size_t> &sizes, const std::vector<Nominee> &nominees,
-                          const std::function<void(std::size_t index, Square &matrix)> &fill)
+double Lottery::uniform() { return std::ldexp(static_cast<double>(random() >> 12U) + 0.5, -52); }
+
+Nominee Lottery::draw(std::size_t points, const std::function<Ticket(std::size_t point)> &ticket)
+{
+  // The first of independent exponential clocks is a draw in proportion to their rates.
+  Nominee first;
+  for (std::size_t s = 0; s < points; ++s)
+    if (const auto [count, distance] = ticket(s); distance > 0)
+      first.consider(std::log(-std::log(uniform()) / count) - (distance < unbounded ? 2 * std::log(distance) : 0), s);
+  return first;
+}
+
+std::vector<int> winning_ranks(MPI_Comm comm, std::span<const Nominee> nominees)
 {
   struct Vote {
     double score;
@@ -26,18 +35,26 @@ std::vector<Square> elect(MPI_Comm comm, const std::vector<std::size_t> &sizes, 
   for (const Nominee &nominee : nominees) votes.push_back({nominee.score, rank});
   roll_call(comm);
   check_mpi(MPI_Allreduce(MPI_IN_PLACE, votes.data(), mpi_count(votes.size()), MPI_DOUBLE_INT, MPI_MINLOC, comm));
+  std::vector<int> ranks(votes.size());
+  std::ranges::transform(votes, ranks.begin(),
+                         [](const Vote &vote) { return vote.score < unbounded ? vote.rank : -1; });
+  return ranks;
+}
 
-  std::vector<Square> winners(votes.size());
+std::vector<Square> elect(MPI_Comm comm, const std::vector<std::size_t> &sizes, const std::vector<Nominee> &nominees,
+                          const std::function<void(std::size_t index, Square &matrix)> &fill)
+{
+  const std::vector<int> ranks = winning_ranks(comm, nominees);
+  std::vector<Square> winners(ranks.size());
   together(comm, [&] {
-    for (std::size_t i = 0; i < votes.size(); ++i) {
-      if (votes[i].score == unbounded) continue;
-      winners[i].resize(sizes[i]);
-      if (votes[i].rank == rank) fill(nominees[i].index, winners[i]);
+    for (std::size_t i = 0; i < ranks.size(); ++i) {
+      if (ranks[i] >= 0) winners[i].resize(sizes[i]);
+      if (ranks[i] == rank_of(comm)) fill(nominees[i].index, winners[i]);
     }
   });
-  for (std::size_t i = 0; i < votes.size(); ++i)
+  for (std::size_t i = 0; i < ranks.size(); ++i)
     if (std::vector<PetscScalar> &values = winners[i].values; !values.empty())
-      check_mpi(MPI_Bcast(values.data(), mpi_count(values.size()), MPIU_SCALAR, votes[i].rank, comm));
+      check_mpi(MPI_Bcast(values.data(), mpi_count(values.size()), MPIU_SCALAR, ranks[i], comm));
   return winners;
 }
 

@@ -1,7 +1,7 @@
-// Picks matrices from among all ranks, and gives them to every rank.
+// Picks candidates from among all ranks, and gives their values to every rank.
 //
 // Each rank nominates the candidate with its lowest score. One reduction finds the winners of any number of elections,
-// and each winner costs one broadcast. With random scores, an election is a draw from the members of all ranks.
+// and each winner costs one broadcast. With the random scores of Lottery, an election is a draw of k-means++.
 #pragma once
 
 #include "base/comm.hpp"
@@ -24,11 +24,29 @@ struct Nominee {
   }
 };
 
-/// Between 0 and 1, and the same with any standard library.
-double draw_uniform(std::mt19937_64 &random);
-/// A score with which a nominee's chance is in proportion to count * distance^2, as in k-means++. The distance is
-/// unbounded for all or for none.
-double draw_score(std::mt19937_64 &random, PetscReal count, PetscReal distance);
+/// What a point brings to a draw of k-means++. By default it has no chance.
+struct Ticket {
+  PetscReal count = 0;    ///< The patches that it stands for.
+  PetscReal distance = 0; ///< From the nearest centre. It is unbounded for all points or for none.
+};
+
+/// The random numbers of one rank.
+class Lottery
+{
+public:
+  Lottery(MPI_Comm comm, std::int64_t seed);
+
+  /// Between 0 and 1, and the same with any standard library.
+  double uniform();
+  /// This rank's part of a draw of k-means++ among that many points. The chance of each is in proportion to its count,
+  /// times its squared distance.
+  Nominee draw(std::size_t points, const std::function<Ticket(std::size_t point)> &ticket);
+
+  std::mt19937_64 random;
+};
+
+/// Collective. The rank that wins each election, or -1 if there is no finite score.
+std::vector<int> winning_ranks(MPI_Comm comm, std::span<const Nominee> nominees);
 
 /// Collective. Holds one election for each size given, and returns the winners' matrices on every rank. fill writes
 /// the matrix of this rank's winner. An election with no finite score gives an empty matrix.

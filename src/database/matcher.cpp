@@ -1,5 +1,7 @@
 #include "database/matcher.hpp"
 
+#include "dense/copies.hpp"
+
 #include <algorithm>
 
 namespace dbpatch

@@ -1,7 +1,6 @@
 #include "database/means.hpp"
 
-#include "base/hash.hpp"
-#include "database/sample.hpp"
+#include "database/election.hpp"
 #include "dense/inverse.hpp"
 #include "dense/metric.hpp"
 
@@ -113,40 +112,23 @@ void Means::choose_features(std::span<const Compact> sample)
 
 Means::Points Means::seed_centres(const Points &points, std::size_t most, std::uint64_t seed) const
 {
-  // Each rank draws its share by k-means++, among the points that are not yet near a centre.
-  std::vector<float> mine;
-  constexpr double no_centre_yet = 1e30; // The same for all points, so that the first draw is uniform.
-  std::vector<double> gaps(points.size(), no_centre_yet), sums(points.size());
-  for (std::size_t left = share_of(comm_, most, points.size()); left > 0; --left) {
-    std::partial_sum(gaps.begin(), gaps.end(), sums.begin());
-    if (!(sums.back() > 0)) break;
-    const double draw = std::ldexp(static_cast<double>(mix(seed, left) >> 12U), -52) * sums.back();
-    const std::vector<float> &centre = points[std::upper_bound(sums.begin(), sums.end() - 1, draw) - sums.begin()];
-    mine.insert(mine.end(), centre.begin(), centre.end());
+  Lottery lottery(comm_, static_cast<std::int64_t>(seed));
+  Points centres;
+  std::vector<float> gaps(points.size(), std::numeric_limits<float>::infinity());
+  while (centres.size() < most) {
+    const Nominee mine = lottery.draw(points.size(), [&](std::size_t s) { return Ticket{1, std::sqrt(gaps[s])}; });
+    const int winner = winning_ranks(comm_, {&mine, 1}).front();
+    if (winner < 0) break;
+    std::vector<float> &centre = centres.emplace_back(features_.size());
+    if (winner == rank_of(comm_)) centre = points[mine.index];
+    check_mpi(MPI_Bcast(centre.data(), mpi_count(centre.size()), MPI_FLOAT, winner, comm_));
     const float near = near_distance(centre);
     for (std::size_t s = 0; s < points.size(); ++s) {
       const float gap = squared_distance(points[s], centre);
-      gaps[s] = gap <= near ? 0 : std::min<double>(gaps[s], gap);
+      gaps[s] = gap <= near ? 0 : std::min(gaps[s], gap);
     }
   }
-
-  // All ranks gather the centres, and drop those that repeat another rank's.
-  const std::vector<float> all = all_gather(comm_, mine);
-  Points centres;
-  std::vector<int> repeats;
-  for (auto at = all.begin(); at != all.end(); at += std::ssize(features_)) {
-    std::vector<float> centre(at, at + std::ssize(features_));
-    bool repeated = false;
-    for (std::size_t c = 0; c < centres.size() && !repeated; ++c)
-      repeated = repeats[c] == 0 && squared_distance(centre, centres[c]) <= near_distance(centres[c]);
-    repeats.push_back(repeated ? 1 : 0);
-    centres.push_back(std::move(centre));
-  }
-  all_reduce_in_place(comm_, std::span(repeats), MPI_MIN);
-  Points kept;
-  for (std::size_t c = 0; c < centres.size(); ++c)
-    if (repeats[c] == 0) kept.push_back(std::move(centres[c]));
-  return kept;
+  return centres;
 }
 
 void Means::set_table(const Points &centres)

@@ -1,9 +1,9 @@
 // A few mean patches, trained by k-means on a sample of ordered cells, and the search for the nearest.
 //
 // Patches are compared only in their features, which are the values that vary most over the sample. A centre is the
-// mean of a cluster in those features alone. Each rank draws some first centres by k-means++, the ranks all-gather
-// them, and a few iterations move them. The whole matrices of each cluster are then averaged over all ranks, so every
-// rank holds the same means, and inverts each in O(n^3) for patches of size n.
+// mean of a cluster in those features alone. The first centres are drawn by k-means++ (election.hpp), and a few
+// iterations move them. The whole matrices of each cluster are then averaged over all ranks, so every rank holds the
+// same means, and inverts each in O(n^3) for patches of size n.
 //
 // The search has a mean in each SIMD lane, and costs no more than reading the patch does.
 #pragma once

@@ -1,6 +1,6 @@
 #include "database/population.hpp"
 
-#include "dense/signature.hpp"
+#include "dense/copies.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -37,11 +37,9 @@ Population::Population(const PatchReader &patch_reader, Orders &patch_orders, co
   Square patch;
   together(reader.comm(), [&] {
     std::unordered_map<std::uint64_t, std::size_t> seen;
-    Sketch sketch;
     for (std::size_t k = 0; k < reader.count(); ++k) {
       reader.read(k, {}, patch);
-      sketch.compute(patch);
-      const auto [at, added] = seen.emplace(fingerprint(sketch), members.size());
+      const auto [at, added] = seen.emplace(fingerprint(patch), members.size());
       if (added) {
         members.push_back({k});
         keys.push_back(key_of(patch, align));

@@ -20,13 +20,9 @@ constexpr double patches_for_a_sampled_one = 8;
 /// second, which bounds its memory.
 constexpr double free_values = 1 << 17, most_values = 1 << 22;
 
-/// The share to which the invariants of two copies agree, which allows for rounding only.
-constexpr PetscReal invariant_copy_share = 1e-9;
-/// The share to which those of two close kinds agree. A larger one takes more meshes for irregular, and gives them
+/// The share to which the sums of two close kinds agree. A larger one takes more meshes for irregular, and gives them
 /// means in place of exact entries.
-constexpr PetscReal invariant_close_share = 0.02;
-/// The least sum of squares that those shares refer to, so that patches which are all but diagonal still agree.
-constexpr PetscReal least_squares_scale = 1e-4;
+constexpr PetscReal close_share = 0.02;
 /// The most that the squares of a_ij - a_ji sum to in a scaled patch that counts as symmetric.
 constexpr PetscReal most_sampled_asymmetry = 1e-12;
 
@@ -41,7 +37,7 @@ constexpr std::size_t one_common_in = 8;
 constexpr std::size_t one_single_in = 8, one_blurred_in = 3;
 
 struct Observation {
-  Invariants invariants;
+  Couplings couplings;
   bool symmetric;
   int sign;
 };
@@ -78,40 +74,6 @@ std::size_t sample_size(const PatchReader &reader)
 
 } // namespace
 
-Invariants::Invariants(SquareView patch) : size(patch.n)
-{
-  for (std::size_t i = 0; i < patch.n; ++i) {
-    PetscReal row_squares = -abs_squared(patch(i, i)), row_sum = -PetscRealPart(patch(i, i));
-    PetscReal row_moduli = -std::abs(row_sum);
-#pragma omp simd reduction(+ : row_squares, row_sum, row_moduli)
-    for (std::size_t j = 0; j < patch.n; ++j) {
-      row_squares += abs_squared(patch(i, j));
-      row_sum += PetscRealPart(patch(i, j));
-      row_moduli += std::abs(PetscRealPart(patch(i, j)));
-    }
-    moduli += row_moduli;
-    squares += row_squares;
-    sum += row_sum;
-  }
-}
-
-bool Invariants::agrees(const Invariants &other, PetscReal Invariants::*linear, PetscReal share) const
-{
-  const PetscReal scale = std::max({squares, other.squares, least_squares_scale});
-  return size == other.size && std::abs(squares - other.squares) <= share * scale &&
-         std::abs(this->*linear - other.*linear) <= share * std::sqrt(scale * static_cast<PetscReal>(size));
-}
-
-bool Invariants::is_close(const Invariants &other) const
-{
-  return agrees(other, &Invariants::sum, invariant_close_share);
-}
-
-bool Invariants::is_copy(const Invariants &other) const
-{
-  return agrees(other, &Invariants::moduli, invariant_copy_share);
-}
-
 std::size_t share_of(MPI_Comm comm, std::size_t total, std::size_t mine)
 {
   const std::size_t before = sum_before(comm, mine), all = std::max<std::size_t>(all_reduce(comm, mine, MPI_SUM), 1);
@@ -126,11 +88,9 @@ PatchSample::PatchSample(const PatchReader &reader, const DatabaseSettings &sett
   together(reader.comm(), [&] {
     Square patch;
     for (std::size_t s = 0; s < count; ++s) {
-      // A random patch from each stretch, because a fixed stride could fall in step with the rows of a grid.
-      const std::size_t first = s * found / count, end = (s + 1) * found / count;
-      const std::size_t k = patches.emplace_back(first + mix(settings.seed, first) % (end - first));
+      const std::size_t k = patches.emplace_back(draw_from_stretch(s, count, found, settings.seed));
       reader.read(k, {}, patch);
-      seen.push_back({Invariants(patch), is_real(patch) && is_symmetric(patch), sign_of(reader, k)});
+      seen.push_back({Couplings(patch), is_real(patch) && is_symmetric(patch), sign_of(reader, k)});
     }
   });
   seen = all_gather(reader.comm(), seen);
@@ -139,11 +99,11 @@ PatchSample::PatchSample(const PatchReader &reader, const DatabaseSettings &sett
   const auto is_odd = [&](const Observation &one) { return !one.symmetric || one.sign != sign; };
   symmetric = one_odd_in * std::ranges::count_if(seen, is_odd) <= std::ssize(seen);
 
-  std::vector<std::pair<std::size_t, Invariants>> kinds; // With their numbers of copies.
+  std::vector<std::pair<std::size_t, Couplings>> kinds; // With their numbers of copies.
   for (const Observation &one : seen) {
     const auto known =
-        std::ranges::find_if(kinds, [&](const auto &kind) { return kind.second.is_copy(one.invariants); });
-    if (known == kinds.end()) kinds.emplace_back(1, one.invariants);
+        std::ranges::find_if(kinds, [&](const auto &kind) { return kind.second.is_copy(one.couplings); });
+    if (known == kinds.end()) kinds.emplace_back(1, one.couplings);
     else ++known->first;
   }
   std::ranges::stable_sort(kinds, std::greater(), [](const auto &kind) { return kind.first; });
@@ -152,7 +112,8 @@ PatchSample::PatchSample(const PatchReader &reader, const DatabaseSettings &sett
   std::size_t single = 0, blurred = 0;
   for (auto kind = kinds.begin(); kind != kinds.end(); ++kind) {
     single += kind->first == 1 ? 1 : 0;
-    if (std::any_of(kinds.begin(), kind, [&](const auto &other) { return other.second.is_close(kind->second); }))
+    if (std::any_of(kinds.begin(), kind,
+                    [&](const auto &other) { return other.second.is_close(kind->second, close_share); }))
       blurred += kind->first;
     if (kind->first > 1 && one_common_in * kind->first >= total) common.push_back(kind->second);
   }

@@ -1,33 +1,16 @@
 // A few hundred patches over all ranks, from which database type auto decides how to share.
 //
-// Each sampled patch is reduced to a few invariants, which no order of its unknowns changes, and every rank gathers
-// those of all. Patches with equal invariants are taken for copies, and form a kind. The sizes of the kinds, and how
-// close they lie, show whether the mesh is regular. The cost is that of reading the sample, which has at most 512
-// patches.
+// Each sampled patch is reduced to the sums of dense/copies.hpp, and every rank gathers those of all. Patches with
+// equal sums are taken for copies, and form a kind. The sizes of the kinds, and how close they lie, show whether the
+// mesh is regular. The cost is that of reading the sample, which has at most 512 patches.
 #pragma once
 
 #include "database/settings.hpp"
+#include "dense/copies.hpp"
 #include "patches/reader.hpp"
 
 namespace dbpatch
 {
-
-/// Sums over the values off the diagonal, which no order of the unknowns changes.
-struct Invariants {
-  explicit Invariants(SquareView patch);
-  Invariants() = default;
-
-  /// Whether the two patches seem close, up to the order of their unknowns.
-  bool is_close(const Invariants &other) const;
-  /// Whether they seem equal, up to the order and the signs of their unknowns.
-  bool is_copy(const Invariants &other) const;
-
-  std::size_t size = 0;
-  PetscReal squares = 0, sum = 0, moduli = 0;
-
-private:
-  bool agrees(const Invariants &other, PetscReal Invariants::*linear, PetscReal share) const;
-};
 
 struct PatchSample {
   /// Collective. Reads an eighth of the patches or fewer, unless they are few or small.
@@ -43,7 +26,7 @@ struct PatchSample {
   /// Nearly all have copies, and most of those that are alike are equal, as on a uniform mesh with a few materials.
   bool regular = false;
   /// The kinds of patch of which the sample has many copies.
-  std::vector<Invariants> common;
+  std::vector<Couplings> common;
 };
 
 /// Collective. This rank's part of a total that is spread in proportion to mine.

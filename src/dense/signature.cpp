@@ -1,7 +1,6 @@
 #include "dense/signature.hpp"
 
 #include <algorithm>
-#include <bit>
 #include <cmath>
 
 namespace dbpatch
@@ -25,19 +24,6 @@ void Sketch::compute(SquareView a)
   multiply(a, probe_vector(a.n).data(), values.data());
   const PetscReal unit = unit_of(values);
   norm = dbpatch::norm(values, unit) / unit;
-}
-
-std::uint64_t fingerprint(const Sketch &sketch)
-{
-  // Of the 52 bits of a significand. Dropping fewer would part more copies, and dropping more would join near ones.
-  constexpr unsigned dropped_bits = 26;
-  std::uint64_t hash = sketch.values.size();
-  for (const PetscScalar value : sketch.values) {
-    const auto bits = std::bit_cast<std::uint64_t>(PetscRealPart(value) + PetscImaginaryPart(value) / 3);
-    hash = (hash ^ ((bits + (1U << (dropped_bits - 1))) >> dropped_bits)) * 0x9e3779b97f4a7c15U;
-    hash ^= hash >> 32U;
-  }
-  return hash;
 }
 
 void Profile::compute(SquareView a)

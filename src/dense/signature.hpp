@@ -21,10 +21,6 @@ struct Sketch {
   PetscReal norm = 0;
 };
 
-/// A hash of the rounded sketch. Copies of a matrix have the same one, unless a value happens to round the other way.
-/// For different matrices it is as good as random.
-std::uint64_t fingerprint(const Sketch &sketch);
-
 /// The norms of the columns, in increasing order.
 struct Profile {
   void compute(SquareView a);

@@ -24,9 +24,6 @@ constexpr int telling_minority = 10;
 /// If all ones do not balance, the hierarchical constant is taken when it leaves less than loose_residual, and all ones
 /// leave hierarchical_lead times as much. The bound is loose because the boundary hides some vertices.
 constexpr PetscReal loose_residual = 5 * balanced_sum, hierarchical_lead = 3;
-/// A sum is measured against its own terms, but against no less than this share of the diagonal. A smaller floor would
-/// magnify the noise of a row that hardly meets the vertices.
-constexpr PetscReal least_terms = 0.1;
 
 /// What is left of the rows of one entity under one constant.
 struct Residual {
@@ -80,18 +77,15 @@ struct Outcome : std::array<std::vector<Residual>, 2> {
 } // namespace
 
 Balance::Balance(const Operator &op, const Entities &entities)
-    : sizes(entities.halo.size() + 1), in_field(entities.halo.size()), is_vertex(entities.size()), op_(op),
-      entities_(entities), names_(op.rows, entities.halo, GhostRows::Content::nothing)
+    : RowSums(op, entities.halo), in_field(entities.halo.size()), is_vertex(entities.size()), entities_(entities)
 {
   const Halo &halo = entities.halo;
   for (PetscInt i = 0; i < halo.owned; ++i) {
     const PetscInt cells = entities.counts[entities.of[i]];
-    const PetscReal size = std::abs(op.diagonal[i]);
-    in_field[i] = 0 < cells && cells <= most_cells_at_vertex && size > 0 ? 1 : 0;
-    sizes[i] = in_field[i] && !op.constrained[i] ? size : 0;
+    in_field[i] = 0 < cells && cells <= most_cells_at_vertex && std::abs(op.diagonal[i]) > 0 ? 1 : 0;
   }
   halo.fill(in_field);
-  halo.fill(sizes);
+  for (PetscInt i = 0; i < halo.size(); ++i) sizes[i] = in_field[i] ? sizes[i] : 0;
 
   std::vector<char> has_field(entities.size());
   for (PetscInt i = 0; i < halo.size(); ++i)
@@ -144,36 +138,6 @@ PetscInt Balance::fewest_in_a_cell(PetscInt entity) const
   return static_cast<PetscInt>(fewest);
 }
 
-std::pair<PetscReal, PetscReal> Balance::residuals(PetscInt row, const std::vector<PetscInt> &component, PetscInt count,
-                                                   std::span<const PetscReal> constant) const
-{
-  sums_.assign(count, 0);
-  largest_.assign(count, 0);
-  const PetscInt own = component[row];
-  const PetscScalar unit = PetscReal{1} / op_.diagonal[row];
-  PetscReal moduli = 0;
-  matrix().for_row(row, [&](PetscInt j, PetscScalar value) {
-    if (sizes[j] == 0 || component[j] < 0) return;
-    const PetscReal term = PetscRealPart(unit * value) * (constant.empty() ? 1 : constant[j]);
-    sums_[component[j]] += term;
-    moduli += component[j] == own ? std::abs(term) : 0;
-    largest_[component[j]] = std::max(largest_[component[j]], sizes[j]);
-  });
-  // Each component may have a unit of its own, which its diagonal shows. So may each function of a hierarchical basis,
-  // where the sum is therefore held against its own terms.
-  std::pair<PetscReal, PetscReal> left{0, 0};
-  for (PetscInt c = 0; c < count; ++c) {
-    const PetscReal sum = std::isfinite(sums_[c]) ? sums_[c] : 1;
-    if (sum == 0) continue;
-    if (c == own)
-      left.first = constant.empty() || !std::isfinite(moduli) ? sum : sum / std::max<PetscReal>(moduli, least_terms);
-    else
-      left.second =
-          std::max(left.second, std::abs(sum) * std::sqrt((own < 0 ? sizes[row] : largest_[own]) / largest_[c]));
-  }
-  return left;
-}
-
 Verdict Balance::judge(const std::vector<PetscInt> &component, PetscInt count) const
 {
   const auto try_out = [&](std::span<const PetscReal> constant) {
@@ -182,7 +146,7 @@ Verdict Balance::judge(const std::vector<PetscInt> &component, PetscInt count) c
       for (const auto &[entity, rows] : sample_[kind]) {
         Residual &all = outcome[kind].emplace_back();
         for (const PetscInt row : rows) {
-          const auto [own, across] = residuals(row, component, count, constant);
+          const auto [own, others, across] = of(row, {count, component, constant});
           const bool unknown = component[row] < 0 && constant.empty();
           all = {std::max(all.own, std::abs(own)), std::max(all.across, unknown ? 1 : across), std::min(all.least, own),
                  std::max(all.most, own)};

@@ -23,9 +23,6 @@ constexpr int unguided_sweeps = 5 * solving_sweeps;
 /// and looser ones would spoil right ones.
 constexpr float fallen_size = 0.85F, noise_size = 0.03F, clear_size = 0.25F;
 constexpr PetscReal weak_lead = 3;
-/// A slot looks like a field if it has more than this many unknowns between the vertices, for each vertex. A derivative
-/// may be given a few by chance.
-constexpr PetscInt least_between = 2;
 /// A pivot of the residuals at a vertex counts as zero below this. It is looser than the test of a guess, because the
 /// extension is not exact.
 constexpr PetscReal zero_pivot = 3 * balanced_sum;
@@ -75,7 +72,7 @@ public:
     halo_.fill(strongest);
     if (guess_.verdict.basis == Basis::nodal) sort_nodal(strongest, guess_.slots);
     const Verdict verdict = balance_.judge(strongest, guess_.slots);
-    if (verdict.apart && (verdict.exact || (verdict.basis != Basis::other && fills_cells(strongest)))) {
+    if (verdict.apart && verdict.exact) {
       take(guess_.slots, std::move(strongest), verdict.basis);
       return;
     }
@@ -199,20 +196,6 @@ private:
     return best.first;
   }
 
-  /// Whether the slots look like fields even with no exact constant. At least half of them must have unknowns between
-  /// the vertices, which derivatives have not.
-  bool fills_cells(const std::vector<PetscInt> &component) const
-  {
-    std::map<PetscInt, PetscInt> between;
-    PetscInt vertices = 0;
-    for (PetscInt i = 0; i < halo_.owned; ++i)
-      if (guess_.slot[i] == 0) ++vertices;
-      else if (guess_.slot[i] < 0 && balance_.sizes[i] > 0) ++between[component[i]];
-    vertices = all_reduce(halo_.comm, vertices, MPI_SUM);
-    const auto is_filled = [&](const auto &line) { return line.second > least_between * vertices; };
-    return 2 * std::ranges::count_if(sum_counts(halo_.comm, between), is_filled) >= guess_.slots;
-  }
-
   /// At each vertex, the slots' extensions leave a small matrix of residuals. A constant is a combination that leaves
   /// none, and one of its slots carries it. The vertices vote.
   SlotSet find_carriers(Extension &extension) const
@@ -265,7 +248,7 @@ private:
     std::vector<char> moves(entities_.size());
     for (const PetscInt i : rows) {
       if (moves[entities_.of[i]]) continue;
-      const auto [own, across] = balance_.residuals(i, component, count, constant);
+      const auto [own, others, across] = balance_.of(i, {count, component, constant});
       if (component[i] < 0 || across > balanced_sum || (!constant.empty() && std::abs(own) > balanced_sum))
         moves[entities_.of[i]] = 1;
     }

@@ -34,7 +34,7 @@ DBPATCH_VECTORIZED void row_times_functions(const LocalMatrix &matrix, PetscInt 
 
 } // namespace
 
-Extension::Extension(const Balance &balance, PetscInt functions)
+Extension::Extension(const RowSums &balance, PetscInt functions)
     : balance_(balance), matrix_(balance.matrix()), count_(functions), width_(padded(functions)),
       values_(balance.sizes.size() * width_), sums_(width_)
 {

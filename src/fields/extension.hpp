@@ -5,7 +5,7 @@
 // MatMults on the rows that move.
 #pragma once
 
-#include "fields/balance.hpp"
+#include "fields/row_sums.hpp"
 
 namespace dbpatch
 {
@@ -14,7 +14,7 @@ class Extension
 {
 public:
   /// All the functions start at zero.
-  Extension(const Balance &balance, PetscInt functions);
+  Extension(const RowSums &balance, PetscInt functions);
 
   /// The values of all the functions at a local unknown.
   std::span<float> at(PetscInt i) { return {&values_[i * width_], count_}; }
@@ -29,7 +29,7 @@ private:
   std::vector<float> dampings(std::span<const PetscInt> rows) const;
   void exchange();
 
-  const Balance &balance_;
+  const RowSums &balance_;
   LocalMatrix matrix_;
   std::size_t count_, width_;
   std::vector<float> values_; ///< width_ for each local unknown, and zeros for those outside the halo.

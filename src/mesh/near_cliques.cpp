@@ -71,8 +71,7 @@ public:
       const double bonus = size == usual.size ? 1 / std::sqrt(size) : 0; // One vote.
       best = std::max(best, {std::min(score + bonus, nearly_usual * usual.score), members.size()});
     });
-    while (members.size() > best.second) remove(members.size() - 1);
-    improve();
+    while (members.size() > best.second) remove_last();
   }
 
   bool holds(PetscInt node) const { return state_[node] == member; }
@@ -130,21 +129,6 @@ private:
     return best;
   }
 
-  /// Replaces the weakest member while an outsider would add more couplings.
-  void improve()
-  {
-    for (std::size_t round = 0; round < members.size() / 2; ++round) {
-      const auto weakest = std::ranges::min_element(
-          members, {}, [&](PetscInt node) { return votes_[node] >= graph_.lengths[node] ? size : votes_[node]; });
-      const PetscInt out = *weakest, in = best_outsider();
-      if (in < 0 || graph_.sizes[in] != graph_.sizes[out]) return;
-      const PetscInt lost = is_coupled(out, in) ? graph_.sizes[out] : 0;
-      if (votes_[in] - lost <= votes_[out] - graph_.sizes[out]) return;
-      remove(weakest - members.begin());
-      add(in);
-    }
-  }
-
   /// Returns the best outsider among the neighbours of the node, or -1.
   PetscInt add(PetscInt node)
   {
@@ -164,9 +148,9 @@ private:
     return best;
   }
 
-  void remove(std::size_t position)
+  void remove_last()
   {
-    const PetscInt node = std::exchange(members[position], members.back());
+    const PetscInt node = members.back();
     members.pop_back();
     state_[node] = candidate;
     size -= graph_.sizes[node];
@@ -273,11 +257,39 @@ std::vector<Seeds> sample_seeds(const Operator &op, const Graph &graph)
   return sample;
 }
 
+/// Collective. Whether most rows of a sample are made of a few equally large sets of equal rows, as where discontinuous
+/// cells are coupled whole. Such a pattern has lost no zeros, but a cell and its neighbours stand out like a damaged
+/// one.
+bool couples_whole_blocks(const Operator &op, const Graph &graph)
+{
+  // Over four fifths of the sample must agree, because a wrong yes would skip the search. A wrong no seldom harms.
+  constexpr std::size_t sampled = 16;
+  constexpr PetscInt odds = 4;
+  constexpr std::size_t most_blocks = 7; // A hexahedron and its neighbours.
+  constexpr PetscInt smallest_cell = 3;  // A triangle of degree 1.
+  PetscInt margin = 0;
+  std::vector<std::pair<PetscInt, PetscInt>> blocks; // A node of each, and its unknowns.
+  for (std::size_t s = 0; s < sampled && graph.owned > 0; ++s) {
+    blocks.clear();
+    for (const PetscInt node : graph.neighbours[mix(8, s) % graph.owned]) {
+      if (graph.is_wildcard(node) || blocks.size() > most_blocks) continue;
+      const auto known =
+          std::ranges::find_if(blocks, [&](const auto &block) { return graph.same_row(block.first, node); });
+      (known == blocks.end() ? blocks.emplace_back(node, 0) : *known).second += graph.sizes[node];
+    }
+    const auto is_like_first = [&](const auto &block) {
+      return block.second >= smallest_cell && block.second == blocks.front().second;
+    };
+    margin += blocks.size() <= most_blocks && std::ranges::all_of(blocks, is_like_first) ? 1 : -odds;
+  }
+  return all_reduce(op.halo.comm, margin, MPI_SUM) > 0;
+}
+
 } // namespace
 
 std::optional<UsualCell> usual_damaged_cell(const Operator &op, const Graph &graph)
 {
-  // Below this share of damaged cells, the cliques and complete_cells() find them all, at less cost.
+  // Below this share of damaged cells, the cliques serve as well, at less cost.
   constexpr double damaged_share = 0.15;
   // The share of the sample that must agree on the size. The rest is at the boundary, or has strayed. A higher share
   // would fail on small meshes.
@@ -289,6 +301,7 @@ std::optional<UsualCell> usual_damaged_cell(const Operator &op, const Graph &gra
   // about three quarters of one, but the dense part of a cell may score as much as the whole.
   constexpr double nearly_best_share = 0.9;
 
+  if (couples_whole_blocks(op, graph)) return std::nullopt;
   MPI_Comm comm = op.halo.comm;
   const std::vector<Seeds> sample = sample_seeds(op, graph);
 

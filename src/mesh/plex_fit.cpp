@@ -83,10 +83,8 @@ std::string misfit_of(DM plex, Mat matrix, const Operator *op)
   std::array<double, 2> counts{};
   together(comm, [&] {
     const std::int64_t cells = mesh.end_cell - mesh.first_cell, count = std::min<std::int64_t>(cells, tested_cells);
-    for (std::int64_t s = 0; s < count; ++s) {
-      const std::uint64_t first = s * cells / count, end = (s + 1) * cells / count;
-      test_cell(mesh, mesh.first_cell + static_cast<PetscInt>(first + mix(12, s) % (end - first)), *op, counts);
-    }
+    for (std::int64_t s = 0; s < count; ++s)
+      test_cell(mesh, mesh.first_cell + static_cast<PetscInt>(draw_from_stretch(s, count, cells)), *op, counts);
   });
   all_reduce_in_place(comm, std::span<double>(counts), MPI_SUM);
   return counts[1] > most_misfits * counts[0] ? "it numbers the unknowns in another way" : "";

@@ -1,7 +1,7 @@
 #include "operator/dictionary.hpp"
 
 #include "apply/kernel.hpp"
-#include "base/simd.hpp"
+#include "dense/copies.hpp"
 
 #include <cmath>
 
@@ -20,39 +20,6 @@ constexpr std::size_t most_prepared_bytes = 16'000'000, few_prepared = 32;
 /// copies, and a wider one would fill with blocks that are none.
 constexpr PetscReal bucket_in_tolerances = 10, narrowest_bucket = 1e-12;
 
-struct Sums {
-  PetscReal moduli = 0;
-  PetscScalar probed = 0;
-};
-
-/// Two sums over the values off the diagonal, each value times unit: that of the moduli, and v^T A w for the two halves
-/// w and v of the probe.
-DBPATCH_VECTORIZED Sums sum_couplings(SquareView a, PetscReal unit, const PetscScalar *probe)
-{
-  Sums sums;
-  for (std::size_t i = 0; i < a.n; ++i) {
-    PetscReal moduli = 0, real = 0, imaginary = 0;
-    const PetscScalar *row = a.row(i);
-    for (const auto &[begin, end] : {std::pair(std::size_t{0}, i), {i + 1, a.n}}) {
-      const std::size_t first = begin, last = end;
-#pragma omp simd reduction(+ : moduli, real, imaginary)
-      for (std::size_t j = first; j < last; ++j) {
-        const PetscScalar value = unit * row[j];
-        moduli += std::abs(value);
-        real += PetscRealPart(probe[j] * value);
-        imaginary += PetscImaginaryPart(probe[j] * value);
-      }
-    }
-    sums.moduli += moduli;
-#if defined(PETSC_USE_COMPLEX)
-    sums.probed += probe[a.n + i] * PetscScalar(real, imaginary);
-#else
-    sums.probed += probe[a.n + i] * (real + imaginary);
-#endif
-  }
-  return sums;
-}
-
 /// The two keys of a block. Both lie between 0 and 1, and differ by about the tolerance at most between copies. They
 /// are not finite if a value is not.
 struct Keys {
@@ -61,8 +28,8 @@ struct Keys {
     PetscReal size = std::ranges::max(sizes.rows);
     for (std::size_t i = 0; i < a.n && std::ranges::max(sizes.rows) == 0; ++i) size = std::max(size, std::abs(a(i, i)));
     size = std::max(size, least_normal);
-    const auto probe = probe_vector(2 * a.n);
-    const Sums sums = sum_couplings(a, 1 / size, probe.data());
+    const auto probe = probe_vector(a.n);
+    const Couplings sums(a, 1 / size);
     const auto n = static_cast<PetscReal>(a.n);
     in_order = std::abs(sums.probed) / n;
     in_any_order = sums.moduli / n;

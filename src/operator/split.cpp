@@ -203,12 +203,10 @@ Forecast forecast(Splitter &splitter, const Layout &cells, DBCell &target)
   together(comm, [&] {
     Dictionary &dictionary = target.filling.dictionary;
     std::map<std::uint32_t, double> copies;
-    for (std::size_t s = 0; s < count; ++s) {
-      const std::size_t first = s * cells.found / count, end = (s + 1) * cells.found / count;
+    for (std::size_t s = 0; s < count; ++s)
       if (const auto found =
-              dictionary.find_or_add(splitter.read(first + mix(11, s) % (end - first)), target.tolerance))
+              dictionary.find_or_add(splitter.read(draw_from_stretch(s, count, cells.found)), target.tolerance))
         ++copies[found->element];
-    }
     for (const auto &[name, uses] : copies) {
       const Element &element = *dictionary.elements[name];
       const double represented = uses * static_cast<double>(cells.found) / static_cast<double>(count);

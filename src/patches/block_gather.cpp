@@ -2,6 +2,7 @@
 
 #include "base/hash.hpp"
 #include "base/simd.hpp"
+#include "dense/copies.hpp"
 
 #include <bit>
 
@@ -18,17 +19,9 @@ DBPATCH_VECTORIZED void add_in_place(PetscScalar factor, std::span<const PetscSc
   for (std::size_t j = 0; j < column_factors.size(); ++j) to[j] += factor * from[j] * column_factors[j];
 }
 
-/// Adds a value to a hash, with its significand rounded to 40 bits. It rounds to the nearest, so that values just above
-/// and just below a round number such as 1 agree.
-std::uint64_t mix_rounded(std::uint64_t hash, PetscScalar value)
-{
-  // Dropping fewer bits would let rounding part equal patches, and dropping more would loosen the 1e-12 of a recipe.
-  constexpr unsigned dropped_bits = 12;
-  const auto rounded = [](PetscReal part) {
-    return (std::bit_cast<std::uint64_t>(part) + (1U << (dropped_bits - 1))) >> dropped_bits;
-  };
-  return mix(hash + 3 * rounded(PetscImaginaryPart(value)), rounded(PetscRealPart(value)));
-}
+/// Of the values in a recipe. Dropping fewer bits would let rounding part equal patches, and dropping more would loosen
+/// the 1e-12 to which they agree.
+constexpr unsigned recipe_dropped_bits = 12;
 
 } // namespace
 
@@ -157,17 +150,19 @@ std::optional<std::uint64_t> BlockGather::recipe(std::span<const PetscInt> unkno
   if (!std::isnormal(unit)) return std::nullopt;
   std::uint64_t hash = unknowns.size();
   for (const Overlap &rows : overlaps) {
-    hash = mix_rounded(mix(hash, sum.blocks.element_of[rows.block]), sum.blocks.factors[rows.block] / unit);
+    hash = mix_rounded(mix(hash, sum.blocks.element_of[rows.block]), sum.blocks.factors[rows.block] / unit,
+                       recipe_dropped_bits);
     for (std::size_t r = 0; r < rows.in_block.size(); ++r)
       hash += mix(rows.in_block[r] * std::uint64_t{1U << 16U}, rows.in_patch[r]);
   }
   for (std::size_t i = 0; i < unknowns.size(); ++i) {
     if (unknowns[i] < 0) continue;
     const PetscReal factor = root * factors[i];
-    hash += mix_rounded(mix_rounded(i, factor * sum.left[unknowns[i]]), factor * sum.right[unknowns[i]]);
+    const std::uint64_t left = mix_rounded(i, factor * sum.left[unknowns[i]], recipe_dropped_bits);
+    hash += mix_rounded(left, factor * sum.right[unknowns[i]], recipe_dropped_bits);
     sum.remainder.for_row(unknowns[i], [&](PetscInt column, PetscScalar value) {
       if (const Place j = place_of(column); j > 0)
-        hash += mix_rounded(mix(i << 16U, j), factors[i] * value * factors[j - 1]);
+        hash += mix_rounded(mix(i << 16U, j), factors[i] * value * factors[j - 1], recipe_dropped_bits);
     });
   }
   return hash;

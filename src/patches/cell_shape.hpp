@@ -1,4 +1,4 @@
-// A cell as the topology shows it, and how its facets correspond to those of another.
+// A cell as the mesh shows it, and how its facets correspond to those of another.
 //
 // A facet is what a cell shares with a next neighbour. Two cells are matched by a depth-first search for a map between
 // their facets that keeps the size of each, and keeps which of them touch. A cell has at most eight facets, and the

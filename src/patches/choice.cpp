@@ -13,8 +13,6 @@ namespace
 
 /// The stars that are sampled over all ranks. More would steady the estimate, and each costs a small solve.
 constexpr std::size_t most_stars = 12;
-/// Two stars count as copies if the sums of their squared values agree to this share, which allows for rounding only.
-constexpr double star_copy_share = 1e-9;
 
 /// The model of the costs. Its unit of time is one value of a MatMult.
 namespace price
@@ -109,13 +107,14 @@ double StarSample::time_ratio(const Operator &op) const
   for (const PetscInt i : wanted) scaling[i] = scaling[i] == 0 ? 0 : 1 / std::sqrt(std::abs(scaling[i]));
 
   struct Measurement {
-    PetscReal eigenvalue, invariant;
+    PetscReal eigenvalue;
+    Couplings couplings;
   };
   std::vector<Measurement> all;
   together(halo.comm, [&] {
     for (const Ragged<PetscInt> &pieces : pieces_) {
       const StarProblem star(gather, halo.local(pieces), scaling, sign);
-      all.push_back({star.is_sound ? star.least_eigenvalue() : NAN, star.invariant});
+      all.push_back({star.is_sound ? star.least_eigenvalue() : NAN, star.couplings});
     }
   });
   all = all_gather(halo.comm, all);
@@ -126,9 +125,7 @@ double StarSample::time_ratio(const Operator &op) const
   std::size_t copies = 0;
   for (const Measurement &one : all) {
     inverse += 1 / one.eigenvalue / static_cast<double>(all.size());
-    const auto is_copy = [&](const Measurement &other) {
-      return std::abs(other.invariant / one.invariant - 1) < star_copy_share;
-    };
+    const auto is_copy = [&](const Measurement &other) { return other.couplings.is_copy(one.couplings); };
     copies += std::ranges::count_if(all, is_copy) > 1 ? 1 : 0;
   }
   return predict(op, 1 / inverse, 2 * copies >= all.size());

@@ -56,7 +56,7 @@ StarProblem::StarProblem(Gather &gather, const Ragged<PetscInt> &pieces, const s
         is_sound = is_sound && std::abs(block(i, j) - block(j, i)) < most_piece_asymmetry;
         if ((holders[places[i]] & holders[places[j]] & earlier) == 0) share(i, j) = share(j, i) = block(i, j);
       }
-    invariant += norm(share.values) * norm(share.values);
+    couplings += Couplings(share);
     PetscBLASInt n = static_cast<PetscBLASInt>(block.n), info = 0;
     if (is_sound && n > 0) LAPACKpotrf_("L", &n, block.values.data(), &n, &info);
     is_sound = is_sound && info == 0;

@@ -5,6 +5,7 @@
 // one Cholesky factorization, and O(n^2) in each step.
 #pragma once
 
+#include "dense/copies.hpp"
 #include "patches/gather.hpp"
 
 namespace dbpatch
@@ -22,8 +23,8 @@ public:
   /// For a sound star. The least Ritz value of preconditioned CG, or NaN if the star turns out not to be definite.
   PetscReal least_eigenvalue() const;
 
-  bool is_sound = true;    ///< Every piece is real, symmetric and definite.
-  PetscReal invariant = 0; ///< The sum of the squares of the matrix, which copies share.
+  bool is_sound = true; ///< Every piece is real, symmetric and definite.
+  Couplings couplings;
 
 private:
   /// Multiplies x by the smoother if that is set, and else by the matrix.

@@ -74,13 +74,13 @@ std::unique_ptr<Correction> make_correction(const Config &config, const Reading 
                                             Mat coarse, CoarseSolver &solver, Change change)
 {
   if (!coarse) return nullptr;
+  const Logged logged(Event::coarse_solver);
   const CoarseSettings &settings = config.coarse;
   const bool is_galerkin = !settings.matrix;
   // The solver of the user's own operator follows its own settings on what to keep.
   CoarseProblem problem{space.interpolation, Handle<Mat>(coarse), settings.max_direct_size,
                         !is_galerkin || change <= Change::slight};
   if (is_galerkin) {
-    const Logged logged(Event::galerkin);
     Handle<Mat> interpolation = as_aij(space.interpolation);
     if (space.cells &&
         on_any_rank(comm_of(coarse), space.cells->data.size() > largest_linear_cell * space.cells->size()))
@@ -94,8 +94,6 @@ std::unique_ptr<Correction> make_correction(const Config &config, const Reading 
   }
   if (settings.auxiliary) settings.auxiliary->require_fit(problem.matrix);
   problem.hints.auxiliary = settings.auxiliary;
-
-  const Logged logged(Event::coarse_solver);
   return std::make_unique<Correction>(solver, std::move(problem), is_galerkin ? reading.trial.get() : nullptr);
 }
 

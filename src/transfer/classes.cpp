@@ -94,7 +94,7 @@ void Classes::leave_out_penalized(const Balance &balance, const Constants &const
   std::vector<PetscInt> resists(halo.size());
   for (PetscInt i = 0; i < halo.owned; ++i)
     if (is_compared(i) && !below_a_gap[i])
-      resists[i] = std::abs(balance.residuals(i, component, components, constants.values).first) > balanced_sum ? 1 : 0;
+      resists[i] = std::abs(balance.of(i, {components, component, constants.values}).own) > balanced_sum ? 1 : 0;
   halo.fill(resists);
   const auto is_held = [&](PetscInt cell) {
     return std::ranges::any_of(entities.cells[cell], [&](PetscInt j) { return resists[j] != 0; });

@@ -1,5 +1,7 @@
 #include "transfer/continuous.hpp"
 
+#include "base/hash.hpp"
+#include "fields/row_sums.hpp"
 #include "transfer/face_pairs.hpp"
 #include "transfer/interpolation.hpp"
 #include "transfer/interpolation_rows.hpp"
@@ -12,6 +14,11 @@ namespace dbpatch
 namespace
 {
 
+/// A cell balances if the moduli of its row sums add up to less than this share of its diagonal. The bound lets a small
+/// mass term pass, and should refuse a modal basis.
+constexpr PetscReal balanced_cell = 0.1;
+/// The cells that are summed on each rank. With fewer, none might lie away from the boundary.
+constexpr std::size_t summed_cells = 256;
 /// The share of the cells whose rows must sum to about zero, as in a nodal basis. It is low because only the cells away
 /// from the boundary do, and a small mesh has few of those.
 constexpr double least_balanced = 0.02;
@@ -62,6 +69,21 @@ private:
   std::vector<PetscInt> roots_; ///< As far as this rank's pairs show.
 };
 
+/// Collective. The share of a sample of the cells that balance.
+double share_balanced(const Operator &op, const Layout &cells)
+{
+  const RowSums sums(op, op.halo);
+  const std::size_t count = std::min(cells.found, summed_cells);
+  double balanced = 0;
+  for (std::size_t s = 0; s < count; ++s) {
+    PetscReal excess = 0;
+    for (const PetscInt i : cells.patches[draw_from_stretch(s, count, cells.found)])
+      if (i < op.halo.owned && sums.sizes[i] > 0) excess += sums.sizes[i] * (std::abs(sums.of(i).own) - balanced_cell);
+    balanced += excess < 0 ? 1 : 0;
+  }
+  return all_reduce(op.halo.comm, balanced, MPI_SUM) / static_cast<double>(all_reduce(op.halo.comm, count, MPI_SUM));
+}
+
 /// Collective. The share of the cells with fewer nodes than unknowns.
 double share_collapsed(const Layout &cells, const Ragged<PetscInt> &nodes)
 {
@@ -90,7 +112,7 @@ CoarseSpace continuous_space(const Operator &op, const Layout &cells)
   if (faces.left_apart > most_left_apart) return none_because("the coefficient jumps from cell to cell");
   if (!on_any_rank(halo.comm, !faces.pairs.empty())) return none_because("no face joins two nodes");
   if (faces.one_way > most_one_way) return none_because("convection outweighs the penalty on jumps");
-  if (faces.balanced < least_balanced) return none_because(no_nodes);
+  if (share_balanced(op, cells) < least_balanced) return none_because(no_nodes);
 
   // A node goes to the owner of its first unknown. spread() takes a maximum, so the indices are negated.
   const JoinedNodes nodes(faces);

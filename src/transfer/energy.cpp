@@ -1,8 +1,7 @@
 #include "transfer/energy.hpp"
 
-#include "base/hash.hpp"
 #include "base/simd.hpp"
-#include "dense/square.hpp"
+#include "dense/copies.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -62,29 +61,19 @@ DBPATCH_VECTORIZED void solve_block(std::size_t n, const PetscReal *factors, std
 }
 
 /// The LU factors of the classes' diagonal blocks. On a regular mesh they would take more memory than all the rest, so
-/// large blocks with the same hash share their factors. They only precondition, and so need no proof that they are
-/// equal.
+/// large blocks with the same fingerprint share their factors. They only precondition, and so need no proof that they
+/// are equal.
 class BlockFactors
 {
 public:
   /// Appends a block of size n whose largest values are about 1, and overwrites it.
   void add(std::size_t n, std::vector<PetscReal> &block)
   {
-    // A smaller block takes too little memory to be worth a hash. Only the first values of a huge one are hashed.
-    constexpr std::size_t least_shared = 9, most_probed = 1U << 16U;
-    // The hash is of two random sums of the values, rounded to 1 over this. A finer grid would part copies that differ
-    // by rounding, and a coarser one would join different blocks.
-    constexpr PetscReal resolution = 1e7;
+    constexpr std::size_t least_shared = 9; // A smaller block takes too little memory to be worth a hash.
     std::size_t start = values_.size();
     if (n >= least_shared) {
-      std::uint64_t hash = n;
-      const std::size_t count = std::min(block.size(), most_probed);
-      for (const auto probe = probe_vector(2 * count); const PetscScalar *factors : {&probe[0], &probe[count]}) {
-        const auto times = [](PetscReal value, PetscScalar factor) { return value * PetscRealPart(factor); };
-        const PetscReal sum = std::transform_reduce(&block[0], &block[0] + count, factors, 0.0, std::plus(), times);
-        hash = mix(hash, std::bit_cast<std::uint64_t>(std::round(resolution * sum)));
-      }
-      start = known_.try_emplace(hash, start).first->second;
+      scalars_.assign(block.begin(), block.end());
+      start = known_.try_emplace(fingerprint(SquareView{n, scalars_.data()}), start).first->second;
     }
     starts_.push_back(start);
     if (start < values_.size()) return;
@@ -97,6 +86,7 @@ public:
 
 private:
   std::vector<PetscReal> values_;
+  std::vector<PetscScalar> scalars_;
   std::vector<std::size_t> starts_;
   std::unordered_map<std::uint64_t, std::size_t> known_;
 };

@@ -17,9 +17,6 @@ constexpr float least_joining = 0.3F;
 /// There is a jump between two cells if the roots of their largest diagonal values differ by more than this factor. A
 /// lower one would take cells of different sizes for a jump.
 constexpr PetscReal least_jump = 3;
-/// A cell balances if the moduli of its row sums add up to less than this share of its diagonal. The bound lets a small
-/// mass term pass, and should refuse a modal basis.
-constexpr PetscReal balanced_cell = 0.1;
 /// The symmetry of the couplings is sampled in one cell out of this many, since each face costs two searches in a row.
 constexpr std::size_t symmetry_stride = 4;
 
@@ -58,26 +55,19 @@ public:
 
   const LocalMatrix &matrix() const { return matrix_; }
 
-  /// Returns whether the cell's rows sum to about zero.
-  bool load(std::span<const PetscInt> cell)
+  void load(std::span<const PetscInt> cell)
   {
     list_columns(cell);
     const std::size_t stride = columns_.size() + 1;
     values_.assign(cell.size() * stride, 0);
-    PetscReal left = 0, diagonals = 0;
     for (std::size_t r = 0; const PetscInt i : cell) {
       const PetscReal factor = scaling_[i];
-      PetscScalar sum = 0;
       matrix_.for_row(i, [&, row = &values_[r++ * stride]](PetscInt j, PetscScalar value) {
         row[places_[j]] = static_cast<float>(factor * std::abs(value) * scaling_[j]);
-        sum += names_[j] < 0 ? 0.0 : value;
       });
-      left += std::abs(sum);
-      diagonals += factor > 0 ? 1 / (factor * factor) : 0;
     }
     for (const PetscInt j : columns_) places_[j] = 0;
     rows_ = cell.size();
-    return left < balanced_cell * diagonals;
   }
 
   /// Whether the diagonals of two cells are of different orders, as at a jump of the coefficient.
@@ -141,7 +131,8 @@ FacePairs::FacePairs(const Operator &op, const Layout &cells) : halo(op.matrix, 
   for (std::size_t k = 0; k < cells.found; ++k) {
     cell.clear();
     for (const PetscInt i : cells.patches[k]) cell.push_back(halo.local(cells.halo.global(i)));
-    balanced += reader.load(cell) ? 1 : 0;
+    reader.load(cell);
+    PetscReal skew = 0, size = 0; // Summed over the faces, since a flow need not cross them all.
     reader.for_faces([&](const FaceBlock &block, std::span<const PetscInt> columns) {
       const bool is_confirmed = pairing.run(block);
       if (pairing.found.empty()) return;
@@ -155,14 +146,15 @@ FacePairs::FacePairs(const Operator &op, const Layout &cells) : halo(op.matrix, 
       if (k % symmetry_stride != 0) return;
       const auto [i, j] = pairs[pairs.size() - pairing.found.size()];
       const PetscScalar there = reader.matrix().at(i, j), back = reader.matrix().at(j, i);
-      one_way += std::abs(there - back) / (std::abs(there) + std::abs(back));
-      ++sampled;
+      skew += std::abs(there - back);
+      size += std::abs(there) + std::abs(back);
     });
+    one_way += size > 0 ? skew / size : 0;
+    sampled += size > 0 ? 1 : 0;
   }
   const auto divide = [&](double &part, double whole) {
     part = all_reduce(halo.comm, part, MPI_SUM) / std::max(all_reduce(halo.comm, whole, MPI_SUM), 1.0);
   };
-  divide(balanced, static_cast<double>(cells.found));
   divide(confirmed, faces);
   divide(left_apart, faces);
   divide(one_way, sampled);

@@ -21,7 +21,6 @@ struct FacePairs {
   std::vector<std::array<PetscInt, 2>> pairs; ///< In its numbering. Each face is on one rank.
 
   // Shares over all ranks:
-  double balanced = 0;   ///< Of the cells, those whose rows sum to about zero, as in a nodal basis.
   double confirmed = 0;  ///< Of the faces, those whose unknowns without a partner are not coupled at all.
   double left_apart = 0; ///< Of the faces, those at a jump of the coefficient, whose pairs are not listed.
   double one_way = 0;    ///< Of the couplings within the pairs, what is not symmetric, as an upwind flux is not.

@@ -27,37 +27,24 @@ constexpr PetscInt constant_steps = 25;
 /// The row sums move around a row at the boundary whose values sum to more than this share of its diagonal. A
 /// larger bound would save steps, and miss a weak Robin condition.
 constexpr PetscReal boundary_residual = 1e-3;
-/// The constant vanishes at an unknown if its term there has less than this share of the energy of one at a vertex. The
-/// bound allows for the error of the solve.
-constexpr PetscReal vanishing_energy = 1e-2;
-/// The basis is hierarchical if such unknowns outnumber the others by more than this. The others may be hidden
-/// vertices. Lower odds could drop true values of the constant from P.
-constexpr PetscInt hierarchical_odds = 3;
 
 /// Marks the rows at the boundary on which the constant leaves a residual, as it does next to a Dirichlet boundary.
-std::vector<PetscInt> unbalanced_rows(const Operator &op, const Classes &classes)
+std::vector<PetscInt> unbalanced_rows(const Balance &balance, const Classes &classes)
 {
-  const Halo &halo = classes.entities.halo;
-  const GhostRows names(op.rows, halo, GhostRows::Content::nothing);
-  std::vector<PetscInt> marks(halo.owned);
+  std::vector<PetscInt> marks(classes.entities.halo.owned);
   for (std::size_t c = 0; c < classes.size(); ++c) {
     // It is enough to read the edges that run to the boundary, since every other class there lies below one.
     if (classes.vertices[c].size() > 1 || !classes.at_boundary[c]) continue;
-    for (const PetscInt i : classes.rows[c]) {
-      PetscScalar sum = 0;
-      LocalMatrix{op.rows, names, halo}.for_row(i, [&](PetscInt j, PetscScalar value) {
-        if (j < halo.size() && classes.component[j] == classes.component[i]) sum += value;
-      });
-      marks[i] = std::abs(sum) > boundary_residual * std::abs(op.diagonal[i]) ? 1 : 0;
-    }
+    for (const PetscInt i : classes.rows[c])
+      marks[i] = std::abs(balance.of(i, {classes.components, classes.component}).own) > boundary_residual ? 1 : 0;
   }
   return marks;
 }
 
 /// What each row of P should sum to: the constant, but in the cells at the boundary the harmonic function that goes on
 /// from there. That falls to 0 at a Dirichlet boundary and stays 1 at a Neumann one, with no need to tell which it is.
-std::vector<PetscReal> row_sums(const Operator &op, const Classes &classes, const Constants &constants,
-                                std::vector<PetscReal> start)
+std::vector<PetscReal> row_sums(const Operator &op, const Balance &balance, const Classes &classes,
+                                const Constants &constants, std::vector<PetscReal> start)
 {
   const bool is_nodal = constants.basis == Basis::nodal;
   start.resize(classes.component.size(), 1);
@@ -66,7 +53,8 @@ std::vector<PetscReal> row_sums(const Operator &op, const Classes &classes, cons
     if (classes.component[i] < 0 || classes.is_vertex[i]) sums.values[i] = classes.is_vertex[i] ? 1 : 0;
     sums.columns.offsets.push_back(i + 1);
   }
-  const std::vector<bool> moves = classes.below_marked(is_nodal ? unbalanced_rows(op, classes) : constants.unsettled);
+  const std::vector<bool> moves =
+      classes.below_marked(is_nodal ? unbalanced_rows(balance, classes) : constants.unsettled);
   Freedoms freedoms;
   for (std::size_t c = 0; c < classes.size(); ++c)
     if (moves[c]) {
@@ -76,18 +64,6 @@ std::vector<PetscReal> row_sums(const Operator &op, const Classes &classes, cons
   minimize_energy(op, classes, freedoms, is_nodal ? boundary_steps : constant_steps, sums);
   classes.entities.halo.fill(sums.values);
   return std::move(sums.values);
-}
-
-/// Collective. Whether a constant that was solved for vanishes at most unknowns between the vertices.
-bool is_hierarchical(const Classes &classes, const Balance &balance, const std::vector<PetscReal> &sums)
-{
-  std::int64_t margin = 0;
-  for (std::size_t c = 0; c < classes.size(); ++c)
-    for (const PetscInt i : classes.vertices[c].size() > 1 ? classes.rows[c] : std::span<const PetscInt>())
-      margin += sums[i] * sums[i] * balance.sizes[i] < vanishing_energy * balance.sizes[classes.vertices[c].front()]
-                    ? 1
-                    : -hierarchical_odds;
-  return all_reduce(classes.entities.halo.comm, margin, MPI_SUM) > 0;
 }
 
 /// A vertex takes its own value, and the rest of a class those of the vertices above it. The values are all 1.
@@ -222,11 +198,9 @@ CoarseSpace space_from_matrix(const Operator &op, Discretization &discretization
   if (constants.basis != Basis::nodal) functions.clear(); // They are not what its unknowns hold.
 
   Classes classes(entities, balance, constants);
-  std::vector<PetscReal> sums = row_sums(op, classes, constants, constants.values);
+  std::vector<PetscReal> sums = row_sums(op, balance, classes, constants, constants.values);
   if (classes.uncover_vertices(sums))
-    sums = row_sums(op, classes, constants, constants.basis == Basis::nodal ? constants.values : sums);
-  if (constants.basis == Basis::other && !constants.has_derivatives && is_hierarchical(classes, balance, sums))
-    constants.basis = Basis::hierarchical;
+    sums = row_sums(op, balance, classes, constants, constants.basis == Basis::nodal ? constants.values : sums);
   // The functions of degree 1 are in a hierarchical basis, so P picks them out. The boundary may hide a few, so a
   // row is kept wherever its sum rounds to 1.
   const bool picks = constants.basis == Basis::hierarchical;

@@ -10,8 +10,6 @@ namespace
 
 /// Each sweep costs about two MatMults. They must damp the higher functions, which 4 do not on tetrahedra.
 constexpr int sweeps = 30;
-/// About this many rows of each rank test a constant. A share needs no more, and each is read twice.
-constexpr std::size_t tested_rows = 500;
 /// If all ones balance more than this share of the rows, the basis is nodal and the sweeps are saved. The rest may be
 /// at the boundary.
 constexpr double nodal_share = 0.85;
@@ -24,17 +22,8 @@ constexpr double most_hats = 0.4;
 /// meshes.
 constexpr double least_hat_balance = 0.5;
 
-/// Collective. The share of the rows that satisfy the predicate.
-template <class Predicate>
-double share_among(MPI_Comm comm, std::span<const PetscInt> rows, Predicate &&predicate)
-{
-  std::array<std::size_t, 2> counts{static_cast<std::size_t>(std::ranges::count_if(rows, predicate)), rows.size()};
-  all_reduce_in_place(comm, std::span<std::size_t>(counts), MPI_SUM);
-  return static_cast<double>(counts[0]) / static_cast<double>(std::max<std::size_t>(counts[1], 1));
-}
-
 /// Collective. 1 at each unknown that is not far below its neighbours, and else 0.
-std::vector<PetscReal> rounded(Extension &smooth, const Balance &balance, const std::vector<PetscInt> &component,
+std::vector<PetscReal> rounded(Extension &smooth, const RowSums &balance, const std::vector<PetscInt> &component,
                                std::span<const PetscInt> rows)
 {
   const LocalMatrix matrix = balance.matrix();
@@ -50,31 +39,26 @@ std::vector<PetscReal> rounded(Extension &smooth, const Balance &balance, const 
 
 } // namespace
 
-std::optional<CoarseSpace> space_of_hats(const Operator &op, const Balance &balance)
+std::optional<CoarseSpace> space_of_hats(const Operator &op, const RowSums &balance)
 {
   const Halo &halo = balance.matrix().halo;
   const Nodes nodes = find_nodes(op);
   const LocalNodes local(nodes, halo);
   const std::vector<PetscInt> &component = local.component;
-  std::vector<PetscInt> rows, sample;
+  std::vector<PetscInt> rows;
   for (PetscInt i = 0; i < halo.owned; ++i)
     if (balance.sizes[i] > 0) rows.push_back(i);
-  for (std::size_t k = 0; k < rows.size(); k += rows.size() / tested_rows | 1U) sample.push_back(rows[k]);
-  const auto balanced_share = [&](std::span<const PetscReal> constant) {
-    return share_among(halo.comm, sample, [&](PetscInt i) {
-      const auto [own, across] = balance.residuals(i, component, nodes.components, constant);
-      return std::max(std::abs(own), across) < balanced_sum;
-    });
-  };
-  const double with_ones = balanced_share({});
+  const double with_ones = balance.balanced_share({nodes.components, component});
   if (with_ones > nodal_share) return std::nullopt;
 
   Extension smooth(balance, nodes.components);
   for (const PetscInt i : rows) smooth.at(i)[component[i]] = 1;
   if (!smooth.relax(rows, sweeps)) return std::nullopt;
   const std::vector<PetscReal> hats = rounded(smooth, balance, component, rows);
-  const double share = share_among(halo.comm, rows, [&](PetscInt i) { return hats[i] > 0; });
-  if (share == 0 || share > most_hats || balanced_share(hats) < std::max(with_ones, least_hat_balance))
+  const auto total = [&](auto mine) { return all_reduce(halo.comm, static_cast<double>(mine), MPI_SUM); };
+  const double count = total(std::ranges::count_if(rows, [&](PetscInt i) { return hats[i] > 0; }));
+  if (count == 0 || count > most_hats * total(rows.size()) ||
+      balance.balanced_share({nodes.components, component, hats}) < std::max(with_ones, least_hat_balance))
     return std::nullopt;
 
   std::vector<PetscInt> site(halo.size(), -1);

@@ -6,13 +6,13 @@
 // costs about 60 MatMults, and next to nothing in a nodal basis without a mass term.
 #pragma once
 
-#include "fields/balance.hpp"
+#include "fields/row_sums.hpp"
 #include "transfer/space.hpp"
 
 namespace dbpatch
 {
 
 /// Collective. P picks out the hat functions. Nothing unless they sum to a constant, and are a minority.
-std::optional<CoarseSpace> space_of_hats(const Operator &op, const Balance &balance);
+std::optional<CoarseSpace> space_of_hats(const Operator &op, const RowSums &balance);
 
 } // namespace dbpatch

@@ -1,34 +1,15 @@
 #include "transfer/no_vertices.hpp"
 
-#include "base/hash.hpp"
-#include "fields/balance.hpp"
+#include "fields/row_sums.hpp"
 #include "transfer/interpolation.hpp"
 
 namespace dbpatch
 {
-namespace
-{
-
-/// Collective. Whether most rows of a sample sum to zero. In H(div), up to a third do by the chance of their signs.
-bool most_rows_sum_to_zero(const Operator &op)
-{
-  constexpr std::size_t sampled = 128; // On each rank. It is enough to tell a third from a half.
-  PetscInt margin = 0;
-  for (std::size_t s = 0; s < sampled && op.rows.count > 0; ++s) {
-    const auto row = static_cast<PetscInt>(mix(9, s) % op.rows.count);
-    if (op.constrained[row]) continue;
-    PetscScalar sum = 0;
-    op.local().for_row(row, [&](PetscInt, PetscScalar value) { sum += value; });
-    margin += std::abs(sum) < balanced_sum * std::abs(op.diagonal[row]) ? 1 : -1;
-  }
-  return all_reduce(op.halo.comm, margin, MPI_SUM) > 0;
-}
-
-} // namespace
 
 CoarseSpace space_without_vertices(const Operator &op, Sites sites)
 {
-  const bool has_constant = most_rows_sum_to_zero(op);
+  // In H(div), up to a third of the rows sum to zero by the chance of their signs.
+  const bool has_constant = 2 * RowSums(op, op.halo).balanced_share() > 1;
   const char *spaces = sites == Sites::edges ? "H(curl)" : "H(div) or H(curl)";
   CoarseSpace space;
   space.findings = {concat("the unknowns lie on ", sites == Sites::edges ? "edges" : "facets", " and none at vertices",

@@ -14,22 +14,11 @@ namespace
 /// have a negative sum, while those between true components cancel on average, in any basis.
 bool are_layers(const Operator &op, const Nodes &nodes)
 {
-  constexpr PetscInt sampled_rows = 256; // On each rank. A mean needs no more.
   // The mean of minus that sum, over the diagonal, above which they are layers. A lower bound could take a vector field
   // for a scalar one, and a higher one the reverse. Either costs AMG iterations.
   constexpr PetscReal leaning = 0.15;
-  const Halo &halo = op.halo;
-  PetscReal excess = 0;
-  for (PetscInt row = 0; row < halo.owned; row += halo.owned / sampled_rows | 1) {
-    if (op.constrained[row] || op.diagonal[row] == 0.0) continue;
-    const PetscInt own = nodes.node_and_component(halo.global(row)).second;
-    PetscScalar across = 0;
-    op.local().for_row(row, [&](PetscInt j, PetscScalar value) {
-      if (nodes.node_and_component(halo.global(j)).second != own) across -= value;
-    });
-    excess += std::clamp<PetscReal>(PetscRealPart(across / op.diagonal[row]), -1, 1) - leaning;
-  }
-  return all_reduce(halo.comm, excess, MPI_SUM) > 0;
+  const auto lean = [](const Leftover &sum) { return std::clamp<PetscReal>(-sum.others, -1, 1); };
+  return RowSums(op, op.halo).mean({nodes.components, LocalNodes(nodes, op.halo).component}, lean) > leaning;
 }
 
 /// Collective. Each unknown is a column, at the given site and of the given component, unless it is a multiplier.

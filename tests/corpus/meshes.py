@@ -43,6 +43,13 @@ def cut_boxes(*counts):
     return Mesh(points, {(len(counts),): _cut(*cells.values(), len(counts))})
 
 
+def crossed(count):
+    """Right triangles whose diagonals alternate."""
+    points, cells = boxes(count, count)
+    mirrored = np.indices((count, count)).sum(0).reshape(-1, 1) % 2 == 1
+    return Mesh(points, {(2,): np.sort(_cut(np.where(mirrored, cells[1, 1][:, [1, 0, 3, 2]], cells[1, 1]), 2))})
+
+
 def mixed(count):
     """Squares, of which every third is cut into triangles."""
     points, cells = jittered(count, count)

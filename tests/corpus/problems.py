@@ -12,7 +12,9 @@ PROBLEMS = {}
 MESHES = {
     "squares": (2, partial(meshes.boxes, 24, 24)),
     "few squares": (2, partial(meshes.boxes, 10, 10)),
+    "very few squares": (2, partial(meshes.boxes, 6, 6)),
     "right triangles": (2, partial(meshes.cut_boxes, 18, 18)),
+    "crossed triangles": (2, partial(meshes.crossed, 40)),
     "triangles": (2, partial(meshes.delaunay, 2, 18)),
     "few triangles": (2, partial(meshes.delaunay, 2, 9)),
     "quadrilaterals": (2, partial(meshes.split_triangles, 9)),
@@ -174,6 +176,7 @@ each([("triangles", 2), ("right triangles", 3), ("right tetrahedra", 2), ("squar
       ("few cubes", 2, "solid"), ("right triangles", 2, "solid", "rollers", "eliminated")],
      ["half the zeros", "most zeros"])
 each("few squares", 3, "solid", "rollers", "eliminated", "no zeros")
+each("crossed triangles", 2, "hierarchical", "walls", "eliminated", "no zeros")
 each([("triangles", 2), ("cubes", 2), ("few tetrahedra", 3)], ["rows only", "wind"], "no zeros")
 each([("few squares", 5, "Lobatto"), ("squares", 2, "Lobatto"), ("few cubes", 4, "Lobatto"), ("cubes", 2, "Lobatto"),
       ("warped squares", 4, "Lobatto"), ("few right tetrahedra", 3, "Lobatto"), ("squares", 3, "Bernstein")],
@@ -205,6 +208,7 @@ each([("few squares", 2), ("few triangles", 2)], "DG",
 each(("few squares", 3), "DG", ["Gauss", ("Gauss", "no zeros"), "GLL", "jump", "wind"])
 each([("few squares", 3), ("few squares", 3, "modal"), ("few prisms", 1)], "DG", "no zeros", [(), "cell blocks"])
 each([("few prisms", 2), ("few squares", 2, "serendipity")], "DG")
+each("very few squares", 3, "DG", "random order")
 
 # Types of matrix.
 each(("triangles", 2), "solid", "block size", ["baij", "sbaij", "dbcell"])

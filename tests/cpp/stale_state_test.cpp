@@ -1,5 +1,6 @@
 // After any change, the next setup is as good as a new PC.
 #include "base/stamp.hpp"
+#include "matrix/matrix_rows.hpp"
 #include "support/boxes.hpp"
 #include "support/cell_grid.hpp"
 
