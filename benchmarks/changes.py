@@ -60,7 +60,7 @@ def compare_repeats() -> None:
         "warped Q3": functools.partial(fem.poisson, hexahedra(14, warp=0.15), 3, fem.left_side),
         "uniform Q3": functools.partial(fem.poisson, hexahedra(14), 3, fem.left_side),
     }
-    print_table("A second setup against a new PC: gain (iterations of the two)", [
+    print_table("A second setup against a new PC: speed (iterations of the two)", [
         ["problem", "first setup, MatMults", "its tests, MatMults", "coefficient by 10%", "coefficient by 100%",
          "diagonal by 30%"],
         *([name, *repeat(assemble)] for name, assemble in problems.items())])

@@ -87,7 +87,7 @@ def compare_meshes() -> None:
 
 
 def compare_compression() -> None:
-    rows = [["problem", "used", "with the option", "without", "AMG", "gain", "against AMG"]]
+    rows = [["problem", "used", "with the option", "without", "AMG", "against without", "against AMG"]]
     problems = {"Q5": lambda: fem.poisson(box("hexahedron", 10), 5), **BOXES, **dict(list(MESHES.items())[2:])}
     for name, make in problems.items():
         problem = make()

@@ -12,7 +12,9 @@ PROBLEMS = {
 
 
 def _rounded(ratio: str) -> str:
-    return f"{float(ratio.rstrip('x')):.1f}x"
+    """A ratio within the noise of the measurement is neither a gain nor a loss."""
+    value = float(ratio.rstrip("x"))
+    return "even" if 0.8 <= value <= 1.25 else f"{value:.1f}x"
 
 
 def table(measured: str) -> str:

@@ -62,6 +62,14 @@ def test_links_lead_somewhere():
             assert (page.parent / target).exists(), (page, target)
 
 
+def test_each_folder_includes_only_those_above_it_in_the_architecture():
+    order = re.findall(r"^\| `src/(\w+)`", (ROOT / "docs/architecture.md").read_text(), re.MULTILINE)
+    assert sorted(order) == sorted(folder.name for folder in (ROOT / "src").iterdir() if folder.is_dir())
+    for file in (ROOT / "src").glob("*/*.[ch]pp"):
+        included = set(re.findall(r'#include "(\w+)/', file.read_text()))
+        assert included <= set(order[:order.index(file.parent.name) + 1]), file
+
+
 def test_the_readme_table_has_the_figures_of_the_performance_page():
     measured = (ROOT / "docs/performance.md").read_text().split("<!-- begin meshes -->")[1].split("<!-- end -->")[0]
     assert runpy.run_path(str(ROOT / "docs/headline.py"))["table"](measured) in README
