@@ -42,6 +42,8 @@ Handle<Mat> matrix_of(Mat interpolation, Triplets triplets)
   const Ragged<PetscInt> by_row = group_by(triplets.rows, end - first);
   Ragged<PetscInt> columns;
   std::vector<PetscScalar> values;
+  columns.data.reserve(by_row.data.size());
+  values.reserve(by_row.data.size());
   Accumulator owned(end - first);
   std::map<PetscInt, PetscScalar> others;
   for (PetscInt row = 0; row < end - first; columns.close(), ++row) {

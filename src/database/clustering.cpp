@@ -38,7 +38,7 @@ class Clustering
 public:
   Clustering(const Population &population, const DatabaseSettings &settings)
       : population_(population), settings_(settings), comm_(population.reader.comm()), clusters_(population, settings),
-        homes_(population.members.size(), -1), lottery_(comm_, settings.seed)
+        homes_(population.members.size(), -1), lottery_(Lottery::seeded(comm_, settings.seed))
   {
   }
 
@@ -202,18 +202,12 @@ private:
     return all_reduce(comm_, moved, MPI_SUM);
   }
 
-  /// A draw of k-means++ for a group, among the members of the batch at first, first + stride and so on. A copy of a
-  /// centre is never drawn.
-  Nominee draw(std::size_t group, std::size_t first = 0, std::size_t stride = 1)
+  /// What member s of the batch brings to a draw. A copy of a centre has no chance.
+  Ticket ticket(std::size_t s, std::size_t election) const
   {
-    const PetscReal least = clusters_.copy_distance(group);
-    Nominee nominee = lottery_.draw((batch_.size() + stride - 1 - first) / stride, [&](std::size_t s) {
-      const Placement &placement = batch_[first + s * stride];
-      const bool takes_part = member(placement).group == group && placement.distance > least;
-      return takes_part ? Ticket{member(placement).count, placement.distance} : Ticket{};
-    });
-    nominee.index = first + nominee.index * stride;
-    return nominee;
+    const Member &one = member(batch_[s]);
+    return batch_[s].distance > clusters_.copy_distance(one.group) ? Ticket{election, one.count, batch_[s].distance}
+                                                                   : Ticket{};
   }
 
   /// Collective. Draws a centre for each cluster that has none. Each draw costs a pass over the batch, so the crowded
@@ -225,7 +219,8 @@ private:
       if (clusters_[c].has_centre() || clusters_.is_crowded(clusters_[c].group)) continue;
       const std::size_t group = clusters_[c].group, peers = clusters_.of_group[group].size();
       std::vector<Nominee> nominees(peers <= most_careful_clusters ? draws : 1);
-      for (Nominee &nominee : nominees) nominee = draw(group);
+      const auto in_group = [&](std::size_t s) { return member(batch_[s]).group == group ? ticket(s, 0) : Ticket{}; };
+      for (Nominee &nominee : nominees) nominee = lottery_.draw(1, batch_.size(), in_group).front();
       take_best(c, elect_members(std::vector(nominees.size(), clusters_.sizes[c]), nominees), sketches);
     }
   }
@@ -281,9 +276,10 @@ private:
       if (!clusters_[c].has_centre() && clusters_.is_crowded(clusters_[c].group) &&
           empty[clusters_[c].group].size() < most)
         empty[clusters_[c].group].push_back(c);
-    std::vector<Nominee> nominees(clusters_.size());
-    for (std::size_t g = 0; g < empty.size(); ++g)
-      for (std::size_t t = 0; t < empty[g].size(); ++t) nominees[empty[g][t]] = draw(g, t, empty[g].size());
+    const std::vector<Nominee> nominees = lottery_.draw(clusters_.size(), batch_.size(), [&](std::size_t s) {
+      const std::vector<std::size_t> &list = empty[member(batch_[s]).group];
+      return list.empty() ? Ticket{} : ticket(s, list[s % list.size()]);
+    });
     std::vector<Square> winners = elect_members(clusters_.sizes, nominees);
     const bool has_drawn = std::ranges::any_of(winners, [](const Square &winner) { return winner.n > 0; });
     adopt(std::move(winners));

@@ -5,22 +5,24 @@
 namespace dbpatch
 {
 
-Lottery::Lottery(MPI_Comm comm, std::int64_t seed)
+Lottery Lottery::seeded(MPI_Comm comm, std::int64_t seed)
 {
   std::seed_seq seeds{seed, static_cast<std::int64_t>(rank_of(comm))};
-  random.seed(seeds);
+  return {std::mt19937_64(seeds)};
 }
 
 double Lottery::uniform() { return std::ldexp(static_cast<double>(random() >> 12U) + 0.5, -52); }
 
-Nominee Lottery::draw(std::size_t points, const std::function<Ticket(std::size_t point)> &ticket)
+std::vector<Nominee> Lottery::draw(std::size_t elections, std::size_t points,
+                                   const std::function<Ticket(std::size_t point)> &ticket)
 {
   // The first of independent exponential clocks is a draw in proportion to their rates.
-  Nominee first;
+  std::vector<Nominee> firsts(elections);
   for (std::size_t s = 0; s < points; ++s)
-    if (const auto [count, distance] = ticket(s); distance > 0)
-      first.consider(std::log(-std::log(uniform()) / count) - (distance < unbounded ? 2 * std::log(distance) : 0), s);
-  return first;
+    if (const auto [election, count, distance] = ticket(s); distance > 0)
+      firsts[election].consider(
+          std::log(-std::log(uniform()) / count) - (distance < unbounded ? 2 * std::log(distance) : 0), s);
+  return firsts;
 }
 
 std::vector<int> winning_ranks(MPI_Comm comm, std::span<const Nominee> nominees)

@@ -26,21 +26,22 @@ struct Nominee {
 
 /// What a point brings to a draw of k-means++. By default it has no chance.
 struct Ticket {
+  std::size_t election = 0;
   PetscReal count = 0;    ///< The patches that it stands for.
   PetscReal distance = 0; ///< From the nearest centre. It is unbounded for all points or for none.
 };
 
 /// The random numbers of one rank.
-class Lottery
-{
-public:
-  Lottery(MPI_Comm comm, std::int64_t seed);
+struct Lottery {
+  /// A stream of its own for each rank and each seed.
+  static Lottery seeded(MPI_Comm comm, std::int64_t seed);
 
   /// Between 0 and 1, and the same with any standard library.
   double uniform();
-  /// This rank's part of a draw of k-means++ among that many points. The chance of each is in proportion to its count,
-  /// times its squared distance.
-  Nominee draw(std::size_t points, const std::function<Ticket(std::size_t point)> &ticket);
+  /// This rank's nominees in some draws of k-means++, among that many points. The chance of each point in its election
+  /// is in proportion to its count, times its squared distance.
+  std::vector<Nominee> draw(std::size_t elections, std::size_t points,
+                            const std::function<Ticket(std::size_t point)> &ticket);
 
   std::mt19937_64 random;
 };

@@ -57,13 +57,11 @@ void Population::align_members()
 
   std::vector<std::size_t> sizes(groups.size());
   std::ranges::transform(groups, sizes.begin(), &Group::size);
-  Lottery lottery(reader.comm(), 0);
+  Lottery lottery{std::mt19937_64(rank_of(reader.comm()))};
   for (int round = 0; round < most_references; ++round) {
-    std::vector<Nominee> nominees(groups.size());
-    for (std::size_t g = 0; g < groups.size(); ++g)
-      nominees[g] = lottery.draw(members.size(), [&](std::size_t m) {
-        return members[m].group == g && gaps[m] > least_gap ? Ticket{members[m].count, gaps[m]} : Ticket{};
-      });
+    const std::vector<Nominee> nominees = lottery.draw(groups.size(), members.size(), [&](std::size_t m) {
+      return gaps[m] > least_gap ? Ticket{members[m].group, members[m].count, gaps[m]} : Ticket{};
+    });
     const std::vector<Square> winners = elect(reader.comm(), sizes, nominees, [&](std::size_t m, Square &matrix) {
       if (nearest[m]) follow_nearest(m);
       read(m, matrix);

@@ -97,7 +97,7 @@ private:
     if (!trial_) return {true};
     respond();
     unlevelled_growth_ = growth_ = trial_->growth(response_);
-    return {growth_ <= suspect_growth, shares && shares_much_ ? unbounded : growth_};
+    return ruling(shares);
   }
 
   Ruling level(bool shares)
@@ -106,8 +106,11 @@ private:
     result_.smoother->level_weights(reader_, in_floating_patches(result_.layout(), result_.database.value()));
     respond();
     growth_ = trial_->growth(response_);
-    return {growth_ <= suspect_growth};
+    return ruling(shares);
   }
+
+  /// A smoother that shares much is no fallback, since own inverses take its place.
+  Ruling ruling(bool shares) const { return {growth_ <= suspect_growth, shares && shares_much_ ? unbounded : growth_}; }
 
   bool is_exact(const Database &database) const
   {

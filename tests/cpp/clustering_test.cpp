@@ -103,20 +103,16 @@ TEST(Clustering, RefusesASizeBelowTheGroupsUnlessBootstrapped)
 TEST(Clustering, IterationsAndBootstrapLowerTheVariance)
 {
   const auto problem = poisson({.cells = 16, .degree = 2, .rho = models::smooth});
-  PetscReal gains = 0;
   for (const std::string scale : {" -pc_dbpatch_scale 0 ", " -pc_dbpatch_scale 1 "}) {
     const std::string size = scale + "-pc_dbpatch_database_size 12 ";
     const PetscReal greedy = variance_of(make_pc(problem.matrix, size));
-    // A mean does not minimize the spectral distance, so only varmin is sure not to lose. Its seeds may be the best.
-    const PetscReal gain = variance_of(make_pc(problem.matrix, methods[2] + size + "-pc_dbpatch_max_it 0")) -
-                           variance_of(make_pc(problem.matrix, methods[2] + size));
-    EXPECT_GE(gain, 0) << scale;
-    gains += gain;
+    // A mean does not minimize the spectral distance, so only varmin is sure to gain from every iteration.
+    EXPECT_LT(variance_of(make_pc(problem.matrix, methods[2] + size)),
+              variance_of(make_pc(problem.matrix, methods[2] + size + "-pc_dbpatch_max_it 0")));
     for (const char *method : {methods[1], methods[2]})
       EXPECT_LT(variance_of(make_pc(problem.matrix, method + size + "-pc_dbpatch_bootstrap")), greedy)
           << method << scale;
   }
-  EXPECT_GT(gains, 0);
 }
 
 TEST(Clustering, BootstrapHandlesMoreClustersThanAMemberLooksAt)
@@ -138,14 +134,12 @@ TEST(Clustering, ManyClustersAreSeededInRoundsAndFindTheirGroups)
 {
   constexpr int groups = 300;
   std::vector<double> numbers;
-  // Far from zero, so that every group that is missed adds about the same relative distance.
-  constexpr double offset = 1e4;
-  for (int k = 1; k <= groups; ++k) numbers.insert(numbers.end(), {offset + k, offset + k + 1e-4});
+  for (int k = 1; k <= groups; ++k) numbers.insert(numbers.end(), {1.0 * k, k + 1e-4});
   const Handle<PC> pc = cluster_numbers(numbers, concat(methods[0], " -pc_dbpatch_database_size ", groups));
   PetscReal mean = 0;
   check(PCDBPatchComputeObjective(pc, 0, nullptr, nullptr, &mean));
   EXPECT_EQ(entry_count(pc), groups);
-  EXPECT_LT(mean * offset, 0.16) << "About the share of the groups that were missed. Uniform draws miss a quarter";
+  EXPECT_LT(mean, 2e-3);
 }
 
 TEST(Clustering, MiniBatchesComeCloseToTheWhole)
