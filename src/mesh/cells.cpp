@@ -5,6 +5,7 @@
 #include "matrix/lists.hpp"
 #include "mesh/block_cells.hpp"
 #include "mesh/cliques.hpp"
+#include "mesh/completion.hpp"
 #include "mesh/discontinuous.hpp"
 #include "mesh/inner_rows.hpp"
 #include "mesh/near_cliques.hpp"
@@ -35,6 +36,10 @@ Cells cells_of_matrix(const Operator &op, PetscInt max_size)
     if (lists) cells.dofs = std::move(*lists);
     return Ruling{lists.has_value()};
   };
+  const auto complete = [&](std::optional<Ragged<PetscInt>> lists) {
+    if (lists && complete_cells(op, lengths, *lists)) cells.recovered = true;
+    return take(std::move(lists));
+  };
   std::optional<Graph> graph; // For the last two recipes.
 
   const auto blocks = [&] {
@@ -42,7 +47,7 @@ Cells cells_of_matrix(const Operator &op, PetscInt max_size)
     cells.from_blocks = ruling.is_taken;
     return ruling;
   };
-  const auto inner_rows = [&] { return take(cells_from_inner_rows(op, lengths)); };
+  const auto inner_rows = [&] { return complete(cells_from_inner_rows(op, lengths)); };
   const auto numbering = [&] { return take(discontinuous_cells(op)); };
   // Where zeros were dropped, the nodes of a vector field show the cells better than the unknowns do.
   const auto of_nodes = [&] {
@@ -57,9 +62,9 @@ Cells cells_of_matrix(const Operator &op, PetscInt max_size)
   const auto near_cliques = [&] {
     const std::optional<UsualCell> usual = usual_damaged_cell(op, graph.emplace(op, lengths));
     cells.recovered = usual.has_value();
-    return usual ? take(recover_cells(op, *graph, *usual)) : Ruling{};
+    return usual ? complete(recover_cells(op, *graph, *usual)) : Ruling{};
   };
-  const auto cliques = [&] { return take(cells_of_cliques(op, *graph)); };
+  const auto cliques = [&] { return complete(cells_of_cliques(op, *graph)); };
 
   std::vector<Recipe> recipes;
   if (block_sum_of(op.given)) recipes.push_back({"blocks", blocks});

@@ -8,7 +8,8 @@
 // 5. Near cliques, if a sample shows that many cells lack a coupling (near_cliques.hpp).
 // 6. The cliques of the graph (cliques.hpp).
 //
-// On a mesh, each search is linear in the size of the pattern.
+// Cells that lack only a few unknowns are then completed (completion.hpp). On a mesh, each search is linear in the size
+// of the pattern.
 #pragma once
 
 #include "matrix/operator.hpp"

@@ -71,7 +71,8 @@ public:
       const double bonus = size == usual.size ? 1 / std::sqrt(size) : 0; // One vote.
       best = std::max(best, {std::min(score + bonus, nearly_usual * usual.score), members.size()});
     });
-    while (members.size() > best.second) remove_last();
+    while (members.size() > best.second) remove(members.size() - 1);
+    improve();
   }
 
   bool holds(PetscInt node) const { return state_[node] == member; }
@@ -129,6 +130,21 @@ private:
     return best;
   }
 
+  /// Replaces the weakest member while an outsider would add more couplings.
+  void improve()
+  {
+    for (std::size_t round = 0; round < members.size() / 2; ++round) {
+      const auto weakest = std::ranges::min_element(
+          members, {}, [&](PetscInt node) { return votes_[node] >= graph_.lengths[node] ? size : votes_[node]; });
+      const PetscInt out = *weakest, in = best_outsider();
+      if (in < 0 || graph_.sizes[in] != graph_.sizes[out]) return;
+      const PetscInt lost = is_coupled(out, in) ? graph_.sizes[out] : 0;
+      if (votes_[in] - lost <= votes_[out] - graph_.sizes[out]) return;
+      remove(weakest - members.begin());
+      add(in);
+    }
+  }
+
   /// Returns the best outsider among the neighbours of the node, or -1.
   PetscInt add(PetscInt node)
   {
@@ -148,9 +164,9 @@ private:
     return best;
   }
 
-  void remove_last()
+  void remove(std::size_t position)
   {
-    const PetscInt node = members.back();
+    const PetscInt node = std::exchange(members[position], members.back());
     members.pop_back();
     state_[node] = candidate;
     size -= graph_.sizes[node];
@@ -289,7 +305,7 @@ bool couples_whole_blocks(const Operator &op, const Graph &graph)
 
 std::optional<UsualCell> usual_damaged_cell(const Operator &op, const Graph &graph)
 {
-  // Below this share of damaged cells, the cliques serve as well, at less cost.
+  // Below this share of damaged cells, the cliques and complete_cells() find them all, at less cost.
   constexpr double damaged_share = 0.15;
   // The share of the sample that must agree on the size. The rest is at the boundary, or has strayed. A higher share
   // would fail on small meshes.

@@ -176,6 +176,8 @@ each([("triangles", 2), ("right triangles", 3), ("right tetrahedra", 2), ("squar
       ("few cubes", 2, "solid"), ("right triangles", 2, "solid", "rollers", "eliminated")],
      ["half the zeros", "most zeros"])
 each("few squares", 3, "solid", "rollers", "eliminated", "no zeros")
+each("few squares", 3, "Bernstein", "two fields", "smooth", "rows only", "by field", "most zeros")
+each("few prisms", 2, "two fields", "jump", "rows only", "entities order", "half the zeros")
 each("crossed triangles", 2, "hierarchical", "walls", "eliminated", "no zeros")
 each([("triangles", 2), ("cubes", 2), ("few tetrahedra", 3)], ["rows only", "wind"], "no zeros")
 each([("few squares", 5, "Lobatto"), ("squares", 2, "Lobatto"), ("few cubes", 4, "Lobatto"), ("cubes", 2, "Lobatto"),

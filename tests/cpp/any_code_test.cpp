@@ -272,17 +272,17 @@ TEST(DroppedZeros, TheCellsOfAnIrregularMeshAreRecovered)
   }
 }
 
-TEST(DroppedZeros, ACellThatLacksOneCouplingCostsNoIterations)
+TEST(DroppedZeros, ACellThatLacksOneCouplingIsCompleted)
 {
-  for (const auto &[dim, degree] : {std::array{2, 2}, {2, 4}, {3, 2}}) {
-    const Box box({.cells = std::vector(dim, dim == 2 ? 8 : 4), .components = {{degree}}});
-    const PetscInt whole = Solved(box.matrix).count;
-    const auto cell = box.cells[box.cells.size() / 2];
+  for (const auto &[dim, degree, components] : {std::array{2, 2, 1}, {2, 4, 1}, {3, 2, 1}, {3, 3, 1}, {2, 3, 2}}) {
+    const Ragged<PetscInt> cells = simplex_cells(dim, dim == 2 ? 6 : 3, degree, components);
+    const Handle<Mat> whole = assemble_cells(cells);
+    const auto cell = cells[cells.size() / 2];
     for (const PetscInt i : cell.subspan(1, 5)) {
-      const PetscInt j = cell.back();
-      const Handle<Mat> matrix = without(
-          box.matrix, [&](PetscInt row, PetscInt column) { return std::minmax(row, column) == std::minmax(i, j); });
-      EXPECT_LE(Solved(matrix).count, whole + 2) << dim << "D, degree " << degree << ", " << i;
+      const PetscInt j = cell.front();
+      const Handle<Mat> matrix =
+          without(whole, [&](PetscInt row, PetscInt column) { return std::minmax(row, column) == std::minmax(i, j); });
+      EXPECT_EQ(as_sets(patches_of(make_pc(matrix))), as_sets(cells)) << dim << "D, degree " << degree << ", " << i;
     }
   }
 }

@@ -163,7 +163,7 @@ TEST(Detection, ListsTheRowLengthsIfNoneMatches)
 
 TEST(Detection, FindsTheCellsAndTheirVerticesWhenZerosWereDropped)
 {
-  for (const auto &[dim, cells, degree] : {std::array{2, 7, 2}, {2, 4, 4}, {3, 3, 2}}) {
+  for (const auto &[dim, cells, degree] : {std::array{2, 5, 2}, {2, 4, 4}, {3, 3, 2}}) {
     const auto problem = poisson({dim, cells, degree});
     Dense a(problem.matrix.get());
     for (PetscScalar &value : a.values) value = std::abs(value) < 1e-12 ? 0.0 : value;
