@@ -12,6 +12,8 @@ struct ApplySettings {
   PCDBPatchSweep sweep = PC_DBPATCH_SWEEP_ADDITIVE;
   PCDBPatchKernel kernel = PC_DBPATCH_KERNEL_AUTO;
 
+  /// Whether symmetric entries give a symmetric smoother.
+  bool keeps_symmetry() const { return weights != PC_DBPATCH_WEIGHTS_LEFT && sweep != PC_DBPATCH_SWEEP_MULTIPLICATIVE; }
   bool operator==(const ApplySettings &) const = default;
 };
 

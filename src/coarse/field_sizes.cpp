@@ -22,8 +22,7 @@ FieldSizes::FieldSizes(const Operator &op, const CoarseSpace &space, Mat coarse)
 {
   roll_call(comm_of(coarse));
   units_ = means(diagonal_of(coarse));
-  const auto zeros = std::ranges::count(op.diagonal, PetscScalar(0));
-  const bool has_pressure = on_any_rank(op.halo.comm, zeros > std::ssize(op.multipliers));
+  const bool has_pressure = op.is_saddle_point();
   if (!has_pressure && std::ranges::max(units_) <= unit_gap * std::ranges::min(units_)) {
     components_.of = std::vector<PetscInt>(); // Unlike clear(), this frees the memory.
     return;

@@ -115,12 +115,9 @@ Means::Points Means::seed_centres(const Points &points, std::size_t most, std::u
   Lottery lottery = Lottery::seeded(comm_, static_cast<std::int64_t>(seed));
   Points centres;
   std::vector<float> gaps(points.size(), std::numeric_limits<float>::infinity());
+  const auto ticket = [&](std::size_t s) { return Ticket{0, 1, std::sqrt(gaps[s])}; };
   while (centres.size() < most) {
-    const Nominee mine = lottery.draw(1, points.size(),
-                                      [&](std::size_t s) {
-                                        return Ticket{0, 1, std::sqrt(gaps[s])};
-                                      })
-                             .front();
+    const Nominee mine = lottery.draw(1, points.size(), ticket).front();
     const int winner = winning_ranks(comm_, {&mine, 1}).front();
     if (winner < 0) break;
     std::vector<float> &centre = centres.emplace_back(features_.size());

@@ -56,7 +56,7 @@ struct SquareView {
 struct Square {
   Square() = default;
   explicit Square(std::size_t size) : n(size), values(size * size) {}
-  explicit Square(SquareView op) : n(op.n), values(op.data, op.data + op.n * op.n) {}
+  explicit Square(SquareView view) : n(view.n), values(view.data, view.data + view.n * view.n) {}
 
   /// Leaves the values undefined.
   void resize(std::size_t size)

@@ -111,6 +111,11 @@ double Operator::dense_length() const
   return times_the_mean * sums[0] / std::max(sums[1], 1.0);
 }
 
+bool Operator::is_saddle_point() const
+{
+  return on_any_rank(halo.comm, std::ranges::count(diagonal, PetscScalar(0)) > std::ssize(multipliers));
+}
+
 std::vector<PetscReal> Operator::scaling(const Halo &seen) const
 {
   std::vector<PetscReal> factors(seen.size() + 1);

@@ -38,6 +38,8 @@ public:
 
   /// Collective. A longer row is dense: it belongs to a constraint on the whole mesh, and not to an element.
   double dense_length() const;
+  /// Collective. Whether the diagonal has more zeros than the multipliers account for, as that of a pressure has.
+  bool is_saddle_point() const;
   /// Collective. |diagonal|^-1/2 for each unknown of a halo, or 0 where the diagonal is. A last 0 stands for the
   /// unknowns outside the halo.
   std::vector<PetscReal> scaling(const Halo &seen) const;

@@ -14,7 +14,7 @@ bool Config::reads_values() const
 bool chooses_step_damping(const Settings &settings, PCCompositeType composition)
 {
   return composition == PC_COMPOSITE_SYMMETRIC_MULTIPLICATIVE && !settings.damping_given && !settings.auto_damping &&
-         settings.weights != PC_DBPATCH_WEIGHTS_LEFT && settings.sweep != PC_DBPATCH_SWEEP_MULTIPLICATIVE;
+         settings.keeps_symmetry();
 }
 
 void refuse_contradictions(const Config &config)

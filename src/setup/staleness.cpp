@@ -28,9 +28,7 @@ auto geometry_settings(const Config &config)
 /// inherit those. A smoother is tested only once.
 bool has_lost_symmetry(const Settings &settings, const Reading &reading, Smoothing &last)
 {
-  const bool could_be_symmetric =
-      settings.weights != PC_DBPATCH_WEIGHTS_LEFT && settings.sweep != PC_DBPATCH_SWEEP_MULTIPLICATIVE;
-  if (!last.smoother || !could_be_symmetric || last.is_symmetric) return false;
+  if (!last.smoother || !settings.keeps_symmetry() || last.is_symmetric) return false;
   const Logged logged(Event::trial);
   if (!is_symmetric(reading.op->matrix)) return false;
   last.is_symmetric = is_symmetric(reading.op->matrix, [&](Vec x, Vec y) { last.smoother->apply(x, y); });

@@ -105,8 +105,7 @@ CoarseSpace none_because(const char *cause)
 CoarseSpace continuous_space(const Operator &op, const Layout &cells)
 {
   const char *no_nodes = "the continuous space cannot be found in this basis, or a mass term hides it";
-  const auto zeros = std::ranges::count(op.diagonal, PetscScalar(0));
-  if (on_any_rank(op.halo.comm, zeros > std::ssize(op.multipliers))) return none_because("this is a saddle point");
+  if (op.is_saddle_point()) return none_because("this is a saddle point");
   const FacePairs faces(op, cells);
   const Halo &halo = faces.halo;
   if (faces.left_apart > most_left_apart) return none_because("the coefficient jumps from cell to cell");
