@@ -51,55 +51,109 @@ DBPATCH_VECTORIZED void scale(const std::vector<PetscReal> &left, SquareView a, 
 
 constexpr std::size_t block = 4; ///< The doubles in an AVX2 vector.
 
-/// Scales some blocks of the pivot row, which then stay in registers, and subtracts them from every row.
-template <std::size_t blocks>
-void subtract_row(std::size_t n, std::size_t stride, PetscScalar factor, const PetscScalar *multiples,
-                  PetscScalar *pivot_row, PetscScalar *rows)
-{
 #if defined(PETSC_USE_COMPLEX)
-  using Vector = PetscScalar;
+using Vector = PetscScalar;
 #else
-  using Vector = double __attribute__((vector_size(block * sizeof(double)), aligned(alignof(double)), may_alias));
+using Vector = double __attribute__((vector_size(block * sizeof(double)), aligned(alignof(double)), may_alias));
 #endif
+
+/// The pivots that are eliminated together. Each row is then loaded and stored once for all of them.
+constexpr std::size_t panel_width = block;
+
+/// Adds to some blocks of every row a combination of the pivot rows, which stay in registers.
+template <std::size_t blocks>
+void add_pivot_rows(std::size_t n, std::size_t stride, const PetscScalar *panel, PetscScalar *pivot_rows,
+                    PetscScalar *rows)
+{
   constexpr std::size_t count = blocks * block * sizeof(PetscScalar) / sizeof(Vector);
-  Vector part[count];
-  for (std::size_t t = 0; t < count; ++t) part[t] = reinterpret_cast<Vector *>(pivot_row)[t] *= factor;
+  Vector parts[panel_width][count];
+  for (std::size_t t = 0; t < panel_width; ++t)
+    for (std::size_t v = 0; v < count; ++v) {
+      parts[t][v] = reinterpret_cast<Vector *>(pivot_rows + t * stride)[v];
+      reinterpret_cast<Vector *>(pivot_rows + t * stride)[v] = Vector{};
+    }
   for (std::size_t i = 0; i < n; ++i, rows += stride) {
-    const PetscScalar multiple = multiples[i];
-    for (std::size_t t = 0; t < count; ++t) reinterpret_cast<Vector *>(rows)[t] -= multiple * part[t];
+    Vector sums[count];
+    for (std::size_t v = 0; v < count; ++v) sums[v] = reinterpret_cast<Vector *>(rows)[v];
+    for (std::size_t t = 0; t < panel_width; ++t)
+      for (std::size_t v = 0; v < count; ++v) sums[v] += panel[t * stride + i] * parts[t][v];
+    for (std::size_t v = 0; v < count; ++v) reinterpret_cast<Vector *>(rows)[v] = sums[v];
   }
 }
 
-/// Gauss-Jordan elimination in place, with row swaps. Returns false at a zero pivot. work has room for n rows of whole
-/// SIMD vectors and two more.
+/// Eliminates with pivot k within a panel, which holds some columns of the rows one after the other.
+bool eliminate_in_panel(std::size_t k, std::size_t stride, PetscScalar *panel, PetscScalar *rows, PetscBLASInt *pivots)
+{
+  PetscScalar *column = panel + k % panel_width * stride;
+  PetscReal largest = 0;
+#pragma omp simd reduction(max : largest)
+  for (std::size_t i = k + 1; i < stride; ++i) largest = std::max(largest, std::abs(column[i]));
+  std::size_t pivot = k;
+  if (largest > pivot_advantage * std::abs(column[k])) {
+    while (pivot + 1 < stride && std::abs(column[pivot]) != largest) ++pivot;
+    std::swap_ranges(rows + k * stride, rows + (k + 1) * stride, rows + pivot * stride);
+    for (std::size_t t = 0; t < panel_width; ++t) std::swap(panel[t * stride + k], panel[t * stride + pivot]);
+  }
+  if (column[k] == 0.0) return false;
+  pivots[k] = static_cast<PetscBLASInt>(pivot);
+  const PetscScalar factor = 1.0 / column[k];
+  const std::size_t count = stride * sizeof(PetscScalar) / sizeof(Vector);
+  for (PetscScalar *other = panel; other != panel + panel_width * stride; other += stride) {
+    if (other == column) continue;
+    const PetscScalar value = factor * other[k];
+    for (std::size_t v = 0; v < count; ++v)
+      reinterpret_cast<Vector *>(other)[v] -= value * reinterpret_cast<Vector *>(column)[v];
+    other[k] = value;
+  }
+  for (std::size_t v = 0; v < count; ++v) reinterpret_cast<Vector *>(column)[v] *= -factor;
+  column[k] = factor;
+  return true;
+}
+
+/// Gauss-Jordan elimination in place, with row swaps. Returns false at a zero pivot. The matrix is padded with the
+/// identity to whole SIMD vectors, and work has room for that, a panel and one more vector.
 DBPATCH_VECTORIZED bool eliminate(std::size_t n, PetscScalar *a, PetscScalar *work, PetscBLASInt *pivots)
 {
   const std::size_t stride = (n + block - 1) / block * block;
   work += block - reinterpret_cast<std::uintptr_t>(work) / sizeof(PetscScalar) % block; // Aligned vectors.
-  PetscScalar *column = work + n * stride;
-  for (std::size_t i = 0; i < n; ++i)
-    std::fill(std::copy_n(a + i * n, n, work + i * stride), work + (i + 1) * stride, 0);
-  for (std::size_t k = 0; k < n; ++k) {
-    PetscScalar *row = work + k * stride;
-    std::size_t pivot = k;
-    for (std::size_t i = 0; i < n; ++i) column[i] = std::exchange(work[i * stride + k], 0);
-    for (std::size_t i = k + 1; i < n; ++i)
-      pivot = std::abs(column[i]) > pivot_advantage * std::abs(column[pivot]) ? i : pivot;
-    if (column[pivot] == 0.0) return false;
-    pivots[k] = static_cast<PetscBLASInt>(pivot);
-    if (pivot != k) std::swap_ranges(row, row + stride, work + pivot * stride);
-    std::swap(column[k], column[pivot]);
-    const PetscScalar factor = 1.0 / std::exchange(column[k], 0);
-    row[k] = 1;
+  PetscScalar *panel = work + stride * stride;
+  std::fill_n(work, stride * stride, 0);
+  for (std::size_t i = 0; i < n; ++i) std::copy_n(a + i * n, n, work + i * stride);
+  for (std::size_t i = n; i < stride; ++i) work[i * stride + i] = 1;
+  for (std::size_t first = 0; first < n; first += panel_width) {
+    for (std::size_t i = 0; i < stride; ++i)
+      for (std::size_t t = 0; t < panel_width; ++t) panel[t * stride + i] = work[i * stride + first + t];
+    for (std::size_t k = first; k < std::min(n, first + panel_width); ++k)
+      if (!eliminate_in_panel(k, stride, panel, work, pivots)) return false;
+    // The panel now has the combination of the old pivot rows that each row takes. It is also their own new columns.
+    PetscScalar *pivot_rows = work + first * stride;
+    for (std::size_t i = 0; i < n; ++i) std::fill_n(work + i * stride + first, panel_width, 0);
+    for (std::size_t t = 0; t < panel_width; ++t) pivot_rows[t * stride + first + t] = 1;
     std::size_t j = 0;
-    for (; j + 4 * block <= stride; j += 4 * block) subtract_row<4>(n, stride, factor, column, row + j, work + j);
-    for (; j < stride; j += block) subtract_row<1>(n, stride, factor, column, row + j, work + j);
+    for (; j + 2 * block <= stride; j += 2 * block) add_pivot_rows<2>(n, stride, panel, pivot_rows + j, work + j);
+    if (j < stride) add_pivot_rows<1>(n, stride, panel, pivot_rows + j, work + j);
   }
   for (std::size_t i = 0; i < n; ++i) std::copy_n(work + i * stride, n, a + i * n);
   for (std::size_t k = n; k-- > 0;)
     for (std::size_t i = 0; i < n && std::cmp_not_equal(pivots[k], k); ++i)
       std::swap(a[i * n + k], a[i * n + pivots[k]]);
   return true;
+}
+
+/// Finds the factors that bring the sum of moduli to 1 in each row, and then in each column.
+DBPATCH_VECTORIZED void equilibrate(SquareView a, PetscReal *rows, PetscReal *columns)
+{
+  for (std::size_t i = 0; i < a.n; ++i) {
+    PetscReal sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (std::size_t j = 0; j < a.n; ++j) sum += std::abs(a(i, j));
+    rows[i] = reciprocal(sum);
+  }
+  std::fill_n(columns, a.n, 0);
+  for (std::size_t i = 0; i < a.n; ++i)
+#pragma omp simd
+    for (std::size_t j = 0; j < a.n; ++j) columns[j] += rows[i] * std::abs(a(i, j));
+  std::transform(columns, columns + a.n, columns, reciprocal);
 }
 
 /// With u and vt, a = vt diag(values) u, all stored by rows.
@@ -132,21 +186,13 @@ std::vector<PetscReal> singular_values(SquareView a, Square *u = nullptr, Square
 Inversion Inverter::invert(SquareView a, PetscScalar *inverse)
 {
   rows_.resize(a.n);
-  columns_.assign(a.n, 0);
-  for (std::size_t i = 0; i < a.n; ++i) {
-    PetscReal sum = 0;
-#pragma omp simd reduction(+ : sum)
-    for (std::size_t j = 0; j < a.n; ++j) sum += std::abs(a(i, j));
-    const PetscReal factor = rows_[i] = reciprocal(sum);
-#pragma omp simd
-    for (std::size_t j = 0; j < a.n; ++j) columns_[j] += factor * std::abs(a(i, j));
-  }
-  std::ranges::transform(columns_, columns_.begin(), reciprocal);
+  columns_.resize(a.n);
+  equilibrate(a, rows_.data(), columns_.data());
   scale(rows_, a, columns_, inverse);
   const SquareView result{a.n, inverse};
   const PetscReal size = infinity_norm(result);
 
-  auto n = static_cast<PetscBLASInt>(a.n), length = static_cast<PetscBLASInt>(lapack_block * (a.n + 2));
+  auto n = static_cast<PetscBLASInt>(a.n), length = static_cast<PetscBLASInt>(lapack_block * (a.n + 2 * block));
   PetscBLASInt info = 0;
   pivots_.resize(a.n);
   work_.resize(length);
