@@ -3,6 +3,7 @@
 
 #include "base/agreement.hpp"
 
+#include <algorithm>
 #include <climits>
 #include <cstdint>
 #include <map>
@@ -47,6 +48,14 @@ T all_reduce(MPI_Comm comm, T value, MPI_Op op)
   return value;
 }
 
+/// Gives every rank each plain value, which those that lack it hold as zero bits.
+template <class T>
+void merge_bits(MPI_Comm comm, std::span<T> values)
+{
+  roll_call(comm);
+  check_mpi(MPI_Allreduce(MPI_IN_PLACE, values.data(), mpi_count(values.size_bytes()), MPI_BYTE, MPI_BOR, comm));
+}
+
 inline bool on_any_rank(MPI_Comm comm, bool value) { return all_reduce(comm, value ? 1 : 0, MPI_MAX) != 0; }
 
 /// The sum of value over the lower ranks.
@@ -80,20 +89,35 @@ std::vector<T> all_gather(MPI_Comm comm, const std::vector<T> &mine)
   return all;
 }
 
-/// The sum over all ranks of a short table of counts.
-template <class Key>
-std::map<Key, PetscInt> sum_counts(MPI_Comm comm, const std::map<Key, PetscInt> &mine)
+/// The same for a sample whose size over all ranks is bounded. It is a reduction, so its cost hardly grows with the
+/// number of ranks, while that of an all-gather is in proportion to it.
+template <class T>
+std::vector<T> pool(MPI_Comm comm, const std::vector<T> &mine)
 {
-  struct Line {
-    Key key;
-    PetscInt count;
-  };
-  std::vector<Line> lines;
-  lines.reserve(mine.size());
-  for (const auto &[key, count] : mine) lines.push_back({key, count});
-  std::map<Key, PetscInt> all;
-  for (const Line &line : all_gather(comm, lines)) all[line.key] += line.count;
+  const std::size_t before = sum_before(comm, mine.size());
+  std::vector<T> all(all_reduce(comm, mine.size(), MPI_SUM));
+  const std::span bytes = std::as_writable_bytes(std::span(all));
+  std::ranges::fill(bytes, std::byte{});
+  std::ranges::copy(std::as_bytes(std::span(mine)), bytes.subspan(before * sizeof(T)).begin());
+  merge_bits(comm, bytes);
   return all;
+}
+
+/// The plain values of one rank, on all.
+template <class T>
+std::vector<T> broadcast(MPI_Comm comm, int root, std::vector<T> values)
+{
+  values.resize(all_reduce(comm, rank_of(comm) == root ? values.size() : 0, MPI_MAX));
+  roll_call(comm);
+  check_mpi(MPI_Bcast(values.data(), mpi_count(values.size() * sizeof(T)), MPI_BYTE, root, comm));
+  return values;
+}
+
+/// Collective. This rank's part of a total that is spread in proportion to mine. It is no more than mine.
+inline std::size_t share_of(MPI_Comm comm, std::size_t total, std::size_t mine)
+{
+  const std::size_t before = sum_before(comm, mine), all = std::max<std::size_t>(all_reduce(comm, mine, MPI_SUM), 1);
+  return std::min(total * (before + mine) / all - total * before / all, mine);
 }
 
 /// Messages by the rank at their other end.

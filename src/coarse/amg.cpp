@@ -66,7 +66,9 @@ SavedOptions boomeramg_options(Mat coarse, bool symmetric_sweeps, SavedOptions u
   const char *forward = split ? "l1-Gauss-Seidel" : "SOR/Jacobi";
   const char *backward = split ? "backward-l1-Gauss-Seidel" : "backward-SOR/Jacobi";
   SavedOptions settings{{"coarsen_type", solid ? "HMIS" : "Falgout"},
-                        {"interp_type", solid ? "ext+i" : "classical"},
+                        {"interp_type", !solid       ? "classical"
+                                        : block == 1 ? "ext+i-mm"
+                                                     : "ext+i"},
                         {"p_max", solid ? longest_amg_row : "0"},
                         {"no_cf", solid ? "true" : "false"},
                         {"numfunctions", concat(block)},

@@ -36,7 +36,7 @@ std::vector<PetscInt> find_multipliers(const Operator &op, Mat interpolation)
     if (is_dense) dense.push_back(all.back());
   }
   for (const std::vector<PetscInt> *rows : {&all, &dense})
-    if (all_reduce(comm, rows->size(), MPI_SUM) <= most_multipliers) return all_gather(comm, *rows);
+    if (all_reduce(comm, rows->size(), MPI_SUM) <= most_multipliers) return pool(comm, *rows);
   return {};
 }
 

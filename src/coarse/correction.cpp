@@ -271,12 +271,24 @@ void Correction::interpolate(Vec x, Vec y, bool transpose, const Smooth &smooth)
   if (smooth) check(VecAXPY(y, 1, smoothed_));
 }
 
-void Correction::apply(Vec x, Vec y, bool transpose, PC reporter, const Smooth &smooth)
+void Correction::restrict_and_solve(Vec x, bool transpose, PC reporter)
 {
   if (transpose && !solver_.transposes()) prepare_transpose();
   check(MatMultTranspose(problem_.interpolation, x, rhs_));
   solve(rhs_, solution_, transpose);
   check(KSPCheckSolve(last_used_->ksp(), reporter, solution_));
+}
+
+void Correction::add(Vec x, Vec y, bool transpose, PC reporter)
+{
+  restrict_and_solve(x, transpose, reporter);
+  check(MatMultAdd(problem_.interpolation, solution_, y, y));
+  if (problem_.spikes) problem_.spikes->add(x, y);
+}
+
+void Correction::apply(Vec x, Vec y, bool transpose, PC reporter, const Smooth &smooth)
+{
+  restrict_and_solve(x, transpose, reporter);
   if (!problem_.spikes) return interpolate(x, y, transpose, smooth);
   if (!bordered_) {
     interpolate(x, y, transpose, nullptr);

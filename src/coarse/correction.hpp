@@ -44,6 +44,9 @@ public:
   /// rest, and the coarse solve then makes the sum meet the constraints.
   void apply(Vec x, Vec y, bool transpose, PC reporter, const Smooth &smooth = nullptr);
 
+  /// The same without a border, but the correction is added to y.
+  void add(Vec x, Vec y, bool transpose, PC reporter);
+
   /// For the view.
   struct Report {
     std::string choice; ///< The solver, and why it is not the first of the list.
@@ -61,6 +64,8 @@ private:
   Report choose(CoarseSolver &solver, Mat matrix, Handle<Mat> &in_use,
                 const std::function<PetscReal()> &growth_of) const;
   [[noreturn]] void refuse(const std::string &faults) const;
+  /// Starts an apply, and leaves the coarse solution in solution_.
+  void restrict_and_solve(Vec x, bool transpose, PC reporter);
   /// Finishes an apply whose coarse solution is in solution_.
   void interpolate(Vec x, Vec y, bool transpose, const Smooth &smooth);
   void solve(Vec rhs, Vec solution, bool transpose);

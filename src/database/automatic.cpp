@@ -3,7 +3,6 @@
 #include "base/log.hpp"
 #include "database/families.hpp"
 #include "database/greedy.hpp"
-#include "database/layers.hpp"
 #include "database/monitor.hpp"
 #include "dense/signature.hpp"
 
@@ -36,16 +35,10 @@ Database assign_means(const PatchReader &reader, const DatabaseSettings &setting
       }
 
     const Monitor monitor(reader.comm(), settings);
-    Square patch;
     database.orders.reserve();
     for (std::size_t k = 0; k < reader.layout.found; ++k) {
-      if (is_graded(reader, reader.layout.patches[k])) continue; // Its own inverse does better than a mean in layers.
-      reader.read(k, {}, patch);
-      // The copies of a common kind are left to greedy, which gives them an exact entry.
-      const Couplings couplings = sample.common.empty() ? Couplings() : Couplings(patch);
-      if (std::ranges::none_of(sample.common, [&](const Couplings &kind) { return kind.is_copy(couplings); }))
-        database.phi[k] = families.find_mean(k, patch);
-      if (database.phi[k] >= 0) database.orders.set(k, families.order());
+      database.phi[k] = families.find_mean(k);
+      if (database.phi[k] >= 0) database.orders.set(k, families.arrangement.orders[k]);
       monitor.progress(k + 1, reader.layout.found, database.numbers.size());
     }
   });
@@ -95,7 +88,7 @@ Database unshared(const PatchReader &reader, const DatabaseSettings &settings, c
 
 } // namespace
 
-Database compress_automatically(const PatchReader &reader, const FindFacets &facets, const DatabaseSettings &settings,
+Database compress_automatically(const PatchReader &reader, const Arrange &arrange, const DatabaseSettings &settings,
                                 std::optional<Database> previous)
 {
   const Logged logged(Event::compress);
@@ -109,10 +102,10 @@ Database compress_automatically(const PatchReader &reader, const FindFacets &fac
     previous.reset();
     return unshared(reader, settings, "the stars of a sample are too far apart");
   }
-  if (!sample.symmetric || !facets) return search(reader, settings, settings.tolerance(), std::move(previous));
+  if (!sample.symmetric || !arrange) return search(reader, settings, settings.tolerance(), std::move(previous));
 
   // The families hold several matrices of a patch's size, so they go before any search.
-  std::optional<Families> families(std::in_place, reader, facets(), sample, settings);
+  std::optional<Families> families(std::in_place, reader, arrange(), sample, settings);
   const std::size_t mean_count = families->mean_count;
   const bool scattered = families->scattered;
   if (mean_count == 0) families.reset();

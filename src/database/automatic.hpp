@@ -5,7 +5,7 @@
 // - If the patches are stars and are far apart, only their copies share.
 // - Patches that are not symmetric, or that may not take means, go to greedy. Stars, Vanka patches and the patches of a
 //   multiplicative sweep take no means.
-// - Symmetric definite cells that differ share a few means (see families.hpp). That takes O(n^2) for each cell of size
+// - Symmetric definite cells that differ share a few means (see families.hpp). That takes O(n) for most cells of size
 //   n, and needs no proof, because a mean of definite matrices is definite. A cell that a probe finds far from its mean
 //   does not take it, and shares an entry only with its copies. Nor does a graded cell take one (see layers.hpp).
 // - If the means are dropped, the cells go to greedy, unless the sample is scattered. Then only copies share.
@@ -15,16 +15,16 @@
 #pragma once
 
 #include "database/database.hpp"
-#include "fields/facets.hpp"
+#include "patches/arrangement.hpp"
 
 namespace dbpatch
 {
 
-/// Collective. Gives the facets of the cells. It is called only if means are tried.
-using FindFacets = std::function<const Facets &()>;
+/// Collective. Gives the orders of the cells. It is called only if means are tried.
+using Arrange = std::function<const Arrangement &()>;
 
-/// Collective. Without facets, there are no means. previous is as for compress().
-Database compress_automatically(const PatchReader &reader, const FindFacets &facets, const DatabaseSettings &settings,
+/// Collective. Without arrange, there are no means. previous is as for compress().
+Database compress_automatically(const PatchReader &reader, const Arrange &arrange, const DatabaseSettings &settings,
                                 std::optional<Database> previous);
 
 } // namespace dbpatch

@@ -1,5 +1,6 @@
 #include "database/families.hpp"
 
+#include "database/layers.hpp"
 #include "database/monitor.hpp"
 
 #include <algorithm>
@@ -9,19 +10,12 @@ namespace dbpatch
 namespace
 {
 
-/// Enough for tetrahedra, hexahedra, prisms and pyramids. A patch may have to try each family in turn.
-constexpr std::size_t most_families = 4;
 /// The most means of a family, and the training patches that each needs. More means are nearer to their patches, but
 /// twice as many saved no iteration on Gmsh meshes, and a mean of few patches is a poor one.
 constexpr std::size_t most_means = 32, patches_for_a_mean = 20;
 constexpr std::size_t least_trained = 8; ///< Fewer patches say too little about their family.
 /// One sampled patch in this many is held out. Holding out more judges the means better, and trains them worse.
 constexpr std::size_t held_out_stride = 5;
-/// The cells whose mean becomes the reference, and how often they are ordered and averaged. The second round mends what
-/// the first got wrong because it started from one odd cell. Each round reads the cells again.
-constexpr std::size_t averaged_cells = 32;
-constexpr int averaging_rounds = 2;
-
 /// A patch keeps its own inverse if a Ritz value of B^-1 A is beyond this factor. The few worst patches cost the most
 /// iterations: on irregular meshes a factor of 3 takes up to 40% more than own inverses, and this one about 10%.
 constexpr float outlier_factor = 1.7F;
@@ -31,95 +25,76 @@ constexpr float near_factor = 1.3F;
 /// greedy search more often, for fewer matches.
 constexpr std::size_t tested_for_a_near_one = 10;
 
+/// Collective. The distance that leaves out as many of the sampled cells as failed their probes, or the largest if none
+/// did. So the probes cost less than the inverses that they lead to. Twice the probes saved half an iteration.
+float reach_of(MPI_Comm comm, const std::vector<float> &distances, std::size_t failed)
+{
+  std::vector<float> all = pool(comm, distances);
+  std::ranges::sort(all, std::greater());
+  failed = all_reduce(comm, failed, MPI_SUM);
+  return failed < all.size() ? all[failed] : -1;
+}
+
 } // namespace
 
-Families::Families(const PatchReader &reader, const Facets &facets, const PatchSample &sample,
+Families::Families(const PatchReader &reader, const Arrangement &cells, const PatchSample &sample,
                    const DatabaseSettings &settings)
-    : reader_(reader), facets_(facets), sample_(sample), settings_(settings)
+    : arrangement(cells), reader_(reader), sample_(sample), settings_(settings)
 {
-  std::vector<std::size_t> left = sample.patches;
-  while (all.size() < most_families && all_reduce(reader.comm(), left.size(), MPI_SUM) >= least_trained) {
-    std::optional<ReferenceCell> reference = elect_reference(left);
-    if (!reference) break;
-    average_reference(*reference, left);
-    train(all.emplace_back(Family{std::move(*reference)}), left);
-  }
+  while (all.size() < arrangement.families.size()) train();
   scattered = tested_for_a_near_one * near_ < tested_;
 }
 
-void Families::load(std::size_t k)
+void Families::train()
 {
-  reader_.read(k, {}, patch_);
-  shape_.load(reader_, facets_, k);
-}
-
-bool Families::arrange(ReferenceCell &reference, SquareView patch)
-{
-  return reference.arrange(shape_, patch, order_) && compact_.assign(patch, order_, sample_.sign);
-}
-
-std::optional<ReferenceCell> Families::elect_reference(const std::vector<std::size_t> &patches)
-{
-  std::pair<std::size_t, std::size_t> best{0, 0}; // A score, and its patch.
-  for (const std::size_t k : patches) {
-    shape_.load(reader_, facets_, k);
-    if (std::ranges::all_of(shape_.unknowns, &CellShape::Unknown::free))
-      best = std::max(best, {shape_.unknowns.size() * (most_facets + 1) + shape_.facet_count, k});
+  MPI_Comm comm = reader_.comm();
+  const CellShape &reference = arrangement.families[all.size()].shape;
+  std::vector<std::size_t> cells, held_out; // The training cells come first.
+  std::size_t position = sum_before(comm, sample_.patches.size()), graded = 0;
+  for (const std::size_t k : sample_.patches) {
+    if (std::cmp_not_equal(arrangement.family_of[k], all.size())) continue;
+    const bool is_held_out = ++position % held_out_stride == 0;
+    if (is_graded(reader_, reader_.layout.patches[k])) graded += is_held_out ? 1 : 0; // It takes no mean.
+    else if (is_held_out) held_out.push_back(k);
+    else if (std::ranges::count(arrangement.orders[k], vacant) == 0) cells.push_back(k);
   }
-  MPI_Comm comm = reader_.comm();
-  const std::size_t score = all_reduce(comm, best.first, MPI_MAX);
-  if (score == 0) return std::nullopt;
-  const int rank = rank_of(comm);
-  const bool won = all_reduce(comm, best.first == score ? rank : size_of(comm), MPI_MIN) == rank;
+  tested_ += all_reduce(comm, graded, MPI_SUM);
+  Family &family = all.emplace_back(Family{Features(reader_, arrangement, reference, cells, sample_.sign)});
+  const std::size_t candidates = cells.size();
+  cells.insert(cells.end(), held_out.begin(), held_out.end());
+
+  std::vector<Compact> patches;
+  std::vector<Point> points;
+  std::vector<bool> doubtful;
+  Means::Points training;
   together(comm, [&] {
-    if (won) load(best.second);
-  });
-
-  auto unknowns = all_gather(comm, won ? shape_.unknowns : std::vector<CellShape::Unknown>());
-  for (CellShape::Unknown &unknown : unknowns) unknown.facets = settings_.align ? unknown.facets : 0;
-  const std::vector<PetscScalar> values = all_gather(comm, won ? patch_.values : std::vector<PetscScalar>());
-  const SquareView matrix{unknowns.size(), values.data()};
-  return ReferenceCell(CellShape(std::move(unknowns)), matrix);
-}
-
-void Families::average_reference(ReferenceCell &reference, const std::vector<std::size_t> &patches)
-{
-  MPI_Comm comm = reader_.comm();
-  const std::size_t wanted = std::min(share_of(comm, averaged_cells, patches.size()), patches.size());
-  for (int round = 0; round < averaging_rounds; ++round) {
-    together(comm, [&] {
-      for (std::size_t s = 0; s < wanted; ++s) {
-        load(patches[s * patches.size() / wanted]);
-        if (reference.arrange(shape_, patch_, order_)) reference.add_to_mean(shape_, patch_, order_);
-      }
-    });
-    reference.become_mean(comm);
-  }
-}
-
-void Families::train(Family &family, std::vector<std::size_t> &patches)
-{
-  MPI_Comm comm = reader_.comm();
-  std::vector<Compact> training, held_out;
-  std::size_t position = sum_before(comm, patches.size());
-  together(comm, [&] {
-    std::erase_if(patches, [&](std::size_t k) {
-      load(k);
-      if (!arrange(family.reference, patch_)) return false;
-      if (++position % held_out_stride == 0) held_out.push_back(compact_);
-      else if (!compact_.has_vacancy) training.push_back(compact_);
-      return true;
-    });
+    for (std::size_t s = 0; s < cells.size(); ++s) {
+      const Order order = arrangement.orders[cells[s]];
+      reader_.read(cells[s], order, patch_);
+      if (!family.features.describe(cells[s], patch_, point_) || !compact_.assign(patch_, order, sample_.sign))
+        continue;
+      patches.push_back(compact_);
+      points.push_back(point_);
+      doubtful.push_back(arrangement.is_doubtful[cells[s]]);
+      if (s < candidates) training.push_back(point_.values);
+    }
   });
   const std::size_t trained = all_reduce(comm, training.size(), MPI_SUM);
   if (trained < least_trained) return;
-  Means means(comm, family.reference.size(), training,
-              std::clamp<std::size_t>(trained / patches_for_a_mean, 1, most_means), settings_.seed);
+  Means means(comm, reference.unknowns.size(), std::span(patches).first(training.size()), family.features.size(),
+              training, std::clamp<std::size_t>(trained / patches_for_a_mean, 1, most_means), settings_.seed);
 
-  std::array<std::size_t, 3> counts{held_out.size()}; // All, and those within each factor.
-  for (const Compact &patch : held_out) {
-    if (means.size() == 0) break;
-    const RitzValues ritz = probe_.run(patch, means.compact_inverses[means.nearest(patch)]);
+  std::array<std::size_t, 3> counts{patches.size() - training.size()}; // The held out, and those within each factor.
+  std::vector<float> distances;                                        // Of the cells with a sure order.
+  std::size_t failed = 0;
+  for (std::size_t s = 0; s < patches.size() && means.size() > 0; ++s) {
+    const auto [mean, distance] = means.nearest(points[s]);
+    const RitzValues ritz = probe_.run(patches[s], means.compact_inverses[mean]);
+    if (!doubtful[s] && std::isfinite(distance)) {
+      distances.push_back(distance);
+      failed += ritz.within(outlier_factor) ? 0 : 1;
+    }
+    if (s < training.size()) continue;
     counts[1] += ritz.within(outlier_factor) ? 1 : 0;
     counts[2] += ritz.within(near_factor) ? 1 : 0;
   }
@@ -127,30 +102,44 @@ void Families::train(Family &family, std::vector<std::size_t> &patches)
   const auto [tested, served, near] = counts;
   tested_ += means.size() > 0 ? tested : 0;
   near_ += near;
-  // Ordering and probing a patch costs about half as much as inverting it and streaming that inverse in every apply. So
+  // Reading and probing a patch costs about half as much as inverting it and streaming that inverse in every apply. So
   // the means pay only if they serve more than half of the patches.
   const bool kept = 2 * served > tested;
   Monitor(comm, settings_)
-      .say(means.size(), " means of size ", family.reference.size(), " from ", trained, " patches. Of ", tested,
+      .say(means.size(), " means of size ", reference.unknowns.size(), " from ", trained, " patches. Of ", tested,
            " others, ", served, " are within a factor ", outlier_factor, " of one",
            kept ? ": the means are kept" : ": the means are dropped");
   if (!kept) return;
+  family.reach = reach_of(comm, distances, failed);
   family.first = std::exchange(mean_count, mean_count + static_cast<PetscInt>(means.size()));
   family.means = std::move(means);
 }
 
-PetscInt Families::find_mean(std::size_t k, SquareView patch)
+bool Families::is_common(std::size_t k)
 {
-  // A cell of a smaller family could pass for one of a larger with vacant places, so an equal size goes first.
-  shape_.load(reader_, facets_, k);
-  for (const bool equal : {true, false})
-    for (Family &family : all) {
-      if (!family.means || (family.reference.size() == patch.n) != equal || !arrange(family.reference, patch)) continue;
-      const std::size_t mean = family.means->nearest(compact_);
-      if (probe_.run(compact_, family.means->compact_inverses[mean]).within(outlier_factor))
-        return family.first + static_cast<PetscInt>(mean);
-    }
-  return -1;
+  if (sample_.common.empty()) return false;
+  reader_.read(k, {}, patch_);
+  const Couplings couplings(patch_);
+  return std::ranges::any_of(sample_.common, [&](const Couplings &kind) { return kind.is_copy(couplings); });
+}
+
+PetscInt Families::find_mean(std::size_t k)
+{
+  if (arrangement.family_of[k] < 0) return -1;
+  Family &family = all[arrangement.family_of[k]];
+  if (!family.means || is_common(k)) return -1;
+  const Order order = arrangement.orders[k];
+  reader_.read(k, order, patch_, family.features.rows);
+  // Its own inverse does better for a graded cell than a mean in layers.
+  if (!family.features.describe(k, patch_, point_) || is_graded(reader_, reader_.layout.patches[k])) return -1;
+  const auto [mean, distance] = family.means->nearest(point_);
+  if (!(distance <= family.reach) || arrangement.is_doubtful[k]) {
+    reader_.read(k, order, patch_);
+    if (!compact_.assign(patch_, order, sample_.sign) ||
+        !probe_.run(compact_, family.means->compact_inverses[mean]).within(outlier_factor))
+      return -1;
+  }
+  return family.first + static_cast<PetscInt>(mean);
 }
 
 } // namespace dbpatch

@@ -1,5 +1,7 @@
 #include "database/floating.hpp"
 
+#include "base/counts.hpp"
+
 #include <cmath>
 
 namespace dbpatch

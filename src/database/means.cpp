@@ -12,8 +12,6 @@ namespace dbpatch
 namespace
 {
 
-/// Each feature adds to the cost of every search. The values of a patch move together, so more chose no better mean.
-constexpr std::size_t most_features = 192;
 /// The iterations of k-means. Each costs a search for every training patch, and the first does nearly all the good.
 constexpr int lloyd_iterations = 3;
 /// A patch that is within this share of a centre's norm gains nothing from a nearer one, and is not drawn as a centre.
@@ -69,45 +67,13 @@ DBPATCH_VECTORIZED std::size_t nearest_column(std::span<const float> point, cons
 
 } // namespace
 
-Means::Means(MPI_Comm comm, std::size_t n, std::span<const Compact> sample, std::size_t most, std::uint64_t seed)
-    : comm_(comm), n_(n)
+Means::Means(MPI_Comm comm, std::size_t n, std::span<const Compact> sample, std::size_t features, const Points &points,
+             std::size_t most, std::uint64_t seed)
+    : comm_(comm), n_(n), features_(features)
 {
-  choose_features(sample);
-  Points points;
-  for (const Compact &patch : sample) {
-    std::vector<float> &point = points.emplace_back();
-    for (const auto &[i, j] : features_) point.push_back(patch(i, j));
-  }
   Points centres = seed_centres(points, most, seed);
   const std::vector<std::size_t> centre_of = iterate(points, centres);
-  invert(sample, centre_of, centres.size());
-}
-
-void Means::choose_features(std::span<const Compact> sample)
-{
-  const std::size_t count = n_ * padded(n_);
-  std::vector<double> sums(2 * count);
-  for (const Compact &patch : sample)
-    for (std::size_t i = 0; i < n_; ++i)
-      for (std::size_t at = i * padded(n_), end = at + i; at < end; ++at) {
-        sums[at] += patch.values[at];
-        sums[count + at] += double{patch.values[at]} * patch.values[at];
-      }
-  all_reduce_in_place(comm_, std::span(sums), MPI_SUM);
-  const auto total = static_cast<double>(all_reduce(comm_, sample.size(), MPI_SUM));
-  std::vector<std::pair<double, std::size_t>> spreads; // Negated, so that the widest come first.
-  for (std::size_t i = 0; i < n_; ++i)
-    for (std::size_t at = i * padded(n_), end = at + i; at < end; ++at)
-      spreads.emplace_back(sums[at] * sums[at] / total - sums[count + at], at);
-  const std::size_t kept = std::min(spreads.size(), most_features);
-  std::ranges::partial_sort(spreads, spreads.begin() + static_cast<std::ptrdiff_t>(kept));
-  // The first rank chooses for all, since ranks that round differently must not compare different features.
-  std::vector<std::size_t> chosen;
-  for (std::size_t f = 0; f < kept && rank_of(comm_) == 0; ++f) chosen.push_back(spreads[f].second);
-  std::ranges::sort(chosen);
-  for (const std::size_t at : all_gather(comm_, chosen)) features_.emplace_back(at / padded(n_), at % padded(n_));
-  point_.resize(features_.size());
-  mask_.resize(features_.size());
+  invert(sample, centre_of, std::move(centres));
 }
 
 Means::Points Means::seed_centres(const Points &points, std::size_t most, std::uint64_t seed) const
@@ -120,7 +86,7 @@ Means::Points Means::seed_centres(const Points &points, std::size_t most, std::u
     const Nominee mine = lottery.draw(1, points.size(), ticket).front();
     const int winner = winning_ranks(comm_, {&mine, 1}).front();
     if (winner < 0) break;
-    std::vector<float> &centre = centres.emplace_back(features_.size());
+    std::vector<float> &centre = centres.emplace_back(features_);
     if (winner == rank_of(comm_)) centre = points[mine.index];
     check_mpi(MPI_Bcast(centre.data(), mpi_count(centre.size()), MPI_FLOAT, winner, comm_));
     const float near = near_distance(centre);
@@ -136,19 +102,19 @@ void Means::set_table(const Points &centres)
 {
   centres_ = centres.size();
   distances_.resize(padded(centres_));
-  table_.assign(features_.size() * padded(centres_), 0);
+  table_.assign(features_ * padded(centres_), 0);
   for (std::size_t c = 0; c < centres_; ++c)
-    for (std::size_t f = 0; f < features_.size(); ++f) table_[f * padded(centres_) + c] = centres[c][f];
+    for (std::size_t f = 0; f < features_; ++f) table_[f * padded(centres_) + c] = centres[c][f];
 }
 
 std::size_t Means::nearest_point(const float *point, const float *mask)
 {
-  return nearest_column({point, features_.size()}, mask, table_.data(), centres_, distances_.data());
+  return nearest_column({point, features_}, mask, table_.data(), centres_, distances_.data());
 }
 
 std::vector<std::size_t> Means::iterate(const Points &points, Points &centres)
 {
-  const std::size_t length = features_.size() + 1; // The sums of a centre, and its number of points.
+  const std::size_t length = features_ + 1; // The sums of a centre, and its number of points.
   std::vector<std::size_t> centre_of(points.size());
   for (int iteration = 0; iteration < lloyd_iterations && !centres.empty(); ++iteration) {
     set_table(centres);
@@ -166,13 +132,11 @@ std::vector<std::size_t> Means::iterate(const Points &points, Points &centres)
   return centre_of;
 }
 
-void Means::invert(std::span<const Compact> sample, const std::vector<std::size_t> &centre_of, std::size_t count)
+void Means::invert(std::span<const Compact> sample, const std::vector<std::size_t> &centre_of, Points centres)
 {
-  Points centres;
+  Points kept;
   Inverter inverter;
-  std::vector<Place> identity(n_);
-  std::iota(identity.begin(), identity.end(), 0);
-  for (std::size_t c = 0; c < count; ++c) {
+  for (std::size_t c = 0; c < centres.size(); ++c) {
     std::vector<double> sums(n_ * padded(n_) + 1);
     for (std::size_t s = 0; s < sample.size(); ++s) {
       if (centre_of[s] != c) continue;
@@ -188,22 +152,20 @@ void Means::invert(std::span<const Compact> sample, const std::vector<std::size_
     Square factor = mean;
     if (on_any_rank(comm_, inversion.singular() || !is_definite(factor))) continue;
 
-    std::vector<float> &centre = centres.emplace_back();
-    for (const auto &[i, j] : features_) centre.push_back(static_cast<float>(PetscRealPart(mean(i, j))));
-    compact_inverses.emplace_back().assign(inverse, identity);
+    kept.push_back(std::move(centres[c]));
+    compact_inverses.emplace_back().assign(inverse);
     inverses.push_back(std::move(inverse));
     conditions.push_back(inversion.condition);
   }
-  set_table(centres);
+  set_table(kept);
 }
 
-std::size_t Means::nearest(const Compact &patch)
+Means::Nearest Means::nearest(const Point &point)
 {
-  if (size() == 1) return 0;
-  for (std::size_t f = 0; f < features_.size(); ++f) point_[f] = patch(features_[f].first, features_[f].second);
-  for (std::size_t f = 0; f < features_.size() && patch.has_vacancy; ++f)
-    mask_[f] = patch.mask[features_[f].first] * patch.mask[features_[f].second];
-  return nearest_point(point_.data(), patch.has_vacancy ? mask_.data() : nullptr);
+  const std::size_t mean = nearest_point(point.values.data(), point.mask.empty() ? nullptr : point.mask.data());
+  const auto all = static_cast<float>(features_), condition = static_cast<float>(conditions[mean]);
+  const float seen = point.mask.empty() ? all : std::reduce(point.mask.begin(), point.mask.end());
+  return {mean, distances_[mean] * condition * condition * all / seen};
 }
 
 } // namespace dbpatch

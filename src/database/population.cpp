@@ -1,5 +1,6 @@
 #include "database/population.hpp"
 
+#include "base/counts.hpp"
 #include "dense/copies.hpp"
 
 #include <algorithm>

@@ -62,6 +62,33 @@ int sign_of(const PatchReader &reader, std::size_t k)
   return positive ? 1 : negative ? -1 : 0;
 }
 
+/// Collective. What all ranks see in those of their patches that wanted(position) selects.
+template <class Wanted>
+std::vector<Observation> observe(const PatchReader &reader, const std::vector<std::size_t> &patches, Wanted &&wanted)
+{
+  std::vector<Observation> seen;
+  together(reader.comm(), [&] {
+    Square patch;
+    for (std::size_t s = 0; s < patches.size(); ++s) {
+      if (!wanted(s)) continue;
+      reader.read(patches[s], {}, patch);
+      seen.push_back({Couplings(patch), is_real(patch) && is_symmetric(patch), sign_of(reader, patches[s])});
+    }
+  });
+  return pool(reader.comm(), seen);
+}
+
+bool are_plain_and_distinct(std::span<const Observation> seen)
+{
+  for (std::size_t s = 0; s < seen.size(); ++s) {
+    const auto is_copy = [&](const Observation &other) { return other.couplings.is_copy(seen[s].couplings); };
+    if (!seen[s].symmetric || seen[s].sign == 0 || seen[s].sign != seen[0].sign ||
+        std::ranges::any_of(seen.first(s), is_copy))
+      return false;
+  }
+  return true;
+}
+
 std::size_t sample_size(const PatchReader &reader)
 {
   double values = 0;
@@ -74,26 +101,19 @@ std::size_t sample_size(const PatchReader &reader)
 
 } // namespace
 
-std::size_t share_of(MPI_Comm comm, std::size_t total, std::size_t mine)
-{
-  const std::size_t before = sum_before(comm, mine), all = std::max<std::size_t>(all_reduce(comm, mine, MPI_SUM), 1);
-  return total * (before + mine) / all - total * before / all;
-}
-
 PatchSample::PatchSample(const PatchReader &reader, const DatabaseSettings &settings)
 {
   const std::size_t wanted = sample_size(reader), found = reader.layout.found;
-  const std::size_t count = std::min(share_of(reader.comm(), wanted, found), found);
-  std::vector<Observation> seen;
-  together(reader.comm(), [&] {
-    Square patch;
-    for (std::size_t s = 0; s < count; ++s) {
-      const std::size_t k = patches.emplace_back(draw_from_stretch(s, count, found, settings.seed));
-      reader.read(k, {}, patch);
-      seen.push_back({Couplings(patch), is_real(patch) && is_symmetric(patch), sign_of(reader, k)});
-    }
-  });
-  seen = all_gather(reader.comm(), seen);
+  const std::size_t count = share_of(reader.comm(), wanted, found);
+  for (std::size_t s = 0; s < count; ++s) patches.push_back(draw_from_stretch(s, count, found, settings.seed));
+  // A first look is enough if it finds only symmetric patches of one sign, and no two alike.
+  const std::size_t stride = std::max<std::size_t>(wanted / static_cast<std::size_t>(least_sampled), 1);
+  const std::size_t before = sum_before(reader.comm(), count);
+  const auto is_first = [&](std::size_t s) { return mix(0, before + s) % stride == 0; };
+  std::vector<Observation> seen = observe(reader, patches, is_first);
+  if (stride > 1 && on_any_rank(reader.comm(), !are_plain_and_distinct(seen)))
+    std::ranges::copy(observe(reader, patches, std::not_fn(is_first)), std::back_inserter(seen));
+
   const std::size_t total = seen.size();
   sign = 2 * std::ranges::count(seen, -1, &Observation::sign) > std::ssize(seen) ? -1 : 1;
   const auto is_odd = [&](const Observation &one) { return !one.symmetric || one.sign != sign; };

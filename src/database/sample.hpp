@@ -1,8 +1,9 @@
 // A few hundred patches over all ranks, from which database type auto decides how to share.
 //
-// Each sampled patch is reduced to the sums of dense/copies.hpp, and every rank gathers those of all. Patches with
+// Each sampled patch is reduced to the sums of dense/copies.hpp, and every rank gets those of all. Patches with
 // equal sums are taken for copies, and form a kind. The sizes of the kinds, and how close they lie, show whether the
-// mesh is regular. The cost is that of reading the sample, which has at most 512 patches.
+// mesh is regular. The cost is that of reading the sample, which has at most 512 patches. If about 64 of them
+// show no copies and nothing odd, the others are not read.
 #pragma once
 
 #include "database/settings.hpp"
@@ -28,8 +29,5 @@ struct PatchSample {
   /// The kinds of patch of which the sample has many copies.
   std::vector<Couplings> common;
 };
-
-/// Collective. This rank's part of a total that is spread in proportion to mine.
-std::size_t share_of(MPI_Comm comm, std::size_t total, std::size_t mine);
 
 } // namespace dbpatch

@@ -20,16 +20,15 @@ constexpr float most_probe_asymmetry = 1e-8F;
 /// than those around it, so it gets a large share without drowning the other modes.
 constexpr float constant_in_start = 0.5F;
 
-DBPATCH_VECTORIZED void copy_in_order(SquareView a, Order order, PetscReal factor, const float *mask, float *to)
+DBPATCH_VECTORIZED void copy_masked(SquareView a, PetscReal factor, const float *mask, float *to)
 {
-  const std::size_t n = order.size(), stride = padded(n);
-  for (std::size_t i = 0; i < n; ++i, to += stride) {
+  const std::size_t stride = padded(a.n);
+  for (std::size_t i = 0; i < a.n; ++i, to += stride) {
     lanes_at(to + stride - lane_count) = Lanes{};
-    const PetscScalar *from = a.row(order[i] == vacant ? 0 : order[i]);
+    const PetscScalar *from = a.row(i);
     const PetscReal left = factor * mask[i];
 #pragma omp simd
-    for (std::size_t j = 0; j < n; ++j)
-      to[j] = mask[j] * static_cast<float>(left * PetscRealPart(from[std::min<std::size_t>(order[j], a.n - 1)]));
+    for (std::size_t j = 0; j < a.n; ++j) to[j] = mask[j] * static_cast<float>(left * PetscRealPart(from[j]));
   }
 }
 
@@ -113,12 +112,12 @@ DBPATCH_VECTORIZED RitzValues run_lanczos(const Compact &a, const Compact &inver
 
 bool Compact::assign(SquareView a, Order order, PetscReal factor)
 {
-  n = order.size();
+  n = a.n;
   values.resize(n * padded(n));
   mask.assign(padded(n), 0);
-  std::ranges::transform(order, mask.begin(), [](Place place) { return place == vacant ? 0.0F : 1.0F; });
+  for (std::size_t i = 0; i < n; ++i) mask[i] = Source(order, i, n).is_vacant ? 0.0F : 1.0F;
   has_vacancy = std::ranges::find(order, vacant) != order.end();
-  copy_in_order(a, order, factor, mask.data(), values.data());
+  copy_masked(a, factor, mask.data(), values.data());
   return is_real(a);
 }
 

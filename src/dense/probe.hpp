@@ -16,8 +16,8 @@ namespace dbpatch
 
 /// A real matrix in single precision, whose rows are padded with zeros to whole SIMD vectors.
 struct Compact {
-  /// Takes factor * a in the given order, with zeros at the vacant places. Returns false if a is not real.
-  bool assign(SquareView a, Order order, PetscReal factor = 1);
+  /// Takes factor * a, with zeros at the places that an order leaves vacant. Returns false if a is not real.
+  bool assign(SquareView a, Order order = {}, PetscReal factor = 1);
 
   float operator()(std::size_t i, std::size_t j) const { return values[i * padded(n) + j]; }
 

@@ -152,7 +152,7 @@ Verdict Balance::judge(const std::vector<PetscInt> &component, PetscInt count) c
                  std::max(all.most, own)};
         }
       }
-      outcome[kind] = all_gather(entities_.halo.comm, outcome[kind]);
+      outcome[kind] = pool(entities_.halo.comm, outcome[kind]);
     }
     return outcome;
   };

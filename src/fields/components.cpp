@@ -1,5 +1,7 @@
 #include "fields/components.hpp"
 
+#include "base/counts.hpp"
+
 #include <algorithm>
 #include <numeric>
 

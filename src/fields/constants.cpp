@@ -1,5 +1,6 @@
 #include "fields/constants.hpp"
 
+#include "base/counts.hpp"
 #include "fields/extension.hpp"
 
 #include <algorithm>

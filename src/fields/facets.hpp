@@ -2,8 +2,8 @@
 //
 // A facet is what a cell shares with a next neighbour: a face in three dimensions, an edge in two. So the facets are
 // those sets of shared entities that lie in no larger one. The facets that hold an unknown tell its entity: none for
-// the interior, one for a face, two for an edge. A facet on the boundary has no neighbour and is not seen. The cost is
-// linear in the cells' unknowns.
+// the interior, one for a face, two for an edge. A facet on the boundary has no neighbour and is not seen, unless the
+// cell is plainly a simplex. The cost is linear in the cells' unknowns.
 #pragma once
 
 #include "fields/components.hpp"

@@ -32,14 +32,21 @@ Leftover RowSums::of(PetscInt row, const ConstantGuess &guess) const
   const PetscInt own = component(row);
   const PetscScalar unit = PetscReal{1} / op_.diagonal[row];
   PetscReal moduli = 0;
+  PetscReal own_sum = 0, own_largest = 0; // These stay in registers.
   matrix().for_row(row, [&](PetscInt j, PetscScalar value) {
     const PetscInt c = sizes[j] == 0 ? -1 : component(j);
     if (c < 0) return;
     const PetscReal term = PetscRealPart(unit * value) * (guess.values.empty() ? 1 : guess.values[j]);
-    sums_[c] += term;
-    moduli += c == own ? std::abs(term) : 0;
-    largest_[c] = std::max(largest_[c], sizes[j]);
+    if (c == own) {
+      own_sum += term;
+      moduli += std::abs(term);
+      own_largest = std::max(own_largest, sizes[j]);
+    } else {
+      sums_[c] += term;
+      largest_[c] = std::max(largest_[c], sizes[j]);
+    }
   });
+  if (own >= 0) std::tie(sums_[own], largest_[own]) = std::pair(own_sum, own_largest);
   // Each component may have a unit of its own, which its diagonal shows. So may each function of a hierarchical basis,
   // where the sum is therefore held against its own terms.
   Leftover result;

@@ -1,6 +1,7 @@
 #include "matrix/matrix_rows.hpp"
 
 #include "base/comm.hpp"
+#include "base/counts.hpp"
 
 #include <algorithm>
 

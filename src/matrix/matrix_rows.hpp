@@ -48,11 +48,11 @@ public:
   CompressedRows &operator=(const CompressedRows &) = delete;
   ~CompressedRows();
 
-  std::span<const PetscInt> columns(PetscInt row) const
+  [[gnu::always_inline]] std::span<const PetscInt> columns(PetscInt row) const
   {
     return starts_ ? slice(columns_, row) : blocks_ ? summed_columns(row) : std::span<const PetscInt>();
   }
-  std::span<const PetscScalar> values(PetscInt row) const
+  [[gnu::always_inline]] std::span<const PetscScalar> values(PetscInt row) const
   {
     return starts_ ? slice(values_, row) : blocks_ ? summed_values(row) : std::span<const PetscScalar>();
   }
@@ -70,7 +70,7 @@ public:
 
 private:
   template <class T>
-  std::span<const T> slice(const T *all, PetscInt row) const
+  [[gnu::always_inline]] std::span<const T> slice(const T *all, PetscInt row) const
   {
     return {all + starts_[row], all + starts_[row + 1]};
   }
@@ -90,7 +90,7 @@ class OwnedRows
 public:
   explicit OwnedRows(Mat assembled);
 
-  PetscInt length(PetscInt row) const
+  [[gnu::always_inline]] PetscInt length(PetscInt row) const
   {
     if (blocks) return blocks->length(row);
     return static_cast<PetscInt>(diagonal.columns(row).size() + off_diagonal.columns(row).size());

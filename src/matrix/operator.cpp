@@ -136,13 +136,20 @@ void Operator::find_twins_and_diagonal()
     positions[row] = static_cast<PetscInt>(position);
   }
   // A loop of its own lets the cache misses overlap.
-  for (PetscInt row = 0; row < rows.count; ++row)
-    if (has_diagonal[row]) diagonal[row] = rows.diagonal.values(row)[positions[row]];
+  for (PetscInt row = 0; row < rows.count; ++row) {
+    const auto values = rows.diagonal.values(row);
+    if (!has_diagonal[row]) continue;
+    diagonal[row] = values[positions[row]];
+    // A value beside the diagonal has come with it, and usually shows that the row is not constrained.
+    const PetscScalar beside = values.size() == 1 ? 0.0 : values[positions[row] == 0 ? 1 : positions[row] - 1];
+    constrained[row] = is_negligible(std::abs(beside), std::abs(diagonal[row]), 0) ? 1 : 0;
+  }
 }
 
 void Operator::find_constrained(const std::vector<PetscReal> &sizes)
 {
   for (PetscInt row = 0; row < rows.count; ++row) {
+    if (!constrained[row]) continue;
     const auto all_negligible = [&](const CompressedRows &block, PetscInt first_column) {
       const auto columns = block.columns(row);
       const auto values = block.values(row);

@@ -72,6 +72,7 @@ public:
   std::vector<Multiplier> multipliers; ///< The owned ones.
 
 private:
+  /// It also marks the rows that may be constrained.
   void find_twins_and_diagonal();
   /// sizes holds the modulus of the diagonal for each unknown of the halo.
   void find_constrained(const std::vector<PetscReal> &sizes);

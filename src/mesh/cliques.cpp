@@ -1,10 +1,12 @@
 #include "mesh/cliques.hpp"
 
+#include "base/hash.hpp"
 #include "matrix/lists.hpp"
 #include "mesh/stars.hpp"
 
 #include <algorithm>
 #include <numeric>
+#include <unordered_set>
 
 namespace dbpatch
 {
@@ -14,9 +16,13 @@ namespace
 /// A node gives up after this many pairs that pin nothing down. More tries cost time on a pattern without cells, and
 /// gain little, because a cell that one node misses is found from another.
 constexpr int most_failed_pairs = 6;
-/// These only reserve memory. A node of a mesh is in about one cell for every four of its neighbours. Room that is not
-/// used costs nothing, and too little costs a copy.
-constexpr std::size_t neighbours_per_link = 3, cells_per_unknown = 4;
+/// This only reserves memory. Room that is not used costs nothing, and too little costs a copy.
+constexpr std::size_t cells_per_unknown = 8;
+
+std::uint64_t hash_of(std::span<const PetscInt> unknowns)
+{
+  return std::accumulate(unknowns.begin(), unknowns.end(), std::uint64_t{0}, mix);
+}
 
 class Cliques
 {
@@ -37,19 +43,19 @@ public:
   std::int64_t forced = 0, pairs = 0;
 
 private:
-  /// An item of a node's list of cliques. It shows the clique's nodes directly, which spares a cache miss.
-  struct Link {
-    PetscInt next, clique, size;
-    std::size_t start; ///< In nodes_.
-  };
+  /// A bit for each clique of a node, by its number.
+  using CliqueBits = std::array<std::uint64_t, 2>;
 
-  /// Lists in open_ the neighbours of the centre with which it is in no clique.
+  /// Lists in open_ the neighbours of the centre with which it is in no clique. Two signatures tell that: the one of
+  /// the nodes in its cliques, and those of the cliques of both. About one in a hundred is missed, since both match by
+  /// chance. A cell is lost only if that happens to all its pairs, of which it has six or more.
   void find_open(PetscInt centre);
   /// Moves the open node with the fewest neighbours in common with the centre out of open_. It pins a cell down best.
   PetscInt take_open(PetscInt centre);
   /// Adds members_, which are neighbours of the centre, and takes them out of open_.
   void add_members(PetscInt centre);
-  void link(std::span<const PetscInt> nodes);
+  /// Records a clique with the nodes members_, by its global indices.
+  void record(std::span<const PetscInt> unknowns);
   bool is_forced(PetscInt centre, PetscInt other);
   /// Collective. Tells the owners of their unknowns of the cliques that were added since the last call.
   void share();
@@ -57,52 +63,65 @@ private:
   const Operator &op_;
   Graph &graph_;
   Ragged<PetscInt> unknowns_;             ///< Of each clique, in global indices.
-  std::vector<PetscInt> nodes_;           ///< Of one clique after the other.
   std::vector<Graph::Signature> covered_; ///< For each owned node, the signature of all the nodes in its cliques.
-  std::vector<PetscInt> latest_; ///< For each owned node, the start of the list of its cliques in links_, or -1.
-  std::vector<Link> links_;
+  std::vector<CliqueBits> cliques_of_;    ///< For each node.
+  std::unordered_set<std::uint64_t> with_ghosts_; ///< Hashes of the cliques that another rank may find too.
+  std::vector<PetscInt> middles_; ///< Of each clique, the middle one of its unknowns that are no wildcards, if owned.
   std::size_t shared_ = 0;
   std::vector<PetscInt> unfinished_; ///< The nodes of which add_forced() left a coupling uncovered.
 
   // Work arrays.
   std::vector<std::uint32_t> stamps_;
   std::uint32_t stamp_ = 0;
-  std::vector<PetscInt> open_, members_, columns_;
+  std::vector<PetscInt> open_, members_, columns_, telling_;
 };
 
 Cliques::Cliques(const Operator &op, Graph &graph)
-    : op_(op), graph_(graph), covered_(graph.owned), latest_(graph.owned, -1), stamps_(graph.size())
+    : op_(op), graph_(graph), covered_(graph.owned), cliques_of_(graph.size()), stamps_(graph.size())
 {
-  links_.reserve(graph.neighbours.data.size() / neighbours_per_link);
-  nodes_.reserve(links_.capacity());
-  unknowns_.data.reserve(std::max<std::size_t>(links_.capacity(), cells_per_unknown * op.rows.count));
+  unknowns_.data.reserve(cells_per_unknown * op.rows.count);
 }
 
-void Cliques::link(std::span<const PetscInt> nodes)
+void Cliques::record(std::span<const PetscInt> unknowns)
 {
-  const Graph::Signature signature = graph_.signature_of(nodes);
-  const auto clique = static_cast<PetscInt>(unknowns_.size() - 1), size = static_cast<PetscInt>(nodes.size());
-  for (const PetscInt node : nodes) {
-    if (node >= graph_.owned || graph_.is_wildcard(node)) continue;
-    links_.push_back({std::exchange(latest_[node], static_cast<PetscInt>(links_.size())), clique, size, nodes_.size()});
-    for (std::size_t word = 0; word < signature.size(); ++word) covered_[node][word] |= signature[word];
+  const Graph::Signature signature = graph_.signature_of(members_);
+  const std::size_t bit = unknowns_.size() % (64 * CliqueBits().size());
+  bool has_wildcard = false;
+  for (const PetscInt node : members_) {
+    cliques_of_[node][bit / 64] |= std::uint64_t{1} << bit % 64;
+    has_wildcard |= graph_.is_wildcard(node);
+    for (std::size_t word = 0; word < signature.size() && node < graph_.owned; ++word)
+      covered_[node][word] |= signature[word];
   }
-  nodes_.insert(nodes_.end(), nodes.begin(), nodes.end());
+  unknowns_.push_back(unknowns);
+
+  // The owner of a wildcard may not know the clique, so the middle is that of the other unknowns.
+  const Halo &halo = op_.halo;
+  PetscInt middle = halo.local(unknowns[unknowns.size() / 2]);
+  if (has_wildcard || !halo.ghosts.empty()) {
+    telling_.clear();
+    for (const PetscInt unknown : unknowns)
+      if (const PetscInt i = halo.local(unknown); i < halo.size() && !graph_.is_wildcard(graph_.node_of[i]))
+        telling_.push_back(i);
+    middle = telling_[telling_.size() / 2];
+  }
+  middles_.push_back(middle < halo.owned ? middle : -1);
 }
 
 void Cliques::find_open(PetscInt centre)
 {
-  const std::uint32_t stamp = stamps_[centre] = ++stamp_;
-  std::uint32_t *stamps = stamps_.data();
-  for (PetscInt at = latest_[centre]; at >= 0; at = links_[at].next)
-    for (const PetscInt node : std::span(nodes_).subspan(links_[at].start, links_[at].size)) stamps[node] = stamp;
+  const Graph::Signature covered = covered_[centre];
+  const CliqueBits own = cliques_of_[centre];
   open_.resize(graph_.neighbours[centre].size());
-  std::size_t count = 0;
+  PetscInt *next = open_.data();
   for (const PetscInt node : graph_.neighbours[centre]) {
-    open_[count] = node;
-    count += stamps[node] != stamp ? 1 : 0;
+    const CliqueBits other = cliques_of_[node];
+    const bool may_share = ((own[0] & other[0]) | (own[1] & other[1])) != 0;
+    *next = node;
+    next += static_cast<int>(node != centre) &
+            ~(static_cast<int>(may_share) & static_cast<int>(graph_.shows(covered, node)));
   }
-  open_.resize(count);
+  open_.resize(next - open_.data());
 }
 
 PetscInt Cliques::take_open(PetscInt centre)
@@ -126,16 +145,19 @@ void Cliques::add_members(PetscInt centre)
   const LocalMatrix matrix = op_.local();
   columns_.resize(matrix.length(graph_.rows[centre]));
   std::size_t count = 0;
-  matrix.for_columns(graph_.rows[centre], [&](PetscInt j) {
-    columns_[count] = j;
-    count += stamps_[graph_.node_of[j]] == stamp_ ? 1 : 0;
-  });
+  if (columns_.size() == graph_.neighbours[centre].size()) // Each node is one unknown.
+    for (const PetscInt node : members_) columns_[count++] = graph_.rows[node];
+  else
+    matrix.for_columns(graph_.rows[centre], [&](PetscInt j) {
+      columns_[count] = j;
+      count += stamps_[graph_.node_of[j]] == stamp_ ? 1 : 0;
+    });
   const auto unknowns = std::span(columns_).first(count);
-  const bool has_ghosts = unknowns.back() >= halo.owned;
+  const bool has_ghosts = !halo.ghosts.empty() && std::ranges::max(unknowns) >= halo.owned;
   for (PetscInt &i : unknowns) i = halo.global(i);
-  if (has_ghosts) std::ranges::sort(unknowns);
-  unknowns_.push_back(unknowns);
-  link(members_);
+  if (!std::ranges::is_sorted(unknowns)) std::ranges::sort(unknowns);
+  if (has_ghosts) with_ghosts_.insert(hash_of(unknowns));
+  record(unknowns);
 }
 
 void Cliques::share()
@@ -145,19 +167,14 @@ void Cliques::share()
   for (std::size_t k = 0; k < arrived.size(); ++k) {
     ++stamp_;
     members_.clear();
-    PetscInt holder = -1;
+    bool is_held = false;
     for (const PetscInt unknown : arrived[k]) {
       const PetscInt i = halo.local(unknown), node = i < halo.size() ? graph_.node_of[i] : -1;
       if (node < 0 || std::exchange(stamps_[node], stamp_) == stamp_) continue;
       members_.push_back(node);
-      if (node < graph_.owned && !graph_.is_wildcard(node)) holder = node;
+      is_held = is_held || (node < graph_.owned && !graph_.is_wildcard(node));
     }
-    bool wanted = holder >= 0;
-    for (PetscInt at = wanted ? latest_[holder] : -1; at >= 0 && wanted; at = links_[at].next)
-      wanted = !std::ranges::equal(unknowns_[links_[at].clique], arrived[k]);
-    if (!wanted) continue;
-    unknowns_.push_back(arrived[k]);
-    link(members_);
+    if (is_held && with_ghosts_.insert(hash_of(arrived[k])).second) record(arrived[k]);
   }
   shared_ = unknowns_.size();
 }
@@ -232,19 +249,9 @@ bool Cliques::add_greedily()
 
 Ragged<PetscInt> Cliques::mine() const
 {
-  // The owner of a wildcard may not know the clique, so the middle is that of the other unknowns.
-  const Halo &halo = op_.halo;
-  std::vector<PetscInt> middles(unknowns_.size()), telling;
-  for (std::size_t k = 0; k < middles.size(); ++k) {
-    telling.clear();
-    for (const PetscInt unknown : unknowns_[k])
-      if (const PetscInt i = halo.local(unknown); i < halo.size() && !graph_.is_wildcard(graph_.node_of[i]))
-        telling.push_back(i);
-    middles[k] = telling[telling.size() / 2] < halo.owned ? telling[telling.size() / 2] : -1;
-  }
   Ragged<PetscInt> cells;
   cells.data.reserve(unknowns_.data.size());
-  for (const PetscInt k : group_by(middles, halo.owned).data) cells.push_back(unknowns_[k]);
+  for (const PetscInt k : group_by(middles_, op_.halo.owned).data) cells.push_back(unknowns_[k]);
   return cells;
 }
 

@@ -1,5 +1,6 @@
 #include "mesh/completion.hpp"
 
+#include "base/counts.hpp"
 #include "matrix/lists.hpp"
 
 #include <algorithm>

@@ -75,16 +75,16 @@ void Graph::connect(const Operator &op)
   neighbours.data.reserve(most);
   neighbours.offsets.reserve(size() + 1);
   signatures_.resize(size());
-  marks_.assign(size(), -1);
-
-  std::vector<PetscInt> list;
+  // A row that holds one unknown of a node holds them all, so one of them stands for it.
+  std::vector<PetscInt> stands_for(op.halo.size() + 1, -1), list;
+  for (PetscInt node = 0; node < size(); ++node) stands_for[rows[node]] = node;
   for (PetscInt node = 0; node < size(); ++node) {
     std::size_t count = 0;
     if (!is_wildcard(node)) {
       list.resize(std::max(list.size(), matrix.length(rows[node])));
-      matrix.for_columns(rows[node], [&, out = list.data(), of = node_of.data(), marks = marks_.data()](PetscInt j) {
-        out[count] = of[j];
-        count += std::exchange(marks[of[j]], node) != node ? 1 : 0;
+      matrix.for_columns(rows[node], [&count, out = list.data(), nodes = stands_for.data()](PetscInt j) {
+        const PetscInt other = out[count] = nodes[j];
+        count += other >= 0 ? 1 : 0;
       });
     }
     neighbours.push_back(std::span(list).first(count));

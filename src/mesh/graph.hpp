@@ -27,6 +27,11 @@ public:
   bool is_wildcard(PetscInt node) const { return lengths[node] < 0; }
   const Signature &signature(PetscInt node) const { return signatures_[node]; }
   Signature signature_of(std::span<const PetscInt> nodes) const;
+  /// Whether a signature has the bit of a node.
+  bool shows(const Signature &signature, PetscInt node) const
+  {
+    return (signature[bits_[node] / 64] >> bits_[node] % 64 & 1U) != 0;
+  }
   /// An estimate of how many neighbours two nodes have in common.
   int overlap(PetscInt a, PetscInt b) const;
   /// Whether two nodes have the same row, as twins on different ranks do.

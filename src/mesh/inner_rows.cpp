@@ -12,20 +12,28 @@ namespace
 bool is_shortest(const Operator &op, const std::vector<PetscInt> &lengths, PetscInt row)
 {
   const auto beats = [&](PetscInt j) {
-    return lengths[j] > 0 && std::pair(lengths[j], op.halo.global(j)) < std::pair(lengths[row], op.halo.global(row));
+    return lengths[j] <= lengths[row] && lengths[j] > 0 &&
+           (lengths[j] < lengths[row] || op.halo.global(j) < op.halo.global(row));
   };
   return lengths[row] > 0 && op.twins[row] == row && std::ranges::none_of(op.rows.diagonal.columns(row), beats) &&
          std::ranges::none_of(op.rows.off_diagonal.columns(row), [&](PetscInt j) { return beats(op.halo.owned + j); });
 }
 
-/// Whether the unknowns of each cell are all coupled.
+/// Of the cells of each size, the first so many are tested, and then one in the second number. Rows that are no cells
+/// come from a kind of element and so are many, unless they are too few to matter.
+constexpr std::size_t first_tested = 64, tested_stride = 17;
+
+/// Whether the unknowns of each tested cell are all coupled.
 bool are_cliques(const Operator &op, const std::vector<PetscInt> &lengths, const Halo &halo, const GhostRows &ghosts,
                  const Ragged<PetscInt> &cells)
 {
   const LocalMatrix matrix{op.rows, ghosts, halo};
   std::vector<char> inside(halo.size() + 1);
   std::vector<PetscInt> members;
+  std::map<std::size_t, std::size_t> counts;
   for (std::size_t k = 0; k < cells.size(); ++k) {
+    if (const std::size_t count = counts[cells[k].size()]++; count >= first_tested && count % tested_stride != 0)
+      continue;
     members.clear();
     for (const PetscInt unknown : cells[k]) inside[members.emplace_back(halo.local(unknown))] = 1;
     for (const PetscInt i : members) {
@@ -69,10 +77,22 @@ std::vector<PetscInt> telling_lengths(const Operator &op, PetscInt max_cell_size
 
 std::optional<Ragged<PetscInt>> cells_from_inner_rows(const Operator &op, const std::vector<PetscInt> &lengths)
 {
+  // Short rows go first. One that is the shortest of its neighbours spares them the test.
+  enum Finding : char { open, beaten, shortest };
+  std::vector<Finding> findings(op.rows.count, open);
+  const std::size_t mean = op.rows.value_count() / std::max<PetscInt>(op.rows.count, 1);
+  for (const bool is_long : {false, true})
+    for (PetscInt row = 0; row < op.rows.count; ++row) {
+      if (findings[row] != open || std::cmp_greater(lengths[row], mean) != is_long || !is_shortest(op, lengths, row))
+        continue;
+      for (const PetscInt j : op.rows.diagonal.columns(row))
+        if (findings[j] == open) findings[j] = beaten;
+      findings[row] = shortest;
+    }
   Ragged<PetscInt> cells;
   std::vector<PetscInt> columns;
   for (PetscInt row = 0; row < op.rows.count; ++row) {
-    if (!is_shortest(op, lengths, row)) continue;
+    if (findings[row] != shortest) continue;
     op.rows.global_columns(row, columns);
     cells.push_back(columns);
   }

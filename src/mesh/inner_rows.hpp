@@ -1,8 +1,8 @@
 // The short way to the cells of most elements: the row of an unknown inside a cell is that cell.
 //
-// Such a row is shorter than those of all its neighbours, which picks the candidates. They are accepted if each is a
-// clique, and if together they are large enough to make up every row. That takes about one pass over a row of each
-// entity for each of its cells.
+// Such a row is shorter than those of all its neighbours, which picks the candidates. They are accepted if together
+// they are large enough to make up every row, and if those of a sample are cliques. That reads little more than the
+// candidates themselves.
 #pragma once
 
 #include "matrix/operator.hpp"

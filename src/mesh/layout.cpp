@@ -1,5 +1,7 @@
 #include "mesh/layout.hpp"
 
+#include "base/counts.hpp"
+
 namespace dbpatch
 {
 
@@ -43,7 +45,7 @@ void remove_multipliers(const Operator &op, Ragged<PetscInt> &patches)
   std::vector<PetscInt> rows;
   rows.reserve(op.multipliers.size());
   for (const Operator::Multiplier &multiplier : op.multipliers) rows.push_back(op.rows.first + multiplier.row);
-  rows = all_gather(op.halo.comm, rows);
+  rows = pool(op.halo.comm, rows);
   if (rows.empty()) return;
   Ragged<PetscInt> kept;
   for (std::size_t k = 0; k < patches.size(); ++k) {

@@ -6,8 +6,8 @@
 // it. Splitting reads each cell's values once, which takes about 4 MatMults at degree 5 and 30 at degree 2.
 #pragma once
 
-#include "fields/discretization.hpp"
 #include "matrix/operator.hpp"
+#include "patches/discretization.hpp"
 
 namespace dbpatch
 {

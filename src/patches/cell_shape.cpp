@@ -1,18 +1,43 @@
 #include "patches/cell_shape.hpp"
 
-#include <bit>
-#include <numbers>
+#include "base/hash.hpp"
 
 namespace dbpatch
 {
 namespace
 {
 
-/// The bits of a floating-point number are nearly its logarithm. This is within 0.06, but for a constant.
-float rough_log(double value)
+struct FacetSurvey {
+  explicit FacetSurvey(const CellShape &cell) : count(cell.facet_count)
+  {
+    for (unsigned f = 0; f < count; ++f)
+      for (const CellShape::Unknown &unknown : cell.unknowns)
+        if ((unknown.facets >> f & 1U) != 0) {
+          touching[f] |= unknown.facets;
+          ++sizes[f];
+        }
+  }
+
+  unsigned count;
+  std::array<FacetSet, most_facets> touching{}; ///< For each facet, those with which it shares an unknown.
+  std::array<Place, most_facets> sizes{};
+};
+
+/// Maps the remaining facets. Unless exactly is set, a facet may map to a larger one, or to one that touches more.
+bool extend_match(const FacetSurvey &cell, const FacetSurvey &whole, bool exactly, FacetMap &map)
 {
-  constexpr std::int64_t one = std::bit_cast<std::int64_t>(1.0);
-  return static_cast<float>(std::bit_cast<std::int64_t>(value) - one) * (0x1p-52F * std::numbers::ln2_v<float>);
+  if (map.count == cell.count) return true;
+  const FacetSet used = map(UINT8_MAX), neighbours = map(cell.touching[map.count]);
+  const unsigned facet = map.count++;
+  for (unsigned target = 0; target < whole.count; ++target) {
+    map.bits[facet] = static_cast<FacetSet>(1U << target);
+    const unsigned there = whole.touching[target] & used;
+    const bool fits = exactly ? cell.sizes[facet] == whole.sizes[target] && neighbours == there
+                              : cell.sizes[facet] <= whole.sizes[target] && (neighbours & ~there) == 0;
+    if ((used & map.bits[facet]) == 0 && fits && extend_match(cell, whole, exactly, map)) return true;
+  }
+  --map.count;
+  return false;
 }
 
 } // namespace
@@ -22,55 +47,35 @@ void CellShape::load(const PatchReader &reader, const Facets &facets, std::size_
   const auto listed = reader.layout.patches[k];
   const FacetSet *sets = &facets.sets[reader.layout.patches.offsets[k]];
   unknowns.resize(listed.size());
-  for (std::size_t i = 0; i < listed.size(); ++i) {
-    const PetscInt unknown = listed[i];
-    const PetscReal factor = reader.scaling[unknown];
-    unknowns[i] = {sets[i], facets.components[unknown], facets.counts[unknown], reader.taken_out[unknown] == 0,
-                   -rough_log(factor * factor * facets.counts[unknown])};
-  }
-  survey_facets();
+  // A store of a byte could change any of the vectors, as far as the compiler knows, so their arrays are named first.
+  const std::uint8_t *components = facets.components.data(), *counts = facets.counts.data();
+  const char *taken_out = reader.taken_out.data();
+  const PetscReal *scaling = reader.scaling.data();
+  for (Unknown *next = unknowns.data(); const PetscInt i : listed)
+    *next++ = {*sets++, components[i], counts[i], taken_out[i] == 0, -rough_log(scaling[i] * scaling[i] * counts[i])};
+  sum_up();
 }
 
-void CellShape::survey_facets()
+void CellShape::sum_up()
 {
   unsigned all = 0;
-  for (const Unknown &unknown : unknowns) all |= unknown.facets;
+  std::uint64_t sum = 0;
+  for (const Unknown &unknown : unknowns) {
+    all |= unknown.facets;
+    sum += mix(unknown.free ? 1U << 16U : 0, unsigned{unknown.component} << 8U | unknown.facets);
+  }
   facet_count = std::bit_width(all);
-  for (unsigned f = 0; f < facet_count; ++f) {
-    unsigned around = 0, size = 0;
-    for (const Unknown &unknown : unknowns) {
-      const unsigned inside = unknown.facets >> f & 1U;
-      around |= inside * unknown.facets;
-      size += inside;
-    }
-    touching_[f] = static_cast<FacetSet>(around);
-    sizes_[f] = static_cast<Place>(size);
-  }
-}
-
-bool CellShape::extend_match(const CellShape &whole, bool exactly, FacetMap &map) const
-{
-  if (map.count == facet_count) return true;
-  const FacetSet used = map(UINT8_MAX), neighbours = map(touching_[map.count]);
-  const unsigned facet = map.count++;
-  for (unsigned target = 0; target < whole.facet_count; ++target) {
-    map.bits[facet] = static_cast<FacetSet>(1U << target);
-    const unsigned there = whole.touching_[target] & used;
-    const bool fits = exactly ? sizes_[facet] == whole.sizes_[target] && neighbours == there
-                              : sizes_[facet] <= whole.sizes_[target] && (neighbours & ~there) == 0;
-    if ((used & map.bits[facet]) == 0 && fits && extend_match(whole, exactly, map)) return true;
-  }
-  --map.count;
-  return false;
+  signature = sum;
 }
 
 std::optional<FacetMap> CellShape::match(const CellShape &whole) const
 {
+  if (unknowns.size() > whole.unknowns.size() || facet_count > whole.facet_count) return std::nullopt;
   // Where Dirichlet unknowns were eliminated, facets are smaller, and may no longer be seen to touch.
+  const FacetSurvey own(*this), other(whole);
   FacetMap map;
-  const bool found = unknowns.size() <= whole.unknowns.size() && facet_count <= whole.facet_count &&
-                     (extend_match(whole, true, map) || extend_match(whole, false, map));
-  return found ? std::optional(map) : std::nullopt;
+  return extend_match(own, other, true, map) || extend_match(own, other, false, map) ? std::optional(map)
+                                                                                     : std::nullopt;
 }
 
 } // namespace dbpatch

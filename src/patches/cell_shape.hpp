@@ -9,9 +9,18 @@
 #include "patches/reader.hpp"
 
 #include <array>
+#include <bit>
+#include <numbers>
 
 namespace dbpatch
 {
+
+/// The bits of a floating-point number are nearly its logarithm. This is within 0.06, but for a constant.
+inline float rough_log(double value)
+{
+  constexpr std::int64_t one = std::bit_cast<std::int64_t>(1.0);
+  return static_cast<float>(std::bit_cast<std::int64_t>(value) - one) * (0x1p-52F * std::numbers::ln2_v<float>);
+}
 
 /// For each facet of one cell, the bit of the facet that it is in another.
 struct FacetMap {
@@ -38,7 +47,7 @@ public:
   };
 
   CellShape() = default;
-  explicit CellShape(std::vector<Unknown> all) : unknowns(std::move(all)) { survey_facets(); }
+  explicit CellShape(std::vector<Unknown> all) : unknowns(std::move(all)) { sum_up(); }
   /// Becomes patch k, and keeps its memory.
   void load(const PatchReader &reader, const Facets &facets, std::size_t k);
 
@@ -47,14 +56,11 @@ public:
 
   std::vector<Unknown> unknowns; ///< In their given order.
   unsigned facet_count = 0;
+  /// The same for cells that have equally many unknowns in each set of facets, of each component, and free or not.
+  std::uint64_t signature = 0;
 
 private:
-  void survey_facets();
-  /// Maps the remaining facets. Unless exactly is set, a facet may map to a larger one, or to one that touches more.
-  bool extend_match(const CellShape &whole, bool exactly, FacetMap &map) const;
-
-  std::array<FacetSet, most_facets> touching_{}; ///< For each facet, those with which it shares an unknown.
-  std::array<Place, most_facets> sizes_{};       ///< Of each facet.
+  void sum_up();
 };
 
 } // namespace dbpatch

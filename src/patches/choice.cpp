@@ -20,7 +20,7 @@ namespace price
 /// Reading and factoring the pieces of a sampled star, for each of their values.
 constexpr double sampled_value = 25;
 /// A rank stops sampling once it has spent this share of a MatMult, beyond what even a small matrix may spend.
-constexpr double sample_share = 0.5, sample_allowance = 1e5;
+constexpr double sample_share = 0.25, sample_allowance = 1e5;
 /// An iteration without its smoother, for each value and each row of the matrix. It has a MatMult, a coarse solve and
 /// some vector operations.
 constexpr double iteration_value = 1.5, iteration_row = 15;
@@ -117,7 +117,7 @@ double StarSample::time_ratio(const Operator &op) const
       all.push_back({star.is_sound ? star.least_eigenvalue() : NAN, star.couplings});
     }
   });
-  all = all_gather(halo.comm, all);
+  all = pool(halo.comm, all);
   if (all.empty() || std::ranges::any_of(all, [](const Measurement &one) { return std::isnan(one.eigenvalue); }))
     return unbounded;
   // The model takes the harmonic mean of the eigenvalues, and lets the stars share entries if half of them have copies.

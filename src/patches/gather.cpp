@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 namespace dbpatch
 {
@@ -15,12 +16,20 @@ namespace
 constexpr std::size_t long_row = 64;
 constexpr std::uint32_t not_found = UINT32_MAX;
 
-/// to = left * from[positions] * right
-DBPATCH_VECTORIZED void pick_row(PetscReal left, const PetscScalar *from, const std::uint32_t *positions,
-                                 std::span<const PetscReal> right, PetscScalar *to)
+/// From this many twins on, it is faster to find their positions once than to scan each.
+constexpr Place twins_for_positions = 3;
+
+/// to[j] = left * value(j) * right[j]. Returns the sum of that.
+template <class Value>
+PetscReal scale_row(PetscReal left, Value &&value, std::span<const PetscReal> right, PetscScalar *to)
 {
-#pragma omp simd
-  for (std::size_t j = 0; j < right.size(); ++j) to[j] = left * from[positions[j]] * right[j];
+  PetscReal sum = 0;
+#pragma omp simd reduction(+ : sum)
+  for (std::size_t j = 0; j < right.size(); ++j) {
+    to[j] = left * value(j) * right[j];
+    sum += PetscRealPart(to[j]) + PetscImaginaryPart(to[j]);
+  }
+  return sum;
 }
 
 DBPATCH_VECTORIZED bool has_finite_sum(SquareView a)
@@ -43,15 +52,14 @@ Gather::Positions Gather::positions_of(PetscInt row, std::span<const PetscInt> u
 {
   // During the scan, the number that leads a list takes the positions of the columns outside the block, which saves a
   // branch. Afterwards it says whether the list is complete.
-  const Place leader = row < halo_.owned ? places_[op_.twins[row]] : 0;
-  if (leader > 0 && lists_[leader] >= 0) return {&positions_[lists_[leader] + 1], positions_[lists_[leader]] != 0};
+  const Place leader = places_[op_.twins[row]];
+  if (lists_[leader] >= 0) return {&positions_[lists_[leader] + 1], positions_[lists_[leader]] != 0};
 
   const LocalMatrix matrix{op_.rows, ghost_rows, halo_};
   const std::size_t n = unknowns.size();
-  if (positions_.size() < used_ + n + 1) positions_.resize(2 * (used_ + n + 1));
   std::uint32_t *list = &positions_[used_];
-  if (leader > 0) lists_[leader] = static_cast<std::ptrdiff_t>(std::exchange(used_, used_ + n + 1));
-  std::ranges::copy(blank_, list + 1);
+  lists_[leader] = static_cast<std::ptrdiff_t>(std::exchange(used_, used_ + n + 1));
+  std::ranges::transform(unknowns, list + 1, [](PetscInt unknown) { return unknown < 0 ? 0 : not_found; });
   std::uint32_t length = 0;
   matrix.for_columns(row, [&length, list, places = places_.data()](PetscInt j) { list[places[j]] = length++; });
   list[0] = length > 0 && std::find(list + 1, list + 1 + n, not_found) == list + 1 + n ? 1 : 0;
@@ -61,53 +69,84 @@ Gather::Positions Gather::positions_of(PetscInt row, std::span<const PetscInt> u
 
 const PetscScalar *Gather::values_of(PetscInt row, bool complete)
 {
-  std::span<const PetscScalar> near, far;
-  if (row < halo_.owned) {
-    near = op_.rows.diagonal.values(row);
-    far = op_.rows.off_diagonal.values(row);
-  } else
-    near = {ghost_rows.values.data() + ghost_rows.columns.offsets[row - halo_.owned],
-            ghost_rows.columns[row - halo_.owned].size()};
+  const auto near = op_.rows.diagonal.values(row), far = op_.rows.off_diagonal.values(row);
   if (complete && far.empty()) return near.data();
-  row_.resize(std::max(row_.size(), near.size() + far.size() + 1));
   *std::ranges::copy(far, std::ranges::copy(near, row_.begin()).out).out = 0;
   return row_.data();
 }
 
-bool Gather::read(std::span<const PetscInt> unknowns, std::span<const PetscReal> factors, Square &block)
+PetscReal Gather::read_row(std::size_t i, std::span<const PetscInt> unknowns, std::span<const PetscReal> factors,
+                           PetscScalar *to)
 {
   const LocalMatrix matrix{op_.rows, ghost_rows, halo_};
   const std::size_t n = unknowns.size();
-  if (blocks) blocks->read(unknowns, factors, block);
-  blank_.resize(n);
-  lists_.assign(n + 1, -1);
-  used_ = 0;
-  for (std::size_t i = 0; i < n; ++i) {
-    blank_[i] = unknowns[i] < 0 ? 0 : not_found;
-    if (unknowns[i] >= 0) places_[unknowns[i]] = static_cast<Place>(i + 1);
+  const PetscInt row = unknowns[i];
+  const bool is_long = row >= 0 && matrix.length(row) > long_row * n;
+  if (0 <= row && row < halo_.owned && !is_long && copies_[places_[op_.twins[row]]] >= twins_for_positions) {
+    const Positions positions = positions_of(row, unknowns);
+    const PetscScalar *values = values_of(row, positions.complete);
+    return scale_row(
+        factors[i], [&](std::size_t j) { return values[positions.of_place[j]]; }, factors, to);
   }
+  // The first value takes the columns outside the block, which saves a branch.
+  PetscScalar *values = by_place_.data();
+  if (is_long)
+    for (std::size_t j = 0; j < n; ++j) values[j + 1] = unknowns[j] < 0 ? 0.0 : matrix.at(row, unknowns[j]);
+  else if (row >= 0)
+    matrix.for_row(row,
+                   [values, places = places_.data()](PetscInt j, PetscScalar value) { values[places[j]] = value; });
+  return scale_row(
+      factors[i], [&](std::size_t j) { return std::exchange(values[j + 1], 0); }, factors, to);
+}
+
+DBPATCH_VECTORIZED PetscReal Gather::read_rows(std::span<const Place> rows, std::span<const PetscInt> unknowns,
+                                               std::span<const PetscReal> factors, Square &block)
+{
+  const auto is_owned = [&](PetscInt row) { return 0 <= row && row < halo_.owned; };
+  const auto leader = [&](PetscInt row) { return places_[op_.twins[row]]; };
+  std::fill_n(copies_.begin(), unknowns.size() + 1, 0);
+  used_ = 0;
+  for (const Place i : rows)
+    if (is_owned(unknowns[i])) {
+      ++copies_[leader(unknowns[i])];
+      lists_[leader(unknowns[i])] = -1;
+    }
+  copies_[0] = 0;
+  // The rows of a block lie anywhere in memory, so each is prefetched this many rows before it is read.
+  constexpr std::size_t ahead = 4;
+  PetscReal sum = 0;
+  for (std::size_t next = 0; next < rows.size() + ahead; ++next) {
+    if (const PetscInt row = next < rows.size() ? unknowns[rows[next]] : -1; is_owned(row))
+      op_.rows.diagonal.prefetch(row, lists_[leader(row)] < 0);
+    if (next >= ahead) sum += read_row(rows[next - ahead], unknowns, factors, block.row(rows[next - ahead]));
+  }
+  return sum;
+}
+
+bool Gather::read(std::span<const PetscInt> unknowns, std::span<const PetscReal> factors, Square &block,
+                  std::span<const Place> rows)
+{
+  const std::size_t n = unknowns.size();
+  if (lists_.size() <= n) {
+    positions_.resize(blocks ? 0 : n / twins_for_positions * (n + 1));
+    row_.resize(blocks ? 0 : long_row * n + 1);
+    by_place_.resize(n + 1);
+    copies_.resize(n + 1);
+    all_rows_.resize(n);
+    std::iota(all_rows_.begin(), all_rows_.end(), 0);
+    lists_.resize(n + 1);
+  }
+  if (blocks) blocks->read(unknowns, factors, block);
+  for (std::size_t i = 0; i < n; ++i)
+    if (unknowns[i] >= 0) places_[unknowns[i]] = static_cast<Place>(i + 1);
   const Finally clear([&] {
     for (const PetscInt unknown : unknowns)
       if (unknown >= 0) places_[unknown] = 0;
   });
-
-  // The rows of a block lie anywhere in memory, so each is prefetched this many rows before it is read.
-  constexpr std::size_t rows_ahead = 4;
-  for (std::size_t next = 0; next < n + rows_ahead; ++next) {
-    if (const PetscInt row = next < n ? unknowns[next] : -1; 0 <= row && row < halo_.owned && !blocks)
-      op_.rows.diagonal.prefetch(row, op_.twins[row] == row);
-    if (next < rows_ahead) continue;
-    const std::size_t i = next - rows_ahead;
-    if (blocks && unknowns[i] < halo_.owned) continue;
-    if (const PetscInt row = unknowns[i]; row < 0) std::fill_n(block.row(i), n, 0);
-    else if (matrix.length(row) > long_row * n)
-      for (std::size_t j = 0; j < n; ++j)
-        block(i, j) = unknowns[j] < 0 ? 0.0 : factors[i] * matrix.at(row, unknowns[j]) * factors[j];
-    else {
-      const Positions positions = positions_of(row, unknowns);
-      pick_row(factors[i], values_of(row, positions.complete), positions.of_place, factors, block.row(i));
-    }
-  }
+  if (!blocks)
+    return std::isfinite(read_rows(rows.empty() ? std::span(all_rows_).first(n) : rows, unknowns, factors, block));
+  for (std::size_t i = 0; i < n; ++i)
+    if (unknowns[i] >= halo_.owned) read_row(i, unknowns, factors, block.row(i));
   return has_finite_sum(block);
 }
 

@@ -1,8 +1,8 @@
 // Copies a dense block out of the sparse matrix.
 //
-// The columns of a row are scanned once to find where the block's values lie. Its twins, the rows that have the same
-// columns, use the same positions. So at high order a block of size n costs little more than its n^2 values. If the
-// operator has a dbcell, the owned rows come from that.
+// A row is scanned, and each value goes straight to its place. Where several twins are read, which are rows with the
+// same columns, one scan finds the positions of the block's values for them all. So at high order a block of size n
+// costs little more than its n^2 values. If the operator has a dbcell, the owned rows come from that.
 #pragma once
 
 #include "dense/square.hpp"
@@ -19,8 +19,10 @@ public:
   Gather(const Operator &op, const Halo &halo);
 
   /// block(i, j) = factors[i] A(unknowns[i], unknowns[j]) factors[j], in the halo's numbering. A negative unknown must
-  /// have the factor 0. Returns false if a value may not be finite.
-  bool read(std::span<const PetscInt> unknowns, std::span<const PetscReal> factors, Square &block);
+  /// have the factor 0. If some rows are listed, the others may be left as they are. Returns false if a value may not
+  /// be finite.
+  bool read(std::span<const PetscInt> unknowns, std::span<const PetscReal> factors, Square &block,
+            std::span<const Place> rows = {});
 
   GhostRows ghost_rows;
   std::optional<BlockGather> blocks; ///< If the operator has a dbcell.
@@ -37,6 +39,13 @@ private:
   /// The values of a row in one piece, followed by a zero unless the positions are complete.
   const PetscScalar *values_of(PetscInt row, bool complete);
 
+  /// Writes row i of the block, and returns the sum of its values.
+  PetscReal read_row(std::size_t i, std::span<const PetscInt> unknowns, std::span<const PetscReal> factors,
+                     PetscScalar *to);
+  /// The same for a list of rows. It allocates nothing.
+  PetscReal read_rows(std::span<const Place> rows, std::span<const PetscInt> unknowns,
+                      std::span<const PetscReal> factors, Square &block);
+
   const Operator &op_;
   const Halo &halo_;
 
@@ -44,8 +53,10 @@ private:
   std::vector<Place> places_;            ///< Of each local unknown: 1 + its place in the block, or 0.
   std::vector<std::uint32_t> positions_; ///< One list of positions after the other, each led by one extra number.
   std::vector<std::ptrdiff_t> lists_;    ///< For 1 + each place: where the list of its twins starts, or -1.
+  std::vector<Place> copies_;            ///< For 1 + each place: how many of its twins are read.
   std::size_t used_ = 0;
-  std::vector<std::uint32_t> blank_; ///< A list before its scan.
+  std::vector<Place> all_rows_;
+  std::vector<PetscScalar> by_place_; ///< For 1 + each place. It is 0 between two rows.
   std::vector<PetscScalar> row_;
 };
 

@@ -12,11 +12,14 @@ void PatchReader::list_places(std::size_t k, Order order) const
   const std::size_t n = order.empty() ? listed.size() : order.size();
   unknowns_.resize(n);
   factors_.resize(n);
+  PetscInt *unknowns = unknowns_.data();
+  PetscReal *factors = factors_.data();
   for (std::size_t i = 0; i < n; ++i) {
     const Source source(order, i, listed.size());
     const PetscInt unknown = listed[source.position];
-    unknowns_[i] = source.is_vacant || taken_out[unknown] ? -1 : unknown;
-    factors_[i] = unknowns_[i] < 0 ? 0 : source.sign() * scaling[unknown];
+    const bool is_out = source.is_vacant || taken_out[unknown];
+    unknowns[i] = is_out ? -1 : unknown;
+    factors[i] = is_out ? 0 : source.sign() * scaling[unknown];
   }
 }
 
@@ -28,15 +31,16 @@ std::optional<std::uint64_t> PatchReader::recipe(std::size_t k) const
   return gather_->blocks->recipe(unknowns_, factors_);
 }
 
-void PatchReader::read(std::size_t k, Order order, Square &patch) const
+void PatchReader::read(std::size_t k, Order order, Square &patch, std::span<const Place> rows) const
 {
   list_places(k, order);
   const std::size_t n = unknowns_.size();
   patch.resize(n);
   if (compute_) read_from_callback(k, order, patch);
-  if (compute_ || !gather_->read(unknowns_, factors_, patch))
-    for (std::size_t i = 0; i < n; ++i)
-      if (std::any_of(patch.row(i), patch.row(i) + n, [](PetscScalar value) { return PetscIsInfOrNanScalar(value); }))
+  if (compute_ || !gather_->read(unknowns_, factors_, patch, rows))
+    for (std::size_t r = 0; r < (rows.empty() ? n : rows.size()); ++r)
+      if (const std::size_t i = rows.empty() ? r : rows[r];
+          std::any_of(patch.row(i), patch.row(i) + n, [](PetscScalar value) { return PetscIsInfOrNanScalar(value); }))
         fail_numerically(PC_FACTOR_OTHER, "There is a NaN or Inf in ", describe(k, order, i),
                          ". Check the code that assembles that row");
 

@@ -37,8 +37,8 @@ public:
   MPI_Comm comm() const { return layout.halo.comm; }
 
   /// Patch k of D A D in the given order, with a row of the identity at each vacant place. Refuses values that are not
-  /// finite.
-  void read(std::size_t k, Order order, Square &patch) const;
+  /// finite. If some rows are listed, the others are undefined.
+  void read(std::size_t k, Order order, Square &patch, std::span<const Place> rows = {}) const;
   /// A hash that two patches share only if they are equal to about 1e-12. Only a dbcell gives one without reading them.
   std::optional<std::uint64_t> recipe(std::size_t k) const;
   /// Names a patch and one of its rows, for an error message.

@@ -1,8 +1,8 @@
 // The stages of a setup that find out which unknowns belong together: the cells, and the patches.
 #pragma once
 
-#include "fields/discretization.hpp"
 #include "patches/choice.hpp"
+#include "patches/discretization.hpp"
 #include "setup/config.hpp"
 #include "setup/reading.hpp"
 

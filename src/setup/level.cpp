@@ -85,21 +85,26 @@ bool Level::is_sum() const
 void Level::apply(Vec x, Vec y, bool transpose, Mat residuals, PC reporter)
 {
   if (!smooths()) return correct(x, y, transpose, reporter);
-  const bool is_additive = config.composition == PC_COMPOSITE_ADDITIVE;
-  if (is_additive && !is_sum()) {
+  if (is_sum()) {
+    smooth(x, y, transpose);
+    const Logged logged(Event::coarse_apply);
+    if (correction) correction->add(x, y, transpose, reporter);
+    return;
+  }
+  if (config.composition == PC_COMPOSITE_ADDITIVE) {
     const Logged logged(Event::coarse_apply);
     return correction->apply(x, y, transpose, reporter, [&](Vec from, Vec to) { smooth(from, to, transpose); });
   }
 
   if (!update) update = vector_like(y);
-  if (!residual && !is_additive) residual = vector_like(x);
+  if (!residual) residual = vector_like(x);
   const int steps = config.composition == PC_COMPOSITE_SYMMETRIC_MULTIPLICATIVE ? 3 : 2;
   for (int step = 0; step < steps; ++step) {
-    if (step > 0 && !is_additive) {
+    if (step > 0) {
       check((transpose ? MatMultTranspose : MatMult)(fastest(stand_in, residuals), y, residual));
       check(VecAYPX(residual, -1, x));
     }
-    Vec from = step == 0 || is_additive ? x : residual.get(), to = step == 0 ? y : update.get();
+    Vec from = step == 0 ? x : residual.get(), to = step == 0 ? y : update.get();
     // The correction is the second step, and the transpose takes the steps in reverse.
     const bool corrects = (transpose ? steps - 1 - step : step) == 1;
     if (corrects) correct(from, to, transpose, reporter);

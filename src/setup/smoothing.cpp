@@ -19,8 +19,8 @@ Database make_database(const Settings &settings, const PatchReader &reader, Disc
 {
   // A multiplicative sweep stays definite only if every eigenvalue of B^-1 A is below 2, which a probe does not prove.
   const bool may_take_means = patches.cells.may_be_cells() && settings.sweep == PC_DBPATCH_SWEEP_ADDITIVE;
-  const FindFacets facets = [&]() -> const Facets & { return patches.facets(op); };
-  Database database = settings.is_automatic() ? compress_automatically(reader, may_take_means ? facets : nullptr,
+  const Arrange arrange = [&]() -> const Arrangement & { return patches.arrangement(reader, op, settings.align); };
+  Database database = settings.is_automatic() ? compress_automatically(reader, may_take_means ? arrange : nullptr,
                                                                        settings, std::move(previous))
                                               : compress(reader, settings, std::move(previous));
   patches.trim(); // The setup is near the peak of its memory.

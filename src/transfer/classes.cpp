@@ -1,6 +1,7 @@
 #include "transfer/classes.hpp"
 
 #include <algorithm>
+#include <numeric>
 
 namespace dbpatch
 {
@@ -145,7 +146,8 @@ bool Classes::uncover_vertices(const std::vector<PetscReal> &sums)
   const auto is_free = [&](PetscInt j) { return largest[j] > least_free_sum; };
   const Halo &halo = entities.halo;
   bool any = false;
-  std::vector<PetscInt> alike;
+  std::vector<PetscInt> alike, keys(members_.size());
+  std::iota(keys.begin(), keys.end(), 0);
   // The rounds look at edges, quadrilaterals and hexahedra in turn. Such an entity hides a vertex if it lacks just one
   // of its corners, and all but one of the others were uncovered in earlier rounds.
   for (PetscInt corners = 2; corners <= most_corners; corners *= 2) {
@@ -153,12 +155,14 @@ bool Classes::uncover_vertices(const std::vector<PetscReal> &sums)
     for (PetscInt i = 0; i < halo.size(); ++i)
       if (is_vertex[i]) ++kinds[key_of(i)][is_vertex[i]];
     bool found = false;
-    for (PetscInt key = 0; key < std::ssize(members_); ++key) {
+    std::vector<PetscInt> with_one; // Only the keys with one plain vertex need another look.
+    for (const PetscInt key : keys) {
       PetscInt plain = 0, uncovered = 0;
       for_closure(key, [&](PetscInt other) {
         plain += kinds[other][1];
         uncovered += kinds[other][2];
       });
+      if (plain == 1) with_one.push_back(key);
       if (plain != 1 || uncovered != corners - 2 || (corners == 2 && entities.counts[key / components] == 1)) continue;
       alike.clear();
       std::ranges::copy_if(members_[key], std::back_inserter(alike),
@@ -169,6 +173,7 @@ bool Classes::uncover_vertices(const std::vector<PetscReal> &sums)
         found = true;
       }
     }
+    keys = std::move(with_one);
     halo.fill(is_vertex);
     if (!on_any_rank(halo.comm, found)) break;
     any = true;
@@ -215,11 +220,19 @@ std::vector<bool> Classes::below_marked(std::vector<PetscInt> marks) const
   std::vector<char> marked(members_.size());
   for (PetscInt i = 0; i < std::ssize(marks); ++i)
     if (marks[i] && component[i] >= 0) marked[key_of(i)] = 1;
+  // Marks are few, and only a class in a cell with one can be below it.
+  std::vector<char> is_near(entities.cells.size());
+  for (std::size_t key = 0; key < marked.size(); ++key)
+    for (const PetscInt cell : marked[key] ? entities.cells_of[key / components] : std::span<const PetscInt>())
+      is_near[cell] = 1;
   std::vector<bool> below(size());
-  for (std::size_t c = 0; c < size(); ++c)
-    for_closure(key_of(rows[c].front()), [&](PetscInt other) {
+  for (std::size_t c = 0; c < size(); ++c) {
+    const PetscInt i = rows[c].front();
+    if (const auto cells = entities.cells_of[entities.of[i]]; !cells.empty() && !is_near[cells.front()]) continue;
+    for_closure(key_of(i), [&](PetscInt other) {
       if (marked[other]) below[c] = true;
     });
+  }
   return below;
 }
 

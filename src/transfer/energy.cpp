@@ -186,13 +186,8 @@ private:
   template <class Value>
   void project(std::size_t f, Value *values) const
   {
-    const auto fixed = freedoms_.fixed[f];
     const std::size_t width = width_of(f);
-    for (Value *row = values; row != values + rows_of(f).size() * width; row += width)
-      for (std::size_t k = 0; k < fixed.size(); k += width) {
-        const PetscReal along = std::inner_product(&fixed[k], &fixed[k] + width, row, 0.0);
-        for (std::size_t t = 0; t < width; ++t) row[t] -= along * fixed[k + t];
-      }
+    for (std::size_t r = 0; r < rows_of(f).size(); ++r) freedoms_.project(f, width, values + r * width);
   }
 
   template <class Value>
@@ -251,6 +246,17 @@ void run_steps(const Operator &op, const Classes &classes, const Freedoms &freed
 
 } // namespace
 
+PetscReal excess_energy(const Operator &op, const Classes &classes, const Freedoms &freedoms, LocalInterpolation &p)
+{
+  Minimizer minimizer(op, classes, freedoms, p);
+  const FreeValues gradient = minimizer.first_gradient();
+  FreeValues change(gradient.size());
+  PetscReal diagonal = 0;
+  for (const std::size_t c : freedoms.classes)
+    for (const PetscInt i : classes.rows[c]) diagonal += std::abs(op.diagonal[i]);
+  return std::abs(minimizer.precondition(gradient, change)) / all_reduce(op.halo.comm, diagonal, MPI_SUM);
+}
+
 void minimize_energy(const Operator &op, const Classes &classes, const Freedoms &freedoms, PetscInt steps,
                      LocalInterpolation &p)
 {
@@ -271,8 +277,7 @@ void minimize_energy(const Operator &op, const Classes &classes, const Freedoms 
     for (std::size_t f = 0; f < freedoms.classes.size(); ++f) {
       const std::size_t block = op.holders->first_of(classes.rows[freedoms.classes[f]].front()).block;
       if (block * runs / std::max<std::size_t>(op.holders->sum.blocks.size(), 1) != run) continue;
-      part.classes.push_back(freedoms.classes[f]);
-      part.fixed.push_back(freedoms.fixed[f]);
+      part.append(freedoms, f);
     }
     run_steps(op, classes, part, steps, p);
   }

@@ -1,7 +1,8 @@
 #include "transfer/from_matrix.hpp"
 
 #include "transfer/basis.hpp"
-#include "transfer/energy.hpp"
+#include "transfer/sums.hpp"
+#include "transfer/table.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -14,57 +15,10 @@ namespace
 // Steps of CG on an energy. Each costs the setup about one MatMult on the rows that move, and too few cost the solve
 // iterations.
 
-/// For the values of P, unless -pc_dbcoarse_smooth_steps is given. They start near their goal, and most rows move.
+/// For the values of P that no table serves, unless -pc_dbcoarse_smooth_steps is given.
 constexpr PetscInt default_steps = 3;
-/// For the row sums in a nodal basis. Only the cells at a Dirichlet boundary move, so a step is cheap.
-constexpr PetscInt boundary_steps = 5;
 /// For the spikes, which start from zero.
 constexpr PetscInt spike_steps = 12;
-/// For the row sums in any other basis. The constant may be unknown everywhere, and an error e in it spoils a mesh of
-/// more than 1 / e cells across.
-constexpr PetscInt constant_steps = 25;
-
-/// The row sums move around a row at the boundary whose values sum to more than this share of its diagonal. A
-/// larger bound would save steps, and miss a weak Robin condition.
-constexpr PetscReal boundary_residual = 1e-3;
-
-/// Marks the rows at the boundary on which the constant leaves a residual, as it does next to a Dirichlet boundary.
-std::vector<PetscInt> unbalanced_rows(const Balance &balance, const Classes &classes)
-{
-  std::vector<PetscInt> marks(classes.entities.halo.owned);
-  for (std::size_t c = 0; c < classes.size(); ++c) {
-    // It is enough to read the edges that run to the boundary, since every other class there lies below one.
-    if (classes.vertices[c].size() > 1 || !classes.at_boundary[c]) continue;
-    for (const PetscInt i : classes.rows[c])
-      marks[i] = std::abs(balance.of(i, {classes.components, classes.component}).own) > boundary_residual ? 1 : 0;
-  }
-  return marks;
-}
-
-/// What each row of P should sum to: the constant, but in the cells at the boundary the harmonic function that goes on
-/// from there. That falls to 0 at a Dirichlet boundary and stays 1 at a Neumann one, with no need to tell which it is.
-std::vector<PetscReal> row_sums(const Operator &op, const Balance &balance, const Classes &classes,
-                                const Constants &constants, std::vector<PetscReal> start)
-{
-  const bool is_nodal = constants.basis == Basis::nodal;
-  start.resize(classes.component.size(), 1);
-  LocalInterpolation sums{{std::vector<PetscInt>(start.size())}, std::move(start), 1};
-  for (std::size_t i = 0; i < sums.values.size(); ++i) {
-    if (classes.component[i] < 0 || classes.is_vertex[i]) sums.values[i] = classes.is_vertex[i] ? 1 : 0;
-    sums.columns.offsets.push_back(i + 1);
-  }
-  const std::vector<bool> moves =
-      classes.below_marked(is_nodal ? unbalanced_rows(balance, classes) : constants.unsettled);
-  Freedoms freedoms;
-  for (std::size_t c = 0; c < classes.size(); ++c)
-    if (moves[c]) {
-      freedoms.classes.push_back(c);
-      freedoms.fixed.close();
-    }
-  minimize_energy(op, classes, freedoms, is_nodal ? boundary_steps : constant_steps, sums);
-  classes.entities.halo.fill(sums.values);
-  return std::move(sums.values);
-}
 
 /// A vertex takes its own value, and the rest of a class those of the vertices above it. The values are all 1.
 LocalInterpolation pattern(const Classes &classes)
@@ -198,9 +152,7 @@ CoarseSpace space_from_matrix(const Operator &op, Discretization &discretization
   if (constants.basis != Basis::nodal) functions.clear(); // They are not what its unknowns hold.
 
   Classes classes(entities, balance, constants);
-  std::vector<PetscReal> sums = row_sums(op, balance, classes, constants, constants.values);
-  if (classes.uncover_vertices(sums))
-    sums = row_sums(op, balance, classes, constants, constants.basis == Basis::nodal ? constants.values : sums);
+  std::vector<PetscReal> sums = row_sums(op, balance, constants, classes);
   // The functions of degree 1 are in a hierarchical basis, so P picks them out. The boundary may hide a few, so a
   // row is kept wherever its sum rounds to 1.
   const bool picks = constants.basis == Basis::hierarchical;
@@ -211,9 +163,11 @@ CoarseSpace space_from_matrix(const Operator &op, Discretization &discretization
   classes.finish(op.holders.get());
   LocalInterpolation p = pattern(classes);
   // At degree 2 nearly every unknown is a midpoint, which leaves little to minimize.
-  const Freedoms freedoms = start_values(classes, functions, sums, steps < 0, p);
+  Freedoms freedoms = start_values(classes, functions, sums, steps < 0, p);
   sums = std::vector<PetscReal>(); // Unlike clear(), this frees the memory.
   constants.component = std::vector<PetscInt>();
+  if (steps < 0 && constants.basis == Basis::nodal)
+    freedoms = take_from_tables(op, discretization, classes, std::move(freedoms), p);
   if (!picks) minimize_energy(op, classes, freedoms, steps < 0 ? default_steps : steps, p);
   CoarseSpace space = assemble(classes, std::move(p));
   if (picks) space.spikes = assemble(classes, spikes_of(op, classes)).interpolation;

@@ -53,12 +53,13 @@ public:
   ByRows(const Operator &op, const ProductRows &rows)
       : op_(op), rows_(rows), classes_(rows.classes),
         names_(op.rows, classes_.entities.halo, GhostRows::Content::nothing),
-        colours_(classes_.entities.halo.size() + 1)
+        colours_(classes_.entities.halo.size() + 1), slots_(colours_.size())
   {
+    list_needed();
     if (rows.pattern.longest > 1) colour_vertices();
     width_ = padded(std::ranges::max(colours_) + 1U);
     constexpr std::size_t line = 64 / sizeof(float); // A row that starts a cache line loads only one.
-    memory_.resize(colours_.size() * width_ + line);
+    memory_.resize((needed_.size() + 1) * width_ + line);
     dense_ = &memory_[line - reinterpret_cast<std::uintptr_t>(memory_.data()) / sizeof(float) % line];
     sums_.resize(width_);
   }
@@ -86,6 +87,21 @@ public:
   }
 
 private:
+  void list_needed()
+  {
+    const LocalMatrix matrix{op_.rows, names_, classes_.entities.halo};
+    for (const std::size_t c : rows_.chosen)
+      for (PetscInt listed = -1; const PetscInt row : classes_.rows[c])
+        if (std::exchange(listed, op_.twins[row]) != op_.twins[row])
+          matrix.for_columns(row, [slots = slots_.data()](PetscInt j) { slots[j] = 1; });
+    slots_.back() = 0;
+    for (PetscInt i = 0; i < std::ssize(slots_); ++i) {
+      if (slots_[i] == 0) continue;
+      needed_.push_back(i);
+      slots_[i] = static_cast<PetscInt>(needed_.size());
+    }
+  }
+
   void colour_vertices()
   {
     // Each component has colours of its own, because the product leaves out the couplings between components.
@@ -111,12 +127,10 @@ private:
     const LocalMatrix matrix{op_.rows, names_, halo};
     sources_.resize(std::max(sources_.size(), matrix.length(row)));
     values_.resize(sources_.size());
-    if (classes_.components == 1 && op_.rows.off_diagonal.columns(row).empty())
-      return op_.rows.diagonal.columns(row).data();
-    const PetscInt own = classes_.component[row], nowhere = halo.size(), *component = classes_.component.data();
-    matrix.for_columns(row, [&, next = sources_.data()](PetscInt j) mutable {
-      *next++ = j < nowhere && component[j] == own ? j : nowhere;
-    });
+    const PetscInt own = classes_.component[row], *component = classes_.component.data(), *slots = slots_.data();
+    PetscInt *next = sources_.data();
+    if (classes_.components == 1) matrix.for_columns(row, [&](PetscInt j) { *next++ = slots[j]; });
+    else matrix.for_columns(row, [&](PetscInt j) { *next++ = slots[j] > 0 && component[j] == own ? slots[j] : 0; });
     return sources_.data();
   }
 
@@ -135,9 +149,9 @@ private:
   void run(const ValuesOfP<Value> &p, FreeValues &out, const Done &done)
   {
     const PetscInt size = classes_.entities.halo.size();
-    for (PetscInt i = 0; i < size; ++i)
+    for (const PetscInt i : needed_)
       rows_.for_row(p, i, [&](PetscInt vertex, PetscReal value) {
-        if (vertex < size) dense_[i * width_ + colours_[vertex]] = static_cast<float>(value);
+        if (vertex < size) dense_[slots_[i] * width_ + colours_[vertex]] = static_cast<float>(value);
       });
     for (std::size_t f = 0; f < rows_.chosen.size(); ++f) {
       constexpr std::size_t ahead = 2; // A row that is prefetched this many classes early has time to arrive.
@@ -154,9 +168,11 @@ private:
   const Classes &classes_;
   GhostRows names_;
   std::vector<std::uint8_t> colours_; ///< Of each local vertex.
+  std::vector<PetscInt> needed_;      ///< The columns that the wanted rows of A hold.
+  std::vector<PetscInt> slots_;       ///< For each local unknown, its row of dense_.
   std::size_t width_ = 0;             ///< Of dense_.
   std::vector<float> memory_;
-  float *dense_ = nullptr; ///< P, and a last row of zeros.
+  float *dense_ = nullptr; ///< A row of zeros, and then the needed rows of P.
 
   // Work arrays.
   std::vector<PetscInt> sources_;

@@ -4,7 +4,7 @@
 // only a sample of the rows, unless the cells have to be asked.
 #pragma once
 
-#include "fields/discretization.hpp"
+#include "patches/discretization.hpp"
 #include "transfer/space.hpp"
 
 namespace dbpatch

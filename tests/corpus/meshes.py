@@ -67,6 +67,14 @@ def jittered(*counts):
     return Mesh(points + _moves(points, 0.2 / counts[0], np.random.default_rng(1)), cells)
 
 
+def pinched(count):
+    """Jittered squares, of which one is a hundred times as wide as high."""
+    points, cells = jittered(count, count)
+    lower = (count + 1) * (count // 2 + np.arange(2)) + count // 3
+    points[lower + 1] = points[lower] + 0.01 * (points[lower + 1] - points[lower])
+    return Mesh(points, cells)
+
+
 def warped(*counts):
     points, cells = boxes(*counts)
     return Mesh(points + 0.08 * np.sin(np.pi * points).prod(1, keepdims=True) * [1, 0.7, -0.5][:len(counts)], cells)

@@ -20,6 +20,8 @@ MESHES = {
     "quadrilaterals": (2, partial(meshes.split_triangles, 9)),
     "warped squares": (2, partial(meshes.warped, 24, 24)),
     "squares and triangles": (2, partial(meshes.mixed, 18)),
+    "one thin cell": (2, partial(meshes.pinched, 40)),
+    "many jittered squares": (2, partial(meshes.jittered, 40, 40)),
     "wall layer": (2, partial(meshes.walled, 16, 16)),
     "beam": (2, partial(meshes.boxes, 60, 3)),
     "cubes": (3, partial(meshes.boxes, 6, 6, 6)),
@@ -61,6 +63,10 @@ def inclusions(x):
     return np.where(np.arange(len(x))[:, None] % 53 == 26, 1e8, 1)
 
 
+def one_cell(contrast):
+    return lambda x: np.where(np.arange(len(x))[:, None] == 5 * len(x) // 9 + 7, contrast, 1)
+
+
 FEATURES = {
     **{family: {"family": family} for family in ("GLL", "Bernstein", "hierarchical", "Lobatto", "scaled", "Hermite",
                                                  "serendipity", "Crouzeix-Raviart", "Gauss", "modal")},
@@ -90,6 +96,8 @@ FEATURES = {
     "checkerboard": {"coefficient": checkerboard(1e3, 10)},
     "rough": {"coefficient": lambda x: 100 ** np.random.default_rng(5).random((len(x), 1))},
     "inclusions": {"coefficient": inclusions, "imposed": "rows only"},
+    "one stiff cell": {"coefficient": one_cell(1e3)},
+    "one soft cell": {"coefficient": one_cell(1e-3)},
     # Boundaries.
     "walls": {"fixed": "all"},
     "free": {"fixed": "none"},
@@ -98,7 +106,7 @@ FEATURES = {
     "boundary penalty": {"fixed": "none", "robin": 1e10},
     **{way: {"imposed": way} for way in ("rows only", "eliminated", "penalty", "multiplier", "null space")},
     # Storage.
-    **{f"{way} order": {"numbering": way} for way in ("entities", "cells", "random", "shuffled")},
+    **{f"{way} order": {"numbering": way} for way in ("entities", "cells", "changing", "random", "shuffled")},
     **{way: {"components": way} for way in ("by entity", "by field")},
     "no zeros": {"dropped": 1},
     "half the zeros": {"dropped": 0.5},
@@ -195,6 +203,10 @@ each([("triangles", 3, "two degrees"), ("triangles", 2, "two fields", "one way")
 each([("squares", 2), ("triangles", 3)], "Lobatto", ["mass", "short time step", "two degrees", "smooth"])
 each(("beam", 2), "solid", [(), "rigid motions", "coordinates"])
 each([("few triangles", 4), ("few right tetrahedra", 3)], "rubber", "rigid motions")
+
+# What a sample may miss.
+each([("many jittered squares", 3)], [(), "one stiff cell", "one soft cell", "changing order"])
+each([("one thin cell", 3), ("tetrahedra", 3, "one stiff cell"), ("cubes", 3, "changing order")])
 
 # Jumps.
 each([("squares", 3), ("triangles", 3), ("tetrahedra", 2)], ["smooth", "jump", "huge jump", "rough", "inclusions"])

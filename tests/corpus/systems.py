@@ -33,7 +33,9 @@ class Problem:
 
     fixed: str = "left"  # Or all, none or rollers.
     imposed: str = "unit rows"  # Or rows only, eliminated, penalty, multiplier or null space.
-    numbering: str = "points"  # Or entities, cells, random, or shuffled, which also parts the components of a node.
+    # Or entities, cells or random. shuffled also parts the components of a node. changing is by cells, but the later
+    # ones have a random order within each entity.
+    numbering: str = "points"
     components: str = "by node"  # Or by entity or by field.
     dropped: float = 0  # The share of the zeros that are not stored.
 
@@ -104,6 +106,10 @@ def _order(problem, space):
         return np.random.default_rng(3).permutation(len(nodes))
     if problem.numbering == "random":
         entity, node = [], [np.random.default_rng(3).permutation(nodes.max() + 1)[nodes]]
+    elif problem.numbering == "changing":
+        is_late = first_cells > first_cells.max() / 2
+        entity = [space.entities, space.widths, first_cells]
+        node = [np.where(is_late, np.random.default_rng(3).permutation(nodes.max() + 1)[nodes], nodes)]
     else:
         entity, node = {"points": [], "entities": [space.entities, space.widths],
                         "cells": [space.entities, space.widths, first_cells]}[problem.numbering], [nodes]

@@ -4,7 +4,7 @@
 // asked for, since most setups need only some of it.
 #pragma once
 
-#include "fields/facets.hpp"
+#include "patches/arrangement.hpp"
 
 #include <optional>
 
@@ -32,18 +32,31 @@ public:
                            op ? components(*op).of : declared_components(matrix_, entities()).second);
   }
 
+  /// For a reader of these cells. The last one serves again if the same unknowns are taken out.
+  const Arrangement &arrangement(const PatchReader &reader, const Operator *op, bool align)
+  {
+    if (arrangement_ && align == aligned_ && !on_any_rank(reader.comm(), reader.taken_out != taken_out_))
+      return *arrangement_;
+    arrangement_.reset();
+    aligned_ = align;
+    taken_out_ = reader.taken_out;
+    return arrangement_.emplace(reader, facets(op), align);
+  }
+
   /// Frees what depends on the values.
   void drop_values()
   {
     components_.reset();
     balance_.reset();
   }
-  /// Frees that, and the entities too. They are as large as the rest of the smoother, and a later setup seldom reads
-  /// them.
+  /// Frees that, the entities and the arrangement. They are as large as the rest of the smoother, and a later setup
+  /// seldom reads them.
   void trim()
   {
     drop_values();
     entities_.reset();
+    arrangement_.reset();
+    taken_out_ = std::vector<char>();
   }
   /// After trim().
   std::size_t bytes() const { return cells.bytes() + (facets_ ? facets_->bytes() : 0); }
@@ -56,6 +69,10 @@ private:
   std::optional<Balance> balance_;
   std::optional<Components> components_;
   std::optional<Facets> facets_;
+  std::optional<Arrangement> arrangement_;
+  // What that was made for:
+  std::vector<char> taken_out_;
+  bool aligned_ = false;
 };
 
 } // namespace dbpatch
