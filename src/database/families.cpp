@@ -81,8 +81,8 @@ void Families::train()
   });
   const std::size_t trained = all_reduce(comm, training.size(), MPI_SUM);
   if (trained < least_trained) return;
-  Means means(comm, reference.unknowns.size(), std::span(patches).first(training.size()), family.features.size(),
-              training, std::clamp<std::size_t>(trained / patches_for_a_mean, 1, most_means), settings_.seed);
+  Means means(comm, reference.unknowns.size(), std::span(patches).first(training.size()), family.features, training,
+              std::clamp<std::size_t>(trained / patches_for_a_mean, 1, most_means), settings_.seed);
 
   std::array<std::size_t, 3> counts{patches.size() - training.size()}; // The held out, and those within each factor.
   std::vector<float> distances;                                        // Of the cells with a sure order.

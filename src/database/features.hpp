@@ -25,6 +25,8 @@ public:
            std::span<const std::size_t> sample, PetscReal sign);
 
   std::size_t size() const { return pairs_.size() + usual_.size(); }
+  /// The values of the rows come first, and are this many.
+  std::size_t in_rows() const { return pairs_.size(); }
   /// patch has the rows of cell k, in its order. Returns false if they are not real, or a diagonal value has the wrong
   /// sign.
   bool describe(std::size_t k, SquareView patch, Point &point) const;

@@ -14,11 +14,12 @@ namespace
 
 /// The iterations of k-means. Each costs a search for every training patch, and the first does nearly all the good.
 constexpr int lloyd_iterations = 3;
-/// A patch that is within this share of a centre's norm gains nothing from a nearer one, and is not drawn as a centre.
-/// A larger share gives fewer means.
+/// A patch whose rows are within this share of a centre's gains nothing from a nearer one, and is not drawn as a
+/// centre. A larger share gives fewer means. The diagonal does not count, since a smooth coefficient shows in little
+/// else.
 constexpr float near_share = 0.05F;
 
-DBPATCH_VECTORIZED float squared_distance(const std::vector<float> &a, const std::vector<float> &b)
+DBPATCH_VECTORIZED float squared_distance(std::span<const float> a, std::span<const float> b)
 {
   float sum = 0;
 #pragma omp simd reduction(+ : sum) simdlen(16)
@@ -26,7 +27,7 @@ DBPATCH_VECTORIZED float squared_distance(const std::vector<float> &a, const std
   return sum;
 }
 
-float near_distance(const std::vector<float> &centre)
+float near_distance(std::span<const float> centre)
 {
   return near_share * near_share * std::inner_product(centre.begin(), centre.end(), centre.begin(), 0.0F);
 }
@@ -67,16 +68,16 @@ DBPATCH_VECTORIZED std::size_t nearest_column(std::span<const float> point, cons
 
 } // namespace
 
-Means::Means(MPI_Comm comm, std::size_t n, std::span<const Compact> sample, std::size_t features, const Points &points,
-             std::size_t most, std::uint64_t seed)
-    : comm_(comm), n_(n), features_(features)
+Means::Means(MPI_Comm comm, std::size_t n, std::span<const Compact> sample, const Features &features,
+             const Points &points, std::size_t most, std::uint64_t seed)
+    : comm_(comm), n_(n), features_(features.size())
 {
-  Points centres = seed_centres(points, most, seed);
+  Points centres = seed_centres(points, features.in_rows(), most, seed);
   const std::vector<std::size_t> centre_of = iterate(points, centres);
   invert(sample, centre_of, std::move(centres));
 }
 
-Means::Points Means::seed_centres(const Points &points, std::size_t most, std::uint64_t seed) const
+Means::Points Means::seed_centres(const Points &points, std::size_t in_rows, std::size_t most, std::uint64_t seed) const
 {
   Lottery lottery = Lottery::seeded(comm_, static_cast<std::int64_t>(seed));
   Points centres;
@@ -89,10 +90,12 @@ Means::Points Means::seed_centres(const Points &points, std::size_t most, std::u
     std::vector<float> &centre = centres.emplace_back(features_);
     if (winner == rank_of(comm_)) centre = points[mine.index];
     check_mpi(MPI_Bcast(centre.data(), mpi_count(centre.size()), MPI_FLOAT, winner, comm_));
-    const float near = near_distance(centre);
+    const auto rows = std::span(centre).first(in_rows), diagonal = std::span(centre).subspan(in_rows);
+    const float near = near_distance(rows);
     for (std::size_t s = 0; s < points.size(); ++s) {
-      const float gap = squared_distance(points[s], centre);
-      gaps[s] = gap <= near ? 0 : std::min(gaps[s], gap);
+      const float gap = squared_distance(rows, points[s]);
+      gaps[s] =
+          gap <= near ? 0 : std::min(gaps[s], gap + squared_distance(diagonal, std::span(points[s]).subspan(in_rows)));
     }
   }
   return centres;

@@ -22,10 +22,10 @@ public:
   /// The features of some patches or centres.
   using Points = std::vector<std::vector<float>>;
 
-  /// Collective. sample is this rank's part, of patches of size n without a vacant place, and points has that many
+  /// Collective. sample is this rank's part, of patches of size n without a vacant place, and points has the
   /// features of each. Every rank gets the same means: at most the given number, and fewer if the sample is near them
   /// already. All are positive definite.
-  Means(MPI_Comm comm, std::size_t n, std::span<const Compact> sample, std::size_t features, const Points &points,
+  Means(MPI_Comm comm, std::size_t n, std::span<const Compact> sample, const Features &features, const Points &points,
         std::size_t most, std::uint64_t seed);
 
   struct Nearest {
@@ -45,7 +45,7 @@ public:
   std::vector<Compact> compact_inverses;
 
 private:
-  Points seed_centres(const Points &points, std::size_t most, std::uint64_t seed) const;
+  Points seed_centres(const Points &points, std::size_t in_rows, std::size_t most, std::uint64_t seed) const;
   void set_table(const Points &centres);
   /// The position of the nearest centre. A feature does not count if its mask is 0, and NULL masks none.
   std::size_t nearest_point(const float *point, const float *mask);
