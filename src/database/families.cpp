@@ -127,11 +127,11 @@ PetscInt Families::find_mean(std::size_t k)
 {
   if (arrangement.family_of[k] < 0) return -1;
   Family &family = all[arrangement.family_of[k]];
-  if (!family.means || is_common(k)) return -1;
+  // Its own inverse does better for a graded cell than a mean in layers.
+  if (!family.means || is_graded(reader_, reader_.layout.patches[k]) || is_common(k)) return -1;
   const Order order = arrangement.orders[k];
   reader_.read(k, order, patch_, family.features.rows);
-  // Its own inverse does better for a graded cell than a mean in layers.
-  if (!family.features.describe(k, patch_, point_) || is_graded(reader_, reader_.layout.patches[k])) return -1;
+  if (!family.features.describe(k, patch_, point_)) return -1;
   const auto [mean, distance] = family.means->nearest(point_);
   if (!(distance <= family.reach) || arrangement.is_doubtful[k]) {
     reader_.read(k, order, patch_);

@@ -62,7 +62,7 @@ void CellShape::sum_up()
   std::uint64_t sum = 0;
   for (const Unknown &unknown : unknowns) {
     all |= unknown.facets;
-    sum += mix(unknown.free ? 1U << 16U : 0, unsigned{unknown.component} << 8U | unknown.facets);
+    sum += mix(0, unknown.key());
   }
   facet_count = std::bit_width(all);
   signature = sum;

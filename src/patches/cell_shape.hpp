@@ -44,6 +44,9 @@ public:
     bool free;                     ///< It is not taken out of the patches.
     /// The logarithm of its diagonal value over its number of cells. That is the same at the boundary as inside.
     float stiffness;
+
+    /// All that the pattern says of its place, as a number below 2^17.
+    unsigned key() const { return unsigned{free} << 16U | unsigned{component} << 8U | facets; }
   };
 
   CellShape() = default;

@@ -11,7 +11,9 @@ namespace
 
 constexpr unsigned most_element_facets = 6; ///< Those of a hexahedron. All their permutations are tried.
 
-/// The pairs, each in an orbit of its own. Nothing if two corners are in the same facets.
+constexpr std::uint32_t no_orbit = UINT32_MAX;
+
+/// The pairs, with no orbits yet. Nothing if two corners are in the same facets.
 std::optional<Corners> list_pairs(const std::vector<CellShape::Unknown> &places)
 {
   const auto covers = [&](std::size_t high, std::size_t low) {
@@ -28,7 +30,7 @@ std::optional<Corners> list_pairs(const std::vector<CellShape::Unknown> &places)
   Corners corners;
   for (std::size_t p = 0; p < places.size(); corners.above.close(), ++p)
     for (const Place top : tops)
-      if (covers(top, p)) corners.above.data.push_back({top, corners.orbits++});
+      if (covers(top, p)) corners.above.data.push_back({top, no_orbit});
   return corners;
 }
 
@@ -57,24 +59,20 @@ std::vector<std::vector<Place>> generators(ReferenceCell &reference)
   return found;
 }
 
-/// Joins the orbit of each pair with those of its images.
+/// Gives each pair the orbit that its images have.
 void join_orbits(const std::vector<std::vector<Place>> &symmetries, Corners &corners)
 {
-  constexpr std::uint32_t none = UINT32_MAX;
-  std::vector<Corners::Pair> &pairs = corners.above.data;
-  for (Corners::Pair &pair : pairs) pair.orbit = none;
-  corners.orbits = 0;
   std::vector<std::pair<Place, Place>> waiting;
   const auto reach = [&](Place p, Place corner) {
     for (Corners::Pair &pair : corners.above[p])
-      if (pair.corner == corner && pair.orbit == none) {
+      if (pair.corner == corner && pair.orbit == no_orbit) {
         pair.orbit = corners.orbits;
         waiting.emplace_back(p, corner);
       }
   };
   for (std::size_t p = 0; p < corners.above.size(); ++p)
     for (const Corners::Pair &pair : corners.above[p]) {
-      if (pair.orbit != none) continue;
+      if (pair.orbit != no_orbit) continue;
       for (reach(static_cast<Place>(p), pair.corner); !waiting.empty();) {
         const auto [place, corner] = waiting.back();
         waiting.pop_back();

@@ -1,6 +1,6 @@
 // The corners of a reference cell, and how each of its places lies to them.
 //
-// A corner is a place whose facets include those of no other place. It is above the places that are in no other
+// A corner is a place whose facets are not all among those of another. It is above the places that are in no other
 // facets, and that are of its component. A symmetry of the cell takes such a pair of a place and a corner to another
 // pair, and all the pairs that are related in this way form an orbit. On an edge with two unknowns there are two
 // orbits: an unknown with its near end, and with its far end.

@@ -22,8 +22,7 @@ public:
   {
     if (orders_.size() == most_orders) return nullptr;
     key_ = 0;
-    for (std::size_t i = 0; const CellShape::Unknown &unknown : cell.unknowns)
-      key_ += mix(++i << 24U, unsigned{unknown.free} << 16U | unsigned{unknown.component} << 8U | unknown.facets);
+    for (std::size_t i = 0; const CellShape::Unknown &unknown : cell.unknowns) key_ += mix(++i << 24U, unknown.key());
     const auto known = orders_.find(key_);
     const bool is_trusted = known != orders_.end() && agreed_ >= wanted_ && mix(0, ++asked_) % checked_stride != 0;
     return is_trusted ? &known->second : nullptr;
