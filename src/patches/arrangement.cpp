@@ -85,9 +85,30 @@ class Arranger
 {
 public:
   Arranger(const PatchReader &reader, const Facets &facets, std::vector<ReferenceCell> &references, Arrangement &result)
-      : reader_(reader), facets_(facets), references_(references), result_(result), labels_(reader.layout.halo.size())
+      : reader_(reader), facets_(facets), references_(references), result_(result)
   {
   }
+
+  /// Returns false if a habit has misled it. The next pass then goes without.
+  bool pass()
+  {
+    const Layout &layout = reader_.layout;
+    labels_.assign(layout.halo.size(), 0);
+    result_.witnesses.assign(layout.halo.size(), -1);
+    result_.family_of.assign(layout.found, -1);
+    result_.is_doubtful.assign(layout.found, false);
+    result_.orders = {};
+    result_.orders.data.reserve(layout.patches.offsets[layout.found]);
+    result_.orders.offsets.reserve(layout.found + 1);
+    for (std::size_t k = 0; k < layout.found; ++k) {
+      append(k);
+      if (habit_.has_misled()) return false;
+    }
+    return true;
+  }
+
+private:
+  using Label = std::uint64_t;
 
   void append(std::size_t k)
   {
@@ -97,18 +118,15 @@ public:
     for (const bool equal : {true, false})
       for (std::size_t f = 0; f < references_.size(); ++f) {
         if ((references_[f].size() == unknowns_.size()) != equal || !references_[f].begin(shape_, order_)) continue;
-        finish(k, f);
         // With two facets on the boundary, few cells are like it, and little tells its sides apart.
-        if (shape_.facet_count + 2 <= references_[f].shape().facet_count) result_.is_doubtful[k] = true;
+        result_.is_doubtful[k] = shape_.facet_count + 2 <= references_[f].shape().facet_count;
+        finish(k, f);
         result_.family_of[k] = static_cast<std::int8_t>(f);
         result_.orders.push_back(order_);
         return;
       }
     result_.orders.close();
   }
-
-private:
-  using Label = std::uint64_t;
 
   static Label term(std::uint32_t orbit, std::size_t family, PetscInt vertex)
   {
@@ -167,7 +185,6 @@ private:
     reference.list_open(rows_);
     if (!rows_.empty()) reader_.read(k, {}, patch_, rows_);
     reference.finish(shape_, patch_, order_, doubtful_);
-    result_.is_doubtful[k] = !doubtful_.empty();
     habit_.learn(order_, !doubtful_.empty());
   }
 
@@ -177,6 +194,8 @@ private:
     doubtful_.clear();
     if (const std::vector<Place> *usual = habit_.suggest(shape_)) order_ = *usual;
     else search(k, f);
+    if (result_.is_doubtful[k]) return; // As a whole, so it is no witness.
+    result_.is_doubtful[k] = !doubtful_.empty();
     const std::optional<Corners> &corners = result_.families[f].corners;
     for (std::size_t p = 0; corners && p < order_.size(); ++p) {
       if (order_[p] == vacant) continue;
@@ -203,7 +222,6 @@ private:
 } // namespace
 
 Arrangement::Arrangement(const PatchReader &reader, const Facets &facets, bool align)
-    : family_of(reader.layout.found, -1), is_doubtful(reader.layout.found), witnesses(reader.layout.halo.size(), -1)
 {
   MPI_Comm comm = reader.comm();
   const std::size_t found = reader.layout.found;
@@ -217,10 +235,8 @@ Arrangement::Arrangement(const PatchReader &reader, const Facets &facets, bool a
     families.push_back(found_family(reader, facets, references.emplace_back(std::move(*reference)), left));
   }
   together(comm, [&] {
-    orders.data.reserve(reader.layout.patches.offsets[found]);
-    orders.offsets.reserve(found + 1);
     Arranger arranger(reader, facets, references, *this);
-    for (std::size_t k = 0; k < found; ++k) arranger.append(k);
+    if (!arranger.pass()) arranger.pass();
   });
 }
 

@@ -19,6 +19,9 @@ constexpr std::ptrdiff_t rows_for_a_free_one = 5;
 /// iterations than columns of low energy do.
 constexpr std::size_t tested_classes = 256;
 constexpr PetscReal most_excess = 0.01;
+/// The most that the sum of a row may differ from that of its weights. Rows next to a Dirichlet boundary differ by half
+/// of this, and those next to a vertex that the mesh lacks by more.
+constexpr PetscReal most_sum_gap = 0.2;
 constexpr std::size_t most_above = 8; ///< The corners of a hexahedron.
 
 /// Where an unknown lies in a cell. All indices are global, since its owner may have none of its cells.
@@ -45,7 +48,7 @@ public:
   bool has_table(std::int8_t family) const { return family >= 0 && !tables_[family].empty(); }
   bool waits(PetscInt i) const { return waiting_[i] >= 0; }
 
-  /// For an owned row. It goes on waiting if the site has a vertex that the row lacks.
+  /// For an owned row. It goes on waiting if the site has a vertex that the row lacks, or gives it another sum.
   void write(const Site &site)
   {
     const PetscInt i = site.row - halo_.first;
@@ -61,10 +64,10 @@ public:
       if (at == columns.end()) return;
       sum += weights[at - columns.begin()] = tables_[site.family][above[t].orbit];
     }
-    if (!(sum > 0)) return;
     // The row keeps its sum, which is below 1 next to a Dirichlet boundary, and whatever else it reproduces.
     PetscReal *row = &p_.values[p_.columns.offsets[i]];
-    const PetscReal factor = std::reduce(row, row + width) / sum;
+    const PetscReal own_sum = std::reduce(row, row + width), factor = own_sum / sum;
+    if (!(sum > 0) || std::abs(own_sum - sum) > most_sum_gap) return;
     const std::size_t f = std::exchange(waiting_[i], -1);
     for (std::size_t t = 0; t < width; ++t) weights[t] = factor * weights[t] - row[t];
     if (freedoms_.fixed[f].size() > width) freedoms_.project(f, width, weights.data());
