@@ -118,8 +118,6 @@ private:
     for (const bool equal : {true, false})
       for (std::size_t f = 0; f < references_.size(); ++f) {
         if ((references_[f].size() == unknowns_.size()) != equal || !references_[f].begin(shape_, order_)) continue;
-        // With two facets on the boundary, few cells are like it, and little tells its sides apart.
-        result_.is_doubtful[k] = shape_.facet_count + 2 <= references_[f].shape().facet_count;
         finish(k, f);
         result_.family_of[k] = static_cast<std::int8_t>(f);
         result_.orders.push_back(order_);
@@ -185,6 +183,7 @@ private:
     reference.list_open(rows_);
     if (!rows_.empty()) reader_.read(k, {}, patch_, rows_);
     reference.finish(shape_, patch_, order_, doubtful_);
+    result_.is_doubtful[k] = !doubtful_.empty();
     habit_.learn(order_, !doubtful_.empty());
   }
 
@@ -194,8 +193,6 @@ private:
     doubtful_.clear();
     if (const std::vector<Place> *usual = habit_.suggest(shape_)) order_ = *usual;
     else search(k, f);
-    if (result_.is_doubtful[k]) return; // As a whole, so it is no witness.
-    result_.is_doubtful[k] = !doubtful_.empty();
     const std::optional<Corners> &corners = result_.families[f].corners;
     for (std::size_t p = 0; corners && p < order_.size(); ++p) {
       if (order_[p] == vacant) continue;

@@ -92,6 +92,12 @@ ReferenceCell::Plan ReferenceCell::make_plan(FacetSet seen, std::span<const std:
   };
   if (!has_room(0)) return plan;
 
+  int deepest = 0;
+  for (std::size_t p = 0; p < size(); ++p) deepest = std::max(deepest, depth(static_cast<Place>(p)));
+  const bool has_mirror = std::popcount(seen) < static_cast<int>(shape_.facet_count) && std::ranges::any_of(places, [&](const auto &line) {
+    return std::ranges::count(line.second, deepest, [&](Place p) { return depth(p); }) > 1;
+  });
+
   // The vacant places are those in the unseen facets that can be wholly Dirichlet, and then the deepest ones, since
   // the ends of a Dirichlet edge are Dirichlet too.
   unsigned fixed = 0;
@@ -101,7 +107,7 @@ ReferenceCell::Plan ReferenceCell::make_plan(FacetSet seen, std::span<const std:
     std::vector<Place> &list = places[key];
     std::erase_if(list, [&](Place p) { return (shape_.unknowns[p].facets & fixed) != 0; });
     std::ranges::stable_sort(list, std::greater(), [&](Place p) { return depth(p); });
-    plan.classes.push_back({.places = {list.end() - static_cast<std::ptrdiff_t>(count), list.end()}});
+    plan.classes.push_back({.places = {list.end() - static_cast<std::ptrdiff_t>(count), list.end()}, .has_mirror = has_mirror});
   }
   std::ranges::stable_sort(plan.classes, {}, [&](const Class &group) {
     return std::pair(group.places.size() > 1, depth(group.places.back()));
@@ -186,7 +192,7 @@ bool ReferenceCell::settle(const Class &group, const CellShape &cell, std::vecto
     }
   assign_cheaply(count, costs_.data(), partners_);
   for (std::size_t p = 0; p < count; ++p) order[group.places[p]] = members[partners_[p]];
-  return group.traits.is_sure(costs_.data(), partners_);
+  return !group.has_mirror && group.traits.is_sure(costs_.data(), partners_);
 }
 
 bool ReferenceCell::begin(const CellShape &cell, std::vector<Place> &order)

@@ -61,6 +61,8 @@ private:
     std::size_t start = 0;     ///< Where its unknowns start in members_.
     std::vector<Place> places; ///< Deepest first, where the depth is the number of facets that hold a place.
     Traits traits;
+    /// The facets that the cell shows do not tell its corners apart, so the traits may fit a mirror image as well.
+    bool has_mirror = false;
   };
   /// The classes and their traits. One plan serves all the cells that show the same facets, and that have the same
   /// number of free unknowns in each class.
