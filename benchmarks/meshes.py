@@ -1,6 +1,6 @@
 """Races dbcombo, from the matrix alone, against PETSc's stock solvers on irregular meshes and on boxes.
 
-    meshes.py meshes|numberings|mesh-ranks|mesh-growth [-quick]
+    meshes.py meshes|numberings|jumps|mesh-ranks|mesh-growth [-quick]
 """
 import functools
 import sys
@@ -38,14 +38,17 @@ def hexahedra(cells: int, **distortion: float) -> Any:
     return fem.distorted_hexahedra(3 if QUICK else cells, **distortion)
 
 
-PROBLEMS: dict[str, Callable[[], fem.Problem]] = {
-    "Gmsh P2": lambda: fem.poisson(part(0.05), 2, fem.left_side),
-    "Gmsh P3": lambda: fem.poisson(part(0.075), 3, fem.left_side),
-    "Gmsh P4": lambda: fem.poisson(part(0.1), 4, fem.left_side),
-    "Gmsh elasticity P2": lambda: fem.with_rigid_motions(fem.elasticity(part(0.075), 2, 1.5)),
-    "warped Q3": lambda: fem.poisson(hexahedra(14, warp=0.15), 3, fem.left_side),
-    "jittered Q4": lambda: fem.poisson(hexahedra(10, jitter=0.25), 4, fem.left_side),
-}
+def irregular(jump: float = 1) -> dict[str, Callable[[], fem.Problem]]:
+    poisson = functools.partial(fem.poisson, wall=fem.left_side, jump=jump)
+    return {
+        "Gmsh P2": lambda: poisson(part(0.05), 2),
+        "Gmsh P3": lambda: poisson(part(0.075), 3),
+        "Gmsh P4": lambda: poisson(part(0.1), 4),
+        "Gmsh elasticity P2": lambda: fem.with_rigid_motions(fem.elasticity(part(0.075), 2, 1.5, jump=jump)),
+        "warped Q3": lambda: poisson(hexahedra(14, warp=0.15), 3),
+        "jittered Q4": lambda: poisson(hexahedra(10, jitter=0.25), 4),
+    }
+
 
 # Uniform hexahedra with Gauss-Lobatto nodes. The coefficient varies, so that the cells are not copies of each other.
 BOXES: dict[str, Callable[[], fem.Problem]] = {
@@ -152,9 +155,10 @@ def compare_growth() -> None:
 
 
 SECTIONS: dict[str, Callable[[], None]] = {
-    "meshes": lambda: compare("One rank", PROBLEMS | BOXES),
-    "numberings": lambda: compare("Nodes in a random order", PROBLEMS, shuffle=True),
-    "mesh-ranks": lambda: compare(f"{fem.WORLD.size} ranks", PROBLEMS),
+    "meshes": lambda: compare("One rank", irregular() | BOXES),
+    "numberings": lambda: compare("Nodes in a random order", irregular(), shuffle=True),
+    "jumps": lambda: compare("A coefficient that jumps", irregular(jump=1e3)),
+    "mesh-ranks": lambda: compare(f"{fem.WORLD.size} ranks", irregular()),
     "mesh-growth": compare_growth,
 }
 

@@ -207,6 +207,8 @@ each([("few triangles", 4), ("few right tetrahedra", 3)], "rubber", "rigid motio
 # What a sample may miss.
 each([("many jittered squares", 3)], [(), "one stiff cell", "one soft cell", "changing order"])
 each([("one thin cell", 3), ("tetrahedra", 3, "one stiff cell"), ("cubes", 3, "changing order")])
+each("right triangles", [4, 5], "cells order")
+each("right tetrahedra", 4, "walls")
 
 # Jumps.
 each([("squares", 3), ("triangles", 3), ("tetrahedra", 2)], ["smooth", "jump", "huge jump", "rough", "inclusions"])

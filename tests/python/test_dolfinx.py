@@ -35,6 +35,13 @@ def test_the_matrix_alone_is_nearly_as_good_as_the_function_space(equation, shap
     assert fem.iterations(alone) <= 1.5 * fem.iterations(told) <= 45
 
 
+def test_the_table_is_as_good_as_the_least_energy():
+    """DOLFINx numbers the cells along one wall like some others, but they come in another order."""
+    problem = fem.poisson(fem.box("triangle", 24), 4)
+    least = fem.iterations(fem.make_solver(problem, "-pc_dbcoarse_smooth_steps 3"))
+    assert fem.iterations(fem.make_solver(problem)) <= least + 1
+
+
 @pytest.mark.parametrize("shape, cells, degree", [("triangle", 5, 4), ("hexahedron", 3, 3)])
 def test_the_function_space_gives_the_linear_elements(shape, cells, degree):
     """On a linear function that is zero at the Dirichlet nodes, the coarse correction is exact."""

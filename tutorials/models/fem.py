@@ -128,24 +128,32 @@ def as_dbcell(problem: Problem) -> Problem:
     return problem._replace(matrix=matrix)
 
 
-def _coefficient(domain: Any, swell: float) -> Any:
-    """A smooth wave between 1 and 1 + swell."""
+def _coefficient(domain: Any, swell: float, jump: float) -> Any:
+    """A smooth wave between 1 and 1 + swell, times the jump in the cells of every other box of width 1/2."""
     x = ufl.SpatialCoordinate(domain)
-    return 1 + fem.Constant(domain, PETSc.ScalarType(swell)) * ufl.sin(2 * x[0] + x[1]) ** 2 if swell else 1
+    wave = 1 + fem.Constant(domain, PETSc.ScalarType(swell)) * ufl.sin(2 * x[0] + x[1]) ** 2 if swell else 1
+    if jump == 1:
+        return wave
+    factor = fem.Function(releases.function_space(domain, ("DG", 0)))
+    factor.interpolate(lambda points: jump ** (np.floor(2 * points).sum(0) % 2))
+    return wave * factor
 
 
-def poisson(domain: Any, degree: int, wall: Callable[[Any], Any] = everywhere, swell: float = 0) -> Problem:
+def poisson(domain: Any, degree: int, wall: Callable[[Any], Any] = everywhere, swell: float = 0,
+            jump: float = 1) -> Problem:
     """Dirichlet on the wall, and Neumann elsewhere."""
-    rho = _coefficient(domain, swell)
+    rho = _coefficient(domain, swell, jump)
     return assemble(releases.function_space(domain, ("Lagrange", degree)),
                     lambda u, v: rho * ufl.inner(ufl.grad(u), ufl.grad(v)) * ufl.dx(degree=2 * degree), wall)
 
 
-def elasticity(domain: Any, degree: int, lame: float = 1, swell: float = 0) -> Problem:
+def elasticity(domain: Any, degree: int, lame: float = 1, swell: float = 0, jump: float = 1) -> Problem:
     """Clamped at x = 0 and free elsewhere. The shear modulus is 1, so Poisson's ratio is lame / (2 + 2 lame)."""
+    rho = _coefficient(domain, swell, jump)
+
     def energy(u: Any, v: Any) -> Any:
         bulk = fem.Constant(domain, PETSc.ScalarType(lame)) * ufl.inner(ufl.div(u), ufl.div(v))
-        return _coefficient(domain, swell) * (2 * ufl.inner(ufl.sym(ufl.grad(u)), ufl.grad(v)) + bulk) * ufl.dx
+        return rho * (2 * ufl.inner(ufl.sym(ufl.grad(u)), ufl.grad(v)) + bulk) * ufl.dx
 
     element = releases.element("Lagrange", domain.topology.cell_type.name, degree, domain.geometry.dim)
     return assemble(releases.function_space(domain, element), energy, left_side)
