@@ -92,11 +92,13 @@ ReferenceCell::Plan ReferenceCell::make_plan(FacetSet seen, std::span<const std:
   };
   if (!has_room(0)) return plan;
 
+  // The deepest places are the corners. Two of them in one class are told apart by no facet that the cell shows.
+  const auto depth_of = [&](Place p) { return depth(p); };
   int deepest = 0;
-  for (std::size_t p = 0; p < size(); ++p) deepest = std::max(deepest, depth(static_cast<Place>(p)));
-  const bool has_mirror = std::popcount(seen) < static_cast<int>(shape_.facet_count) && std::ranges::any_of(places, [&](const auto &line) {
-    return std::ranges::count(line.second, deepest, [&](Place p) { return depth(p); }) > 1;
-  });
+  for (const CellShape::Unknown &unknown : shape_.unknowns) deepest = std::max(deepest, std::popcount(unknown.facets));
+  const auto has_two_corners = [&](const auto &line) { return std::ranges::count(line.second, deepest, depth_of) > 1; };
+  const bool has_mirror =
+      std::cmp_less(std::popcount(seen), shape_.facet_count) && std::ranges::any_of(places, has_two_corners);
 
   // The vacant places are those in the unseen facets that can be wholly Dirichlet, and then the deepest ones, since
   // the ends of a Dirichlet edge are Dirichlet too.
@@ -106,8 +108,9 @@ ReferenceCell::Plan ReferenceCell::make_plan(FacetSet seen, std::span<const std:
   for (const auto &[key, count] : wanted) {
     std::vector<Place> &list = places[key];
     std::erase_if(list, [&](Place p) { return (shape_.unknowns[p].facets & fixed) != 0; });
-    std::ranges::stable_sort(list, std::greater(), [&](Place p) { return depth(p); });
-    plan.classes.push_back({.places = {list.end() - static_cast<std::ptrdiff_t>(count), list.end()}, .has_mirror = has_mirror});
+    std::ranges::stable_sort(list, std::greater(), depth_of);
+    plan.classes.push_back(
+        {.places = {list.end() - static_cast<std::ptrdiff_t>(count), list.end()}, .has_mirror = has_mirror});
   }
   std::ranges::stable_sort(plan.classes, {}, [&](const Class &group) {
     return std::pair(group.places.size() > 1, depth(group.places.back()));
