@@ -105,7 +105,7 @@ Database compress_automatically(const PatchReader &reader, const Arrange &arrang
   if (!sample.symmetric || !arrange) return search(reader, settings, settings.tolerance(), std::move(previous));
 
   // The families hold several matrices of a patch's size, so they go before any search.
-  std::optional<Families> families(std::in_place, reader, arrange(), sample, settings);
+  std::optional<Families> families(std::in_place, reader, arrange(&sample.patches), sample, settings);
   const std::size_t mean_count = families->mean_count;
   const bool scattered = families->scattered;
   if (mean_count == 0) families.reset();
@@ -114,6 +114,7 @@ Database compress_automatically(const PatchReader &reader, const Arrange &arrang
   previous.reset();
   if (!families) return unshared(reader, settings, "a sample of the patches is too far from its means");
 
+  arrange(nullptr); // Only now is it worth ordering all the cells.
   Database database = assign_means(reader, settings, sample, *families);
   families.reset();
   const auto served = all_reduce<std::size_t>(

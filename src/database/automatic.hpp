@@ -20,8 +20,9 @@
 namespace dbpatch
 {
 
-/// Collective. Gives the orders of the cells. It is called only if means are tried.
-using Arrange = std::function<const Arrangement &()>;
+/// Collective. Gives the orders of some cells, or of all for NULL, always in the same object. It is called only if
+/// means are tried.
+using Arrange = std::function<const Arrangement &(const std::vector<std::size_t> *some)>;
 
 /// Collective. Without arrange, there are no means. previous is as for compress().
 Database compress_automatically(const PatchReader &reader, const Arrange &arrange, const DatabaseSettings &settings,

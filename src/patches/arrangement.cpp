@@ -90,7 +90,7 @@ public:
   }
 
   /// Returns false if a habit has misled it. The next pass then goes without.
-  bool pass()
+  bool pass(const std::vector<std::size_t> *cells)
   {
     const Layout &layout = reader_.layout;
     labels_.assign(layout.halo.size(), 0);
@@ -98,10 +98,11 @@ public:
     result_.family_of.assign(layout.found, -1);
     result_.is_doubtful.assign(layout.found, false);
     result_.orders = {};
-    result_.orders.data.reserve(layout.patches.offsets[layout.found]);
+    if (!cells) result_.orders.data.reserve(layout.patches.offsets[layout.found]);
     result_.orders.offsets.reserve(layout.found + 1);
     for (std::size_t k = 0; k < layout.found; ++k) {
-      append(k);
+      if (!cells || std::ranges::binary_search(*cells, k)) append(k);
+      else result_.orders.close();
       if (habit_.has_misled()) return false;
     }
     return true;
@@ -224,17 +225,23 @@ Arrangement::Arrangement(const PatchReader &reader, const Facets &facets, bool a
   const std::size_t found = reader.layout.found;
   std::vector<std::size_t> left(share_of(comm, surveyed_cells, found));
   for (std::size_t s = 0; s < left.size(); ++s) left[s] = draw_from_stretch(s, left.size(), found);
-  std::vector<ReferenceCell> references;
-  references.reserve(most_families);
+  references_.reserve(most_families);
   while (families.size() < most_families && all_reduce(comm, left.size(), MPI_SUM) >= least_in_family) {
     std::optional<ReferenceCell> reference = elect_reference(reader, facets, align, left);
     if (!reference) break;
-    families.push_back(found_family(reader, facets, references.emplace_back(std::move(*reference)), left));
+    families.push_back(found_family(reader, facets, references_.emplace_back(std::move(*reference)), left));
   }
-  together(comm, [&] {
-    Arranger arranger(reader, facets, references, *this);
-    if (!arranger.pass()) arranger.pass();
+}
+
+void Arrangement::order(const PatchReader &reader, const Facets &facets, const std::vector<std::size_t> *cells)
+{
+  if (is_complete_) return;
+  together(reader.comm(), [&] {
+    Arranger arranger(reader, facets, references_, *this);
+    if (!arranger.pass(cells)) arranger.pass(cells);
   });
+  is_complete_ = !cells;
+  if (is_complete_) references_.clear();
 }
 
 } // namespace dbpatch

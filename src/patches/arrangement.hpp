@@ -16,8 +16,12 @@ namespace dbpatch
 {
 
 struct Arrangement {
-  /// Collective. Without align, every cell keeps its given order.
+  /// Collective. Finds the families, and orders no cell yet. Without align, every cell will keep its given order.
   Arrangement(const PatchReader &reader, const Facets &facets, bool align);
+
+  /// Collective. Orders some cells, which are listed in increasing order, or all of them for NULL. Any other cell is
+  /// left without a family, unless all have been ordered before.
+  void order(const PatchReader &reader, const Facets &facets, const std::vector<std::size_t> *cells);
 
   struct Family {
     CellShape shape; ///< Of its reference.
@@ -32,6 +36,10 @@ struct Arrangement {
   std::vector<bool> is_doubtful;      ///< Another order may fit it as well.
   /// For each local unknown, a cell in which its place is beyond doubt, or -1.
   std::vector<PetscInt> witnesses;
+
+private:
+  std::vector<ReferenceCell> references_; ///< Of each family, until all the cells are ordered.
+  bool is_complete_ = false;
 };
 
 } // namespace dbpatch

@@ -32,15 +32,19 @@ public:
                            op ? components(*op).of : declared_components(matrix_, entities()).second);
   }
 
-  /// For a reader of these cells. The last one serves again if the same unknowns are taken out.
-  const Arrangement &arrangement(const PatchReader &reader, const Operator *op, bool align)
+  /// For a reader of these cells, with some or all of them in order. The last one serves again, and is extended, if the
+  /// same unknowns are taken out.
+  const Arrangement &arrangement(const PatchReader &reader, const Operator *op, bool align,
+                                 const std::vector<std::size_t> *some = nullptr)
   {
-    if (arrangement_ && align == aligned_ && !on_any_rank(reader.comm(), reader.taken_out != taken_out_))
-      return *arrangement_;
-    arrangement_.reset();
-    aligned_ = align;
-    taken_out_ = reader.taken_out;
-    return arrangement_.emplace(reader, facets(op), align);
+    if (!arrangement_ || align != aligned_ || on_any_rank(reader.comm(), reader.taken_out != taken_out_)) {
+      arrangement_.reset();
+      aligned_ = align;
+      taken_out_ = reader.taken_out;
+      arrangement_.emplace(reader, facets(op), align);
+    }
+    arrangement_->order(reader, facets(op), some);
+    return *arrangement_;
   }
 
   /// Frees what depends on the values.

@@ -19,7 +19,9 @@ Database make_database(const Settings &settings, const PatchReader &reader, Disc
 {
   // A multiplicative sweep stays definite only if every eigenvalue of B^-1 A is below 2, which a probe does not prove.
   const bool may_take_means = patches.cells.may_be_cells() && settings.sweep == PC_DBPATCH_SWEEP_ADDITIVE;
-  const Arrange arrange = [&]() -> const Arrangement & { return patches.arrangement(reader, op, settings.align); };
+  const Arrange arrange = [&](const std::vector<std::size_t> *some) -> const Arrangement & {
+    return patches.arrangement(reader, op, settings.align, some);
+  };
   Database database = settings.is_automatic() ? compress_automatically(reader, may_take_means ? arrange : nullptr,
                                                                        settings, std::move(previous))
                                               : compress(reader, settings, std::move(previous));
