@@ -120,6 +120,8 @@ private:
       for (std::size_t f = 0; f < references_.size(); ++f) {
         if ((references_[f].size() == unknowns_.size()) != equal || !references_[f].begin(shape_, order_)) continue;
         finish(k, f);
+        // With two facets on the boundary, few cells are like it, so its mean needs a probe even if its order is right.
+        if (shape_.facet_count + 2 <= references_[f].shape().facet_count) result_.is_doubtful[k] = true;
         result_.family_of[k] = static_cast<std::int8_t>(f);
         result_.orders.push_back(order_);
         return;

@@ -33,7 +33,7 @@ struct Arrangement {
   // For each cell:
   std::vector<std::int8_t> family_of; ///< Or -1.
   Ragged<Place> orders;               ///< Empty if it has no family.
-  std::vector<bool> is_doubtful;      ///< Another order may fit it as well.
+  std::vector<bool> is_doubtful;      ///< Another order may fit it as well, or it is of a rare kind.
   /// For each local unknown, a cell in which its place is beyond doubt, or -1.
   std::vector<PetscInt> witnesses;
 
