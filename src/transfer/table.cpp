@@ -66,8 +66,9 @@ public:
     }
     // The row keeps its sum, which is below 1 next to a Dirichlet boundary, and whatever else it reproduces.
     PetscReal *row = &p_.values[p_.columns.offsets[i]];
-    const PetscReal own_sum = std::reduce(row, row + width), factor = own_sum / sum;
+    const PetscReal own_sum = std::reduce(row, row + width);
     if (!(sum > 0) || std::abs(own_sum - sum) > most_sum_gap) return;
+    const PetscReal factor = own_sum / sum;
     const std::size_t f = std::exchange(waiting_[i], -1);
     for (std::size_t t = 0; t < width; ++t) weights[t] = factor * weights[t] - row[t];
     if (freedoms_.fixed[f].size() > width) freedoms_.project(f, width, weights.data());
