@@ -319,5 +319,9 @@ PCDBPATCH_EXTERN PetscErrorCode PCDBPatchGetCompressOperator(PC pc, PetscBool *c
    It holds for the blocks that are added from then on. Set does nothing on a Mat of another type. */
 PCDBPATCH_EXTERN PetscErrorCode MatDBCellSetTolerance(Mat A, PetscReal tol);
 PCDBPATCH_EXTERN PetscErrorCode MatDBCellGetTolerance(Mat A, PetscReal *tol);
+/* -mat_dbcell_max_rank: the most basis matrices of which a block may be a combination, for each pair of components.
+   With 0, blocks share only as multiples of one another. It holds for the blocks that are added from then on. */
+PCDBPATCH_EXTERN PetscErrorCode MatDBCellSetMaxRank(Mat A, PetscInt rank);
+PCDBPATCH_EXTERN PetscErrorCode MatDBCellGetMaxRank(Mat A, PetscInt *rank);
 
 #endif

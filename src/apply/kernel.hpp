@@ -1,10 +1,11 @@
-// Gather, product and scatter for batches of patches that share an inverse, or of blocks that share an element matrix.
+// Gather, product and scatter for batches of patches that share an inverse.
 //
 // The width of a batch is its number of lanes, each of which takes one patch. A wide batch is a product of two
 // matrices, and reads the inverse once for all its patches. A batch of width 1 is a product with a vector, and is bound
 // by the time that it takes to read the inverse from memory.
 #pragma once
 
+#include "apply/panels.hpp"
 #include "database/store.hpp"
 
 #include <pcdbpatch.h>
@@ -37,27 +38,6 @@ struct Batch {
   bool twice = false;     ///< As in Fold.
   Place pairs : 15 = 0;   ///< If not 0, the values and the order of the indices are those of a Fold.
   bool flips : 1 = false; ///< Some of its indices have the flip_bit.
-};
-
-/// What some batches read and write. Each list holds their parts one after the other.
-struct Operands {
-  /// For a smoother, whose patches read and write the same places.
-  Operands(const Index *indices) : from(indices), to(indices) {}
-  /// For the blocks of an operator. Their batches do not flip.
-  Operands(const Index *columns, const Index *rows, const PetscScalar *lane_factors)
-      : from(columns), to(rows), factors(lane_factors)
-  {
-  }
-
-  void skip(const Batch &batch)
-  {
-    from += batch.index_count();
-    to += batch.index_count();
-    factors += factors ? batch.width : 0;
-  }
-
-  const Index *from, *to;
-  const PetscScalar *factors = nullptr; ///< One for each lane, or NULL for ones.
 };
 
 /// in = x[indices], with the signs.
@@ -107,9 +87,12 @@ private:
 };
 
 struct Kernel {
-  /// y[to] += factor B x[from] for each patch, where B is the matrix of its batch, or the transpose of that.
-  using Run = void(std::span<const Batch> batches, Operands operands, const PetscScalar *x, PetscScalar *y,
+  /// y[indices] += B x[indices] for each patch, where B is the matrix of its batch, or the transpose of that. The
+  /// indices of the batches follow one another.
+  using Run = void(std::span<const Batch> batches, const Index *indices, const PetscScalar *x, PetscScalar *y,
                    bool transpose, Scratch &scratch);
+  /// out = E in, for the block E of each lane. in is overwritten.
+  using RunPanels = void(const Panels &panels, const Tile &tile);
 
   /// The width of a batch for that many patches, of which there are at most widest. If they would fill no more than
   /// half of the lanes of one vector, it is 1, which means a batch for each.
@@ -123,6 +106,8 @@ struct Kernel {
   /// It takes folds in batches wider than 1, and reads a narrow inverse as it is stored in a batch of width 1.
   bool tuned;
   Run *run;
+  std::size_t widest_tile; ///< The width of a tile is a multiple of the lanes, up to this.
+  RunPanels *run_panels;
 };
 
 Kernel blas_kernel();

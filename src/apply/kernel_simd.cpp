@@ -107,22 +107,18 @@ HWY_INLINE void butterfly_twice(double *values, std::size_t count)
 }
 
 template <std::size_t vectors>
-HWY_NOINLINE void apply_many(const Batch &batch, const Operands &operands, const double *HWY_RESTRICT x,
+HWY_NOINLINE void apply_many(const Batch &batch, const Index *HWY_RESTRICT indices, const double *HWY_RESTRICT x,
                              double *HWY_RESTRICT y, bool transpose, Scratch &scratch)
 {
   constexpr std::size_t width = vectors * lanes;
   const std::size_t count = batch.n * width, odd = batch.pairs, even = batch.n - odd;
   const double *values = scratch.widen(batch);
   double *in = scratch.in(), *out = scratch.out();
-  const Index *HWY_RESTRICT from = operands.from, *HWY_RESTRICT to = operands.to;
   const std::size_t plain = batch.flips ? 0 : count;
-  if (batch.flips) gather_with_flips({from, count}, x, in);
+  if (batch.flips) gather_with_flips({indices, count}, x, in);
   for (std::size_t i = 0; i < plain; i += width)
   #pragma GCC unroll 24
-    for (std::size_t p = 0; p < width; ++p) in[i + p] = x[from[i + p]];
-  for (std::size_t i = 0; i < count && operands.factors; i += width)
-    for (std::size_t p = 0; p < width; p += lanes)
-      hn::Store(hn::Load(tag, in + i + p) * hn::LoadU(tag, operands.factors + p), tag, in + i + p);
+    for (std::size_t p = 0; p < width; ++p) in[i + p] = x[indices[i + p]];
   if (batch.twice) {
     const std::size_t m = odd / 2;
     butterfly_twice(in, m * width);
@@ -135,10 +131,10 @@ HWY_NOINLINE void apply_many(const Batch &batch, const Operands &operands, const
     if (odd > 0) multiply<vectors>(values + even * even, odd, transpose, in + even * width, out + even * width);
     butterfly(out + even * width, odd * width);
   }
-  if (batch.flips) scatter_with_flips({to, count}, out, y);
+  if (batch.flips) scatter_with_flips({indices, count}, out, y);
   for (std::size_t i = 0; i < plain; i += width)
   #pragma GCC unroll 24
-    for (std::size_t p = 0; p < width; ++p) y[to[i + p]] += out[i + p];
+    for (std::size_t p = 0; p < width; ++p) y[indices[i + p]] += out[i + p];
 }
 
 // ---- One patch: the lanes run along the rows of the inverse, which comes from memory and is read once ----
@@ -235,7 +231,7 @@ HWY_INLINE void add_triangle_rows(const Stored *triangle, std::size_t first, con
 }
 
 template <class Stored>
-HWY_INLINE void apply_one(const Batch &batch, const Operands &operands, const double *x, double *y, bool transpose,
+HWY_INLINE void apply_one(const Batch &batch, const Index *indices, const double *x, double *y, bool transpose,
                           Scratch &scratch)
 {
   constexpr bool has_unit = std::is_same_v<Stored, hwy::float16_t>;
@@ -244,9 +240,8 @@ HWY_INLINE void apply_one(const Batch &batch, const Operands &operands, const do
   const std::size_t n = batch.n, whole = n / 4 * 4;
   double *in = scratch.in(), *out = scratch.out();
   if (batch.storage.triangle) hn::Store(hn::Zero(tag), tag, in + (n - 1) / lanes * lanes);
-  const double factor = (has_unit ? *head : 1) * (operands.factors ? *operands.factors : 1);
-  const Index *from = operands.from, *indices = operands.to;
-  for (std::size_t i = 0; i < n; ++i) in[i] = factor * x[from[i]];
+  const double factor = has_unit ? *head : 1;
+  for (std::size_t i = 0; i < n; ++i) in[i] = factor * x[indices[i]];
   if (batch.storage.triangle) {
     double *dots = scratch.dots();
     for (std::size_t j = 0; j < n; j += lanes) hn::Store(hn::Zero(tag), tag, out + j);
@@ -266,12 +261,12 @@ HWY_INLINE void apply_one(const Batch &batch, const Operands &operands, const do
   for (std::size_t i = 0; i < n; ++i) y[indices[i]] += out[i];
 }
 
-HWY_INLINE void apply_one(const Batch &batch, const Operands &operands, const double *x, double *y, bool transpose,
+HWY_INLINE void apply_one(const Batch &batch, const Index *indices, const double *x, double *y, bool transpose,
                           Scratch &scratch)
 {
-  if (batch.storage.precision == Precision::half) apply_one<hwy::float16_t>(batch, operands, x, y, transpose, scratch);
-  else if (batch.storage.precision == Precision::single) apply_one<float>(batch, operands, x, y, transpose, scratch);
-  else apply_one<double>(batch, operands, x, y, transpose, scratch);
+  if (batch.storage.precision == Precision::half) apply_one<hwy::float16_t>(batch, indices, x, y, transpose, scratch);
+  else if (batch.storage.precision == Precision::single) apply_one<float>(batch, indices, x, y, transpose, scratch);
+  else apply_one<double>(batch, indices, x, y, transpose, scratch);
 }
 
 /// The patch is solved in a copy that has the entry's signs.
@@ -285,21 +280,23 @@ HWY_NOINLINE void apply_one_with_flips(const Batch &batch, const Index *indices,
   scatter_with_flips({indices, batch.n}, to, y);
 }
 
-void run(std::span<const Batch> batches, Operands operands, const double *x, double *y, bool transpose,
+void run(std::span<const Batch> batches, const Index *indices, const double *x, double *y, bool transpose,
          Scratch &scratch)
 {
   for (const Batch &batch : batches) {
     if (batch.width == 1) {
-      if (batch.flips) apply_one_with_flips(batch, operands.from, x, y, transpose, scratch);
-      else apply_one(batch, operands, x, y, transpose, scratch);
-    } else if (batch.width == 3 * lanes) apply_many<3>(batch, operands, x, y, transpose, scratch);
-    else if (batch.width == 2 * lanes) apply_many<2>(batch, operands, x, y, transpose, scratch);
-    else apply_many<1>(batch, operands, x, y, transpose, scratch);
-    operands.skip(batch);
+      if (batch.flips) apply_one_with_flips(batch, indices, x, y, transpose, scratch);
+      else apply_one(batch, indices, x, y, transpose, scratch);
+    } else if (batch.width == 3 * lanes) apply_many<3>(batch, indices, x, y, transpose, scratch);
+    else if (batch.width == 2 * lanes) apply_many<2>(batch, indices, x, y, transpose, scratch);
+    else apply_many<1>(batch, indices, x, y, transpose, scratch);
+    indices += batch.index_count();
   }
 }
 
-void describe(Kernel *kernel) { *kernel = {hwy::TargetName(HWY_TARGET), lanes, 3 * lanes, true, run}; }
+  #include "apply/panels_simd.inl"
+
+void describe(Kernel *kernel) { *kernel = {hwy::TargetName(HWY_TARGET), lanes, 3 * lanes, true, run, 4 * lanes, run_panels}; }
 
 } // namespace dbpatch::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();

@@ -30,7 +30,7 @@ DBPATCH_VECTORIZED void find_sizes(SquareView a, PetscReal *rows, PetscReal *col
 
 /// Whether given(j) is near factor * wanted[j] for each j below count. A NaN is near nothing.
 template <class Given>
-bool is_near_row(Given &&given, PetscScalar factor, const PetscScalar *wanted, std::size_t count, PetscReal row_size,
+bool is_near_values(Given &&given, PetscScalar factor, const PetscScalar *wanted, std::size_t count, PetscReal row_size,
                  const PetscReal *column_sizes, PetscReal tolerance)
 {
   const PetscReal share = tolerance * std::abs(factor);
@@ -47,7 +47,7 @@ bool is_near_row(Given &&given, PetscScalar factor, const PetscScalar *wanted, s
 DBPATCH_VECTORIZED bool is_near_transpose(SquareView a, const Sizes &sizes, PetscReal tolerance)
 {
   for (std::size_t i = 1; i < a.n; ++i)
-    if (!is_near_row([&](std::size_t j) { return a(j, i); }, 1, a.row(i), i, sizes.rows[i], sizes.columns.data(),
+    if (!is_near_values([&](std::size_t j) { return a(j, i); }, 1, a.row(i), i, sizes.rows[i], sizes.columns.data(),
                      tolerance))
       return false;
   return true;
@@ -59,7 +59,7 @@ DBPATCH_VECTORIZED bool is_near_multiple(SquareView block, Order order, PetscSca
   for (std::size_t i = 0; i < model.n; ++i) {
     const PetscScalar *row = block.row(order.empty() ? i : order[i]);
     const auto is_near = [&](auto &&given) {
-      return is_near_row(given, factor, model.row(i), model.n, sizes.rows[i], sizes.columns.data(), tolerance);
+      return is_near_values(given, factor, model.row(i), model.n, sizes.rows[i], sizes.columns.data(), tolerance);
     };
     if (order.empty() ? !is_near([row](std::size_t j) { return row[j]; })
                       : !is_near([row, places = order.data()](std::size_t j) { return row[places[j]]; }))
@@ -68,31 +68,56 @@ DBPATCH_VECTORIZED bool is_near_multiple(SquareView block, Order order, PetscSca
   return true;
 }
 
+DBPATCH_VECTORIZED void write_multiple(PetscScalar factor, std::span<const PetscScalar> from, PetscScalar *to)
+{
+#pragma omp simd
+  for (std::size_t j = 0; j < from.size(); ++j) to[j] = factor * from[j];
+}
+
 } // namespace
 
 Element::Element(SquareView matrix, bool as_triangle)
     : n(static_cast<Place>(matrix.n)), storage{Precision::full, as_triangle},
-      values(value_count() + overread_bytes / sizeof(PetscScalar))
+      values((storage.bytes(n) + overread_bytes) / sizeof(PetscScalar))
 {
   store_values(matrix, storage, values.data());
 }
 
-const PetscScalar *Element::row(std::size_t i, std::vector<PetscScalar> &work) const
+Element::Element(std::shared_ptr<const ElementBasis> matrices, Blanks zeros)
+    : n(static_cast<Place>(matrices->n)), basis(std::move(matrices)), blanks(std::move(zeros))
 {
-  if (!storage.triangle) return &values[i * n];
-  work.resize(std::max<std::size_t>(work.size(), n));
-  std::size_t at = i * (i + 1) / 2;
-  std::copy_n(&values[at], i, work.begin());
-  work[i] = 2.0 * values[at += i];
-  for (std::size_t j = i + 1; j < n; ++j) work[j] = values[at += j];
+}
+
+Square Element::matrix() const
+{
+  Square result(n);
+  load_values(values.data(), storage, n, result.values.data());
+  return result;
+}
+
+const PetscScalar *Combination::row(std::size_t i, std::vector<PetscScalar> &work) const
+{
+  const std::size_t n = element.n;
+  if (work.size() < n + ElementBasis::chunk) work.resize(n + ElementBasis::chunk);
+  if (element.basis) {
+    element.basis->row(weights, i, work.data());
+    for (std::size_t j = 0; j < n && !element.blanks.empty(); ++j)
+      if (element.has_blank_row(i) || element.has_blank_column(j)) work[j] = 0;
+  } else if (element.storage.triangle) {
+    std::size_t at = i * (i + 1) / 2;
+    write_multiple(*weights, {&element.values[at], i}, work.data());
+    work[i] = *weights * element.values[at += i] * 2.0;
+    for (std::size_t j = i + 1; j < n; ++j) work[j] = *weights * element.values[at += j];
+  } else write_multiple(*weights, {&element.values[i * n], n}, work.data());
   return work.data();
 }
 
-Square Element::whole() const
+Square Combination::whole() const
 {
-  Square matrix(n);
-  load_values(values.data(), storage, n, matrix.values.data());
-  return matrix;
+  Square result(element.n);
+  std::vector<PetscScalar> work;
+  for (std::size_t i = 0; i < result.n; ++i) std::copy_n(row(i, work), result.n, result.row(i));
+  return result;
 }
 
 void Sizes::compute(SquareView a)
@@ -103,6 +128,13 @@ void Sizes::compute(SquareView a)
 }
 
 bool Sizes::is_symmetric(SquareView a, PetscReal tolerance) const { return is_near_transpose(a, *this, tolerance); }
+
+DBPATCH_VECTORIZED bool Sizes::is_near_row(SquareView a, std::size_t i, const PetscScalar *values,
+                                           PetscReal tolerance) const
+{
+  return is_near_values([row = a.row(i)](std::size_t j) { return row[j]; }, 1, values, a.n, rows[i], columns.data(),
+                        tolerance);
+}
 
 Likeness::Likeness(Square matrix) : model(std::move(matrix))
 {

@@ -1,68 +1,18 @@
 #include "dense/fold.hpp"
 
-#include "dense/align.hpp"
+#include "dense/mirrors.hpp"
 
 #include <algorithm>
 #include <array>
 #include <bit>
-#include <numeric>
-#include <random>
 
 namespace dbpatch
 {
 namespace
 {
 
-/// The search gives up after the first number of attempts if it has found no symmetry, and after the second in any
-/// case. Each attempt costs an alignment, and may find a mirror that pairs more unknowns, or a second one.
-constexpr int first_attempts = 4, most_attempts = 12;
-/// The highest power of a symmetry that is tried as a mirror. No symmetry of a cube or a tetrahedron has a higher
-/// order.
-constexpr int most_exponent = 6;
-/// A mirror must pair this share of the unknowns, or it saves too few flops. One that pairs the second share ends the
-/// search, unless the size of the matrix allows a second fold.
-constexpr double least_paired_share = 0.5, ample_paired_share = 0.8;
-
-using Permutation = std::vector<Place>;
-
-/// The power of a permutation that is its own inverse, or the identity.
-Permutation involution_in(const Permutation &step)
-{
-  Permutation power = step;
-  const auto undoes_itself = [&] {
-    for (std::size_t i = 0; i < power.size(); ++i)
-      if (power[power[i]] != i) return false;
-    return true;
-  };
-  for (int exponent = 1; exponent < most_exponent && !undoes_itself(); ++exponent)
-    for (Place &i : power) i = step[i];
-  if (!undoes_itself()) std::iota(power.begin(), power.end(), 0);
-  return power;
-}
-
-/// The unknowns that are coupled to no other, such as those of Dirichlet rows.
-std::vector<Place> uncoupled(SquareView b)
-{
-  std::vector<Place> places;
-  for (std::size_t i = 0; i < b.n; ++i) {
-    std::size_t j = 0;
-    while (j < b.n && (j == i || (b(i, j) == 0.0 && b(j, i) == 0.0))) ++j;
-    if (j == b.n) places.push_back(static_cast<Place>(i));
-  }
-  return places;
-}
-
-std::size_t count_pairs(const Permutation &mirror)
-{
-  std::size_t pairs = 0;
-  for (std::size_t i = 0; i < mirror.size(); ++i) pairs += mirror[i] > i;
-  return pairs;
-}
-
-double paired_share(const Permutation &mirror)
-{
-  return 2 * static_cast<double>(count_pairs(mirror)) / static_cast<double>(mirror.size());
-}
+/// A mirror that pairs this share of the unknowns ends the search, unless the size of the matrix allows a second fold.
+constexpr double ample_paired_share = 0.8;
 
 bool is_symmetry(SquareView b, Order mirror, PetscReal accuracy)
 {
@@ -128,40 +78,18 @@ Fold fold_twice(SquareView b, const Permutation &first, const Permutation &secon
 
 std::optional<Fold> find_fold(SquareView b, PetscReal accuracy)
 {
-  return find_fold(b, [&](Order mirror) { return is_symmetry(b, mirror, accuracy); });
-}
-
-std::optional<Fold> find_fold(SquareView b, const std::function<bool(Order)> &is_mirror)
-{
-  // The first attempt reverses the order, which is a mirror in most numberings of a box.
-  Permutation start(b.n), found(b.n);
-  std::iota(start.begin(), start.end(), 0);
-  std::iota(found.rbegin(), found.rend(), 0);
-  const AlignmentTarget target(b);
-  std::mt19937 random;
-  const std::vector<Place> alone = uncoupled(b);
-  std::vector<Permutation> mirrors;
-  Square copy;
-  for (int attempt = 0; attempt < (mirrors.empty() ? first_attempts : most_attempts); ++attempt) {
-    if (attempt > 0) {
-      std::ranges::shuffle(start, random);
-      reorder(b, start, copy);
-      found = target.align(Shape(copy));
-      for (Place &i : found) i = start[i];
-      for (const Place i : alone) found[i] = i; // Alignment mixes these at random, and any pairing will do.
-      found = involution_in(found);
-      for (std::size_t t = 0; t < alone.size(); ++t) {
-        const std::size_t partner = t ^ (1 + mirrors.size() % 3);
-        found[alone[t]] = alone[partner < alone.size() ? partner : t];
-      }
-    }
-    if (paired_share(found) < least_paired_share || !is_mirror(found)) continue;
-    for (const Permutation &other : mirrors)
-      if (make_fours(other, found)) return fold_twice(b, other, found);
-    mirrors.push_back(found);
-    if (b.n % 4 != 0 && paired_share(found) >= ample_paired_share) break;
-  }
+  const auto makes_fours_with_last = [](std::span<const Permutation> found) {
+    return std::ranges::find_if(found, [&](const Permutation &other) { return make_fours(other, found.back()); });
+  };
+  const std::vector<Permutation> mirrors = find_mirrors(
+      b, [&](const Permutation &mirror) { return is_symmetry(b, mirror, accuracy); },
+      [&](std::span<const Permutation> found) {
+        return makes_fours_with_last(found) != found.end() ||
+               (b.n % 4 != 0 && paired_share(found.back()) >= ample_paired_share);
+      });
   if (mirrors.empty()) return std::nullopt;
+  if (const auto other = makes_fours_with_last(mirrors); other != std::span(mirrors).end())
+    return fold_twice(b, *other, mirrors.back());
   return fold_by(b, std::ranges::max(mirrors, {}, count_pairs));
 }
 

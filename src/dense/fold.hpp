@@ -3,14 +3,10 @@
 // If swapping some pairs of unknowns leaves B as it is, then B takes the sums of the pairs to sums and their
 // differences to differences. So B = Q diag(even, odd) Q, where Q turns each pair (a, b) into (a + b, a - b).
 // A second symmetry can halve both blocks again.
-//
-// A symmetry is found by shuffling the matrix and aligning the result to the original, which undoes the shuffle up to
-// some symmetry. So the search costs a few alignments, and at most a dozen.
 #pragma once
 
 #include "dense/square.hpp"
 
-#include <functional>
 #include <optional>
 
 namespace dbpatch
@@ -28,7 +24,5 @@ struct Fold {
 /// Nothing unless a symmetry is found that pairs most unknowns, and holds to the given share of each row's largest
 /// value.
 std::optional<Fold> find_fold(SquareView b, PetscReal accuracy);
-/// The same with the caller's test of whether a reordering leaves the matrix as it is.
-std::optional<Fold> find_fold(SquareView b, const std::function<bool(Order)> &is_mirror);
 
 } // namespace dbpatch

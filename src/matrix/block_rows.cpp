@@ -45,8 +45,8 @@ bool Holders::have_same_blocks(PetscInt a, PetscInt b) const
 void RowSum::add(Holders::Holder holder)
 {
   const BlockList &blocks = sum_.blocks;
-  const PetscScalar factor = sum_.left[blocks.rows(holder.block)[holder.place]] * blocks.factors[holder.block];
-  const PetscScalar *value = blocks.element(holder.block).row(holder.place, work_);
+  const PetscScalar factor = sum_.left[blocks.rows(holder.block)[holder.place]];
+  const PetscScalar *value = blocks.values(holder.block).row(holder.place, work_);
   for (const PetscInt j : blocks.columns[holder.block]) {
     if (j >= 0) add(j, factor * *value * sum_.right[j]);
     ++value;

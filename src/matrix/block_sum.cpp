@@ -2,6 +2,7 @@
 
 #include <array>
 #include <limits>
+#include <map>
 
 namespace dbpatch
 {
@@ -16,8 +17,9 @@ constexpr double stray_share = 0.25;
 
 bool BlockList::is_on_diagonal(std::size_t k) const
 {
+  if (!has_own_rows(k)) return true;
   const auto own = own_rows[k], others = columns[k];
-  bool meets = own.empty();
+  bool meets = false;
   for (std::size_t i = 0; i < own.size(); ++i) {
     if (own[i] < 0 || others[i] < 0) continue;
     if (own[i] != others[i]) return false;
@@ -27,39 +29,62 @@ bool BlockList::is_on_diagonal(std::size_t k) const
 }
 
 void BlockList::push_back(std::span<const PetscInt> block_rows, std::span<const PetscInt> block_columns,
-                          std::uint32_t element, PetscScalar factor)
+                          std::uint32_t element, std::span<const PetscScalar> block_weights)
 {
-  own_rows.push_back(std::ranges::equal(block_rows, block_columns) ? block_rows.first(0) : block_rows);
+  if (!std::ranges::equal(block_rows, block_columns)) {
+    own_rows.offsets.resize(size() + 1, own_rows.data.size());
+    own_rows.push_back(block_rows);
+  }
   columns.push_back(block_columns);
-  element_of.push_back(element);
-  factors.push_back(factor);
+  element_of.emplace_back();
+  first_weights.emplace_back();
+  set_values(size() - 1, element, block_weights);
+}
+
+void BlockList::set_values(std::size_t k, std::uint32_t element, std::span<const PetscScalar> block_weights)
+{
+  if (weights.size() > std::numeric_limits<std::uint32_t>::max())
+    fail(PETSC_ERR_SUP, "The blocks of one rank have more than 2^32 weights. Use more ranks");
+  element_of[k] = element;
+  first_weights[k] = static_cast<std::uint32_t>(weights.size());
+  weights.insert(weights.end(), block_weights.begin(), block_weights.end());
 }
 
 BlockList BlockList::selected(const std::vector<bool> &wanted) const
 {
-  constexpr std::uint32_t unused = std::numeric_limits<std::uint32_t>::max();
-  std::size_t count = 0, indices = 0;
+  std::size_t count = 0, indices = 0, weight_count = 0;
   for (std::size_t k = 0; k < size(); ++k) {
-    count += wanted[k] ? 1 : 0;
-    indices += wanted[k] ? columns[k].size() : 0;
+    if (!wanted[k]) continue;
+    ++count;
+    indices += columns[k].size();
+    weight_count += element(k).rank();
   }
   BlockList list;
   list.columns.data.reserve(indices);
   list.columns.offsets.reserve(count + 1);
-  list.own_rows.offsets.reserve(count + 1);
   list.element_of.reserve(count);
-  list.factors.reserve(count);
-  std::vector<std::uint32_t> names(elements.size(), unused);
-  for (std::size_t k = 0; k < size(); ++k) {
-    if (!wanted[k]) continue;
-    std::uint32_t &name = names[element_of[k]];
-    if (name == unused) {
-      name = static_cast<std::uint32_t>(list.elements.size());
-      list.elements.push_back(elements[element_of[k]]);
-    }
-    list.push_back(rows(k), columns[k], name, factors[k]);
-  }
+  list.first_weights.reserve(count);
+  list.weights.reserve(weight_count);
+  for (std::size_t k = 0; k < size(); ++k)
+    if (wanted[k]) list.push_back(rows(k), columns[k], element_of[k], weights_of(k));
+  list.own_rows.shrink_to_fit();
+  list.elements = elements;
+  list.drop_unused_elements();
   return list;
+}
+
+void BlockList::drop_unused_elements()
+{
+  constexpr std::uint32_t unused = std::numeric_limits<std::uint32_t>::max();
+  std::vector<std::uint32_t> names(elements.size(), unused);
+  const auto all = std::exchange(elements, {});
+  for (std::uint32_t &element : element_of) {
+    if (names[element] == unused) {
+      names[element] = static_cast<std::uint32_t>(elements.size());
+      elements.push_back(all[element]);
+    }
+    element = names[element];
+  }
 }
 
 std::vector<PetscInt> BlockList::uses() const
@@ -69,18 +94,35 @@ std::vector<PetscInt> BlockList::uses() const
   return counts;
 }
 
-std::size_t BlockList::bytes() const
+std::vector<std::shared_ptr<const ElementBasis>> BlockList::bases() const
 {
-  std::size_t sum = columns.bytes() + own_rows.bytes() + bytes_of(element_of, factors, elements);
-  for (const auto &element : elements) sum += sizeof(Element) + bytes_of(element->values);
-  return sum;
+  const std::vector<PetscInt> counts = uses();
+  std::vector<std::shared_ptr<const ElementBasis>> found;
+  std::map<const ElementBasis *, PetscInt> totals;
+  for (std::size_t e = 0; e < elements.size(); ++e) {
+    if (counts[e] == 0 || !elements[e]->basis) continue;
+    if (!totals.contains(elements[e]->basis.get())) found.push_back(elements[e]->basis);
+    totals[elements[e]->basis.get()] += counts[e];
+  }
+  std::ranges::stable_sort(found, std::greater(), [&](const auto &basis) { return totals[basis.get()]; });
+  return found;
 }
 
-void Scaling::apply(std::span<PetscScalar> values) const
+std::size_t BlockList::value_count() const
 {
-  for (std::size_t i = 0; i < factors.size(); ++i) values[i] *= factors[i];
-  for (std::size_t i = 0; i < zeroed.size(); ++i)
-    if (zeroed[i]) values[i] = 0;
+  std::size_t count = 0;
+  for (const auto &element : elements) count += element->value_count();
+  for (const auto &basis : bases()) count += basis->value_count();
+  for (std::size_t k = 0; k < size(); ++k) count += element(k).basis ? element(k).rank() : 0;
+  return count;
+}
+
+std::size_t BlockList::bytes() const
+{
+  std::size_t sum = columns.bytes() + own_rows.bytes() + bytes_of(element_of, first_weights, weights, elements);
+  for (const auto &element : elements) sum += sizeof(Element) + bytes_of(element->values, element->blanks);
+  for (const auto &basis : bases()) sum += basis->bytes();
+  return sum;
 }
 
 void Scaling::zero(std::span<const PetscInt> marks)
@@ -128,14 +170,14 @@ std::vector<PetscScalar> BlockSum::diagonal() const
   for (std::size_t k = 0; k < blocks.size(); ++k) {
     const auto rows = blocks.rows(k), columns = blocks.columns[k];
     // Unless an index comes twice or the rows are others than the columns, a row meets its column at its own place.
-    bool is_plain = blocks.own_rows[k].empty() && first_row == halo.first;
+    bool is_plain = !blocks.has_own_rows(k) && first_row == halo.first;
     for (const PetscInt j : columns) is_plain = (j < 0 || std::exchange(seen[j], 1) == 0) && is_plain;
     for (std::size_t i = 0; i < rows.size(); ++i) {
       if (!owns(rows[i])) continue;
       const PetscInt column = diagonal_column(rows[i]);
       for (std::size_t j = is_plain ? i : 0; j < (is_plain ? i + 1 : columns.size()); ++j)
         if (columns[j] == column)
-          values[rows[i]] += left[rows[i]] * blocks.factors[k] * blocks.element(k)(i, j) * right[column];
+          values[rows[i]] += left[rows[i]] * blocks.values(k)(i, j) * right[column];
     }
     for (const PetscInt j : columns)
       if (j >= 0) seen[j] = 0;

@@ -1,9 +1,10 @@
 // What an assembled dbcell matrix holds on one rank:
 //
-//   A = L (sum_k f_k U_k^T E_e(k) V_k) R + S
+//   A = L (sum_k U_k^T E_k V_k) R + S,    E_k = sum_r w_kr B_r
 //
-// Block k is f_k times an element matrix E that many blocks may share. U_k and V_k pick its rows and its columns. The
-// diagonal matrices L and R record what was scaled or zeroed since, and the sparse remainder S holds all other values.
+// Block k is a combination E_k of the matrices B_r of an element, which many blocks may share. U_k and V_k pick its rows
+// and its columns. The diagonal matrices L and R record what was scaled or zeroed since, and the sparse remainder S
+// holds all other values.
 // A rank has every block that touches one of its rows, so it can work out any of those rows by itself.
 #pragma once
 
@@ -17,25 +18,36 @@ namespace dbpatch
 
 /// Blocks, with their indices in the order of their element matrices. An index of -1 is a place that is left out.
 struct BlockList {
-  std::size_t size() const { return factors.size(); }
+  std::size_t size() const { return element_of.size(); }
   const Element &element(std::size_t k) const { return *elements[element_of[k]]; }
-  std::span<const PetscInt> rows(std::size_t k) const { return own_rows[k].empty() ? columns[k] : own_rows[k]; }
+  Combination values(std::size_t k) const { return {element(k), &weights[first_weights[k]]}; }
+  std::span<const PetscScalar> weights_of(std::size_t k) const { return {values(k).weights, element(k).rank()}; }
+  /// Whether its rows are others than its columns.
+  bool has_own_rows(std::size_t k) const { return k < own_rows.size() && !own_rows[k].empty(); }
+  std::span<const PetscInt> rows(std::size_t k) const { return has_own_rows(k) ? own_rows[k] : columns[k]; }
   /// Whether its rows are its columns, but for places that are left out. It is then a cell, or a face.
   bool is_on_diagonal(std::size_t k) const;
 
   /// The rows may be the columns themselves.
   void push_back(std::span<const PetscInt> block_rows, std::span<const PetscInt> block_columns, std::uint32_t element,
-                 PetscScalar factor);
-  /// Those that are wanted, and no element matrix that they do not use.
+                 std::span<const PetscScalar> block_weights);
+  /// Gives a block other values. Its old weights take memory until selected() drops them.
+  void set_values(std::size_t k, std::uint32_t element, std::span<const PetscScalar> block_weights);
+  /// Those that are wanted, and no element that they do not use.
   BlockList selected(const std::vector<bool> &wanted) const;
-  /// The number of blocks of each element matrix.
+  void drop_unused_elements();
+  /// The number of blocks of each element.
   std::vector<PetscInt> uses() const;
+  /// The bases of the elements, from the most used on.
+  std::vector<std::shared_ptr<const ElementBasis>> bases() const;
+  /// How many values the elements hold, and the blocks that have more than a factor.
+  std::size_t value_count() const;
   std::size_t bytes() const;
 
   Ragged<PetscInt> columns;
-  Ragged<PetscInt> own_rows; ///< Empty for a block whose rows are its columns.
-  std::vector<std::uint32_t> element_of;
-  std::vector<PetscScalar> factors;
+  Ragged<PetscInt> own_rows; ///< Empty for a block whose rows are its columns. It ends at the last other one.
+  std::vector<std::uint32_t> element_of, first_weights;
+  std::vector<PetscScalar> weights;
   std::vector<std::shared_ptr<const Element>> elements;
 };
 
@@ -46,7 +58,6 @@ struct Scaling {
   {
     return !zeroed.empty() && zeroed[i] ? PetscScalar(0) : factors.empty() ? PetscScalar(1) : factors[i];
   }
-  void apply(std::span<PetscScalar> values) const;
   /// Both take a value for each index. Nothing stands for no change.
   void zero(std::span<const PetscInt> marks);
   void multiply(std::span<const PetscScalar> others);

@@ -177,10 +177,10 @@ void Operator::find_constrained_in_blocks(const std::vector<PetscReal> &sizes)
     sum.remainder.for_row(row, meet);
     for (const auto [block, place] : holders->of(row)) {
       const auto columns = sum.blocks.columns[block];
-      const Element &element = sum.blocks.element(block);
-      const PetscScalar factor = sum.left[row] * sum.blocks.factors[block];
+      const Combination values = sum.blocks.values(block);
+      const PetscScalar factor = sum.left[row];
       for (std::size_t j = 0; j < columns.size() && alone && factor != 0.0; ++j)
-        if (columns[j] >= 0) meet(columns[j], factor * element(place, j) * sum.right[columns[j]]);
+        if (columns[j] >= 0) meet(columns[j], factor * values(place, j) * sum.right[columns[j]]);
     }
     constrained[row] = alone ? 1 : 0;
   }

@@ -60,7 +60,8 @@ void append_blocks(BlockSum &sum, const Filling &filling)
 {
   const bool is_square = sum.first_row == sum.halo.first && sum.row_count == sum.halo.owned;
   const auto known = static_cast<std::uint32_t>(sum.blocks.elements.size());
-  std::ranges::copy(filling.dictionary.elements, std::back_inserter(sum.blocks.elements));
+  std::ranges::copy(filling.blocks.elements, std::back_inserter(sum.blocks.elements));
+  sum.blocks.weights.reserve(sum.blocks.weights.size() + filling.blocks.weights.size());
   sum.blocks.columns.data.reserve(sum.blocks.columns.data.size() + filling.blocks.columns.data.size());
   std::vector<PetscInt> rows, columns;
   for (std::size_t k = 0; k < filling.blocks.size(); ++k) {
@@ -74,7 +75,7 @@ void append_blocks(BlockSum &sum, const Filling &filling)
     const bool same =
         is_square && std::ranges::equal(rows, columns, {}, {}, [&](PetscInt j) { return sum.owns(j) ? j : -1; });
     sum.blocks.push_back(same ? columns : rows, columns, known + filling.blocks.element_of[k],
-                         filling.blocks.factors[k]);
+                         filling.blocks.weights_of(k));
   }
 }
 
@@ -85,7 +86,7 @@ std::vector<bool> worth_keeping(const Holders &holders)
   constexpr PetscInt sampled_rows = 512; // More would lengthen every assembly, and a wrong choice only costs speed.
   const BlockSum &sum = holders.sum;
   const std::vector<PetscInt> uses = sum.blocks.uses();
-  const auto is_shared = [&](std::size_t k) { return uses[sum.blocks.element_of[k]] > 1; };
+  const auto is_shared = [&](std::size_t k) { return sum.blocks.element(k).basis || uses[sum.blocks.element_of[k]] > 1; };
   std::array<double, 2> excess{}; // The time of the blocks less that of their sum, for lone and for shared blocks.
   RowSum work(sum);
   for (PetscInt s = 0; s < std::min(sampled_rows, sum.row_count); ++s)
@@ -93,8 +94,10 @@ std::vector<bool> worth_keeping(const Holders &holders)
       for (const auto [k, place] : holders.of(sum.row_count > sampled_rows ? mix(10, s) % sum.row_count : s)) {
         if (is_shared(k) != shared) continue;
         const Element &element = sum.blocks.element(k);
-        excess[shared] +=
-            (shared ? shared_block_time(element.n) : lone_block_time(element.n, element.storage.triangle)) / element.n;
+        const double time = element.basis ? combined_block_time(*element.basis)
+                            : shared      ? shared_block_time(element.n)
+                                          : lone_block_time(element.n, element.storage.triangle);
+        excess[shared] += time / element.n;
         work.list(k);
       }
       excess[shared] -= slowest_blocks * static_cast<double>(work.columns.size());
@@ -207,18 +210,19 @@ void keep_blocks(BlockSum &sum, const std::vector<bool> &kept)
 
 } // namespace
 
-void assemble(Mat matrix, Filling filling, PetscReal tolerance, BlockSum &sum)
+void assemble(Mat matrix, Filling filling, const Sharing &sharing, BlockSum &sum)
 {
   MPI_Comm comm = comm_of(matrix);
   sum.cell_values += filling.cell_values;
   sum.loose_values += filling.loose_values;
   const bool has_blocks = filling.blocks.size() > 0, had_summed = sum.summed.size() > 0;
-  const PetscReal exact = std::min(tolerance, rounding_tolerance);
+  const Sharing exact = sharing.exact();
   together(comm, [&] {
     // What was scaled or zeroed must leave the new blocks alone, so it goes into the values of the old ones.
     if (!has_blocks || (sum.left.is_identity() && sum.right.is_identity())) return;
     Filling scaled;
     scaled.add_blocks(sum, 1, exact);
+    scaled.blocks = scaled.compressor.take();
     sum.blocks = {};
     sum.left = sum.right = {};
     append_blocks(sum, scaled);
@@ -230,7 +234,6 @@ void assemble(Mat matrix, Filling filling, PetscReal tolerance, BlockSum &sum)
     const std::size_t first_new = sum.blocks.size();
     append_blocks(sum, filling);
     filling.blocks = {};
-    filling.dictionary = {};
     if (has_blocks && first_new > 0) merge_blocks(sum, first_new, exact);
     std::optional<Holders> holders;
     if (has_blocks || !filling.inserted.empty()) holders.emplace(sum);

@@ -3,7 +3,7 @@
 //
 // Small blocks overlap so much that their sum is less work than they are: a P1 tetrahedron has 16 values, and adds
 // fewer than 3 to the sparse matrix. Blocks that would be slower than their sum (cost.hpp) therefore go into the
-// remainder too. That happens at degree 1 on simplices, and at degree 2 on a Gmsh mesh.
+// remainder too. That happens at degree 1 on simplices, and to curved cells of degree 2.
 #pragma once
 
 #include "operator/filling.hpp"
@@ -12,7 +12,7 @@ namespace dbpatch
 {
 
 /// Collective. Adds a filling, whose values have reached their owners, to the sum of the matrix.
-void assemble(Mat matrix, Filling filling, PetscReal tolerance, BlockSum &sum);
+void assemble(Mat matrix, Filling filling, const Sharing &sharing, BlockSum &sum);
 
 /// A hash of the indices of this rank's blocks, and of its single values off the diagonal. It does not depend on their
 /// order, and is 0 if there are none.

@@ -11,11 +11,14 @@ Handle<Mat> dbcell_like(Mat matrix)
   check(MatSetUp(like));
   const char *prefix = nullptr;
   PetscOptions options = nullptr;
-  PetscReal tolerance = rounding_tolerance;
+  Sharing sharing;
+  PetscBool has_tolerance = PETSC_FALSE;
   check(MatGetOptionsPrefix(matrix, &prefix));
   check(PetscObjectGetOptions(object(matrix), &options));
-  check(PetscOptionsGetReal(options, prefix, "-mat_dbcell_tol", &tolerance, nullptr));
-  dbcell_of(like).set_tolerance(tolerance);
+  check(PetscOptionsGetReal(options, prefix, "-mat_dbcell_tol", &sharing.tolerance, &has_tolerance));
+  check(PetscOptionsGetInt(options, prefix, "-mat_dbcell_max_rank", &sharing.max_rank, nullptr));
+  if (has_tolerance) dbcell_of(like).set_tolerance(sharing.tolerance);
+  dbcell_of(like).set_max_rank(sharing.max_rank);
   return like;
 }
 

@@ -8,7 +8,7 @@
 namespace dbpatch
 {
 
-/// Collective. An empty dbcell with the layout of a matrix. Its tolerance is that of the options under the matrix's
+/// Collective. An empty dbcell with the layout of a matrix. Its settings are those of the options under the matrix's
 /// prefix.
 Handle<Mat> dbcell_like(Mat matrix);
 

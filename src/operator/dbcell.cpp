@@ -30,7 +30,16 @@ void DBCell::set_tolerance(PetscReal wanted)
   if (!(0 <= wanted && wanted <= loosest))
     fail(PETSC_ERR_ARG_OUTOFRANGE, "-mat_dbcell_tol (MatDBCellSetTolerance()) cannot be ", wanted,
          ". Give a number from 0 to ", loosest);
-  tolerance = wanted;
+  sharing.tolerance = sharing.loosest = wanted;
+}
+
+void DBCell::set_max_rank(PetscInt wanted)
+{
+  constexpr PetscInt highest = 256; // A sample for more would take longer to study than most assemblies do.
+  if (wanted < 0 || wanted > highest)
+    fail(PETSC_ERR_ARG_OUTOFRANGE, "-mat_dbcell_max_rank (MatDBCellSetMaxRank()) cannot be ", wanted,
+         ". Give a number from 0 to ", highest);
+  sharing.max_rank = wanted;
 }
 
 void DBCell::check_indices(const GivenBlock &given) const
@@ -43,14 +52,14 @@ void DBCell::check_indices(const GivenBlock &given) const
            " ", name, "s. Give global indices from 0, or a negative one to leave a place out");
 }
 
-void DBCell::set_values(GivenBlock given, InsertMode mode)
+void DBCell::set_values(GivenBlock given, InsertMode mode, bool given_by_rows)
 {
   const std::size_t height = given.rows.size(), width = given.columns.size();
   if (height == 0 || width == 0) return;
   if (mode != ADD_VALUES && mode != INSERT_VALUES)
     fail(PETSC_ERR_SUP, "A dbcell matrix has no such InsertMode. Use ADD_VALUES or INSERT_VALUES");
   check_indices(given);
-  if (!given.values || !by_rows) {
+  if (!given.values || !given_by_rows) {
     values_.assign(height * width, 0);
     for (std::size_t i = 0; i < height && given.values; ++i)
       for (std::size_t j = 0; j < width; ++j) values_[i * width + j] = given.values[j * height + i];
@@ -65,7 +74,7 @@ void DBCell::set_values(GivenBlock given, InsertMode mode)
   // A DM gives a new matrix zeros in its whole pattern. Storing those would form the sparse matrix after all.
   if (is_zero_ && filling.is_empty() && (mode == INSERT_VALUES || !has_block_shape(given)) && is_zero(given))
     locations_.note_zeros(given, sum());
-  else if (mode == ADD_VALUES) filling.add(given, tolerance);
+  else if (mode == ADD_VALUES) filling.add(given, sharing);
   else filling.insert(given);
 }
 
@@ -95,6 +104,14 @@ void DBCell::forget_plans()
   rows_.reset();
 }
 
+Filling DBCell::restart_filling()
+{
+  if (sum().blocks.size() > 0) last_bases_ = sum().blocks.bases();
+  Filling dropped = std::exchange(filling, {});
+  filling.compressor.offer(last_bases_);
+  return dropped;
+}
+
 void DBCell::absorb(bool is_exempt)
 {
   MPI_Comm comm = comm_of(mat);
@@ -109,7 +126,8 @@ void DBCell::absorb(bool is_exempt)
     if (is_fixed) error = locations_.enforce(given, sum());
     else locations_.note_values(given, sum());
   });
-  dbpatch::assemble(mat, std::move(given), tolerance, sum());
+  dbpatch::assemble(mat, std::move(given), sharing, sum());
+  restart_filling();
   const bool is_as_before = note_pattern();
   if (is_fixed) agree(comm, error);
   else locations_.note_growth(is_as_before);
@@ -128,7 +146,7 @@ bool DBCell::note_pattern()
 void DBCell::zero_entries()
 {
   forget_plans();
-  locations_.note_clearing(sum(), !std::exchange(filling, {}).is_empty());
+  locations_.note_clearing(sum(), !restart_filling().is_empty());
   sum().clear();
   is_zero_ = true;
 }
@@ -204,13 +222,13 @@ void DBCell::zero_rows(std::span<const PetscInt> rows, bool with_columns, PetscS
 void DBCell::scale(PetscScalar factor)
 {
   forget_plans();
-  for (std::vector<PetscScalar> *values : {&sum().blocks.factors, &sum().remainder.values})
+  for (std::vector<PetscScalar> *values : {&sum().blocks.weights, &sum().remainder.values})
     for (PetscScalar &value : *values) value *= factor;
 }
 
 void DBCell::scale(Vec left, Vec right)
 {
-  rows_.reset();
+  forget_plans();
   BlockSum &own = sum();
   std::vector<PetscScalar> by_row, by_column;
   if (left) std::ranges::copy(VecValues<const PetscScalar>(left), std::back_inserter(by_row));
@@ -244,7 +262,7 @@ void DBCell::set_diagonal(std::span<const PetscScalar> values, InsertMode mode)
 void DBCell::add_to_filling(PetscScalar factor, const BlockSum &theirs)
 {
   together(comm_of(mat), [&] {
-    filling.add_blocks(theirs, factor, std::min(tolerance, rounding_tolerance));
+    filling.add_blocks(theirs, factor, sharing.exact());
     for (PetscInt i = 0; i < theirs.row_count; ++i)
       theirs.remainder.for_row(i, [&](PetscInt j, PetscScalar value) {
         filling.add_value(theirs.first_row + i, theirs.halo.global(j), factor * value);
@@ -286,7 +304,7 @@ void DBCell::duplicate(const DBCell &other)
 {
   replace_sum(other.sum());
   together(comm_of(mat), [&] { locations_ = other.locations_; });
-  tolerance = other.tolerance;
+  sharing = other.sharing;
   by_rows = other.by_rows;
   ignores_other_rows = other.ignores_other_rows;
   keeps_zeroed_rows = other.keeps_zeroed_rows;
@@ -358,7 +376,7 @@ void DBCell::multiply(Vec x, Vec y, bool transpose, bool adds)
 std::size_t DBCell::bytes()
 {
   return sizeof(*this) + sum().bytes() + product().bytes() + locations_.bytes() + (stored_ ? stored_->bytes() : 0) +
-         (coo_places ? bytes_of(*coo_places) : 0);
+         (coo_places ? coo_places->bytes() : 0);
 }
 
 } // namespace dbpatch

@@ -1,7 +1,7 @@
 // The operations of the Mat type dbcell. The files named mat_*.cpp join them to PETSc.
 //
 // New values collect in a Filling, and an assembly adds them to the BlockSum. Scaling and zeroing change only the
-// factors and the remainder of that sum, so the element matrices stay shared. Three things undo the sharing, though
+// weights and the remainder of that sum, so the element matrices stay shared. Three things undo the sharing, though
 // never the values: blocks that are added after a diagonal scaling, an inserted value that is far smaller than the one
 // it replaces, and MatAXPY() with a matrix of another type.
 #pragma once
@@ -9,6 +9,7 @@
 #include "matrix/matrix_rows.hpp"
 #include "operator/locations.hpp"
 #include "operator/product.hpp"
+#include "operator/triplet_blocks.hpp"
 
 namespace dbpatch
 {
@@ -22,7 +23,8 @@ public:
   /// After PETSc has moved the contents of the Mat to another.
   void move_to(Mat owner);
   void set_tolerance(PetscReal wanted);
-  void set_values(GivenBlock given, InsertMode mode);
+  void set_max_rank(PetscInt wanted);
+  void set_values(GivenBlock given, InsertMode mode, bool given_by_rows);
   /// mode is that of this rank's calls since the last time. Added values may wait for the final assembly.
   void assemble(InsertMode mode, bool is_final);
 
@@ -64,12 +66,12 @@ public:
   std::size_t bytes();
 
   Mat mat;
-  PetscReal tolerance = rounding_tolerance;
+  Sharing sharing;
   bool by_rows = true;             ///< MAT_ROW_ORIENTED
   bool ignores_other_rows = false; ///< MAT_IGNORE_OFF_PROC_ENTRIES
   bool keeps_zeroed_rows = false;  ///< MAT_KEEP_NONZERO_PATTERN
   /// The rows and columns of MatSetPreallocationCOO(), or NULL. Duplicates share them.
-  std::shared_ptr<const std::vector<std::pair<PetscInt, PetscInt>>> coo_places;
+  std::shared_ptr<const TripletBlocks> coo_places;
   Filling filling;
   /// How often the pattern has changed since PETSc was last told. It is the same on every rank.
   int new_patterns = 0;
@@ -90,8 +92,11 @@ private:
   /// Returns whether the pattern is the one that PETSc last knew.
   bool note_pattern();
   void forget_plans();
+  /// Drops the values that wait. Those that follow start from the bases of the sum, or from the last that it had.
+  Filling restart_filling();
 
   std::optional<BlockSum> sum_, stored_;
+  std::vector<std::shared_ptr<const ElementBasis>> last_bases_;
   Locations locations_;
   std::optional<Product> product_;
   std::optional<OwnedRows> rows_;

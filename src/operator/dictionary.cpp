@@ -87,7 +87,7 @@ Dictionary::Prepared &Dictionary::prepared(std::uint32_t element)
     prepared_.clear();
     prepared_bytes_ = 0;
   }
-  Prepared &made = prepared_.emplace(element, Prepared{Likeness(elements[element]->whole()), {}}).first->second;
+  Prepared &made = prepared_.emplace(element, Prepared{Likeness(elements[element]->matrix()), {}}).first->second;
   prepared_bytes_ += SquareView(made.likeness.model).values().size_bytes();
   return made;
 }
@@ -95,7 +95,7 @@ Dictionary::Prepared &Dictionary::prepared(std::uint32_t element)
 std::optional<Dictionary::Found> Dictionary::try_variant(std::size_t variant, SquareView block, PetscReal tolerance)
 {
   const auto &[element, order] = variants_[variant];
-  if (elements[element]->n != block.n) return std::nullopt;
+  if (!elements[element] || elements[element]->n != block.n) return std::nullopt;
   const Likeness &likeness = prepared(element).likeness;
   const std::optional<PetscScalar> factor = likeness.factor(block, order, tolerance);
   if (!factor) return std::nullopt;
@@ -124,7 +124,7 @@ std::optional<Dictionary::Found> Dictionary::find_or_add(SquareView block, Petsc
   sizes_.compute(block);
   const Keys keys(block, sizes_);
   if (!std::isfinite(keys.in_order + keys.in_any_order)) return std::nullopt;
-  if (elements.empty())
+  if (variants_.empty())
     variants_by_key_.width = elements_by_key_.width = std::max(bucket_in_tolerances * tolerance, narrowest_bucket);
   for (const std::uint32_t variant : variants_by_key_.near(keys.in_order, most_variants))
     if (auto found = try_variant(variant, block, tolerance)) return found;
@@ -134,7 +134,7 @@ std::optional<Dictionary::Found> Dictionary::find_or_add(SquareView block, Petsc
   std::optional<Shape> shape;
   alignment_credit_ += variant_credit;
   for (const std::uint32_t element : elements_by_key_.near(keys.in_any_order, most_aligned)) {
-    if (alignment_credit_ <= 0 || elements[element]->n != block.n) continue;
+    if (alignment_credit_ <= 0 || !elements[element] || elements[element]->n != block.n) continue;
     if (auto found = try_alignment(element, shape ? *shape : shape.emplace(turned(block)), block, tolerance))
       return found;
   }

@@ -31,7 +31,7 @@ public:
   std::optional<Found> find_or_add(SquareView block, PetscReal tolerance);
 
   /// A symmetric element matrix is stored as a triangle, if the kernel can use one. It is stored whole once a second
-  /// block shares it.
+  /// block shares it. The owner may add elements of its own, and may drop any by making it NULL.
   std::vector<std::shared_ptr<const Element>> elements;
 
 private:

@@ -1,6 +1,7 @@
 #include "operator/filling.hpp"
 
 #include "base/simd.hpp"
+#include "operator/sending.hpp"
 
 #include <array>
 #include <cmath>
@@ -61,21 +62,6 @@ bool has_wild_gaps(const GivenBlock &given)
   return !std::isfinite(all) || !(all / wild_ratio <= present);
 }
 
-/// Collective.
-void send_values(Mat matrix, std::vector<Triplet> &values)
-{
-  MPI_Comm comm = comm_of(matrix);
-  const Owners owner(matrix);
-  Mail<Triplet> outgoing;
-  std::erase_if(values, [&, own = rank_of(comm)](const Triplet &value) {
-    const int rank = owner(value.row);
-    if (rank != own) outgoing[rank].push_back(value);
-    return rank != own;
-  });
-  for (const auto &[rank, arrived] : deliver(comm, outgoing))
-    values.insert(values.end(), arrived.begin(), arrived.end());
-}
-
 } // namespace
 
 bool has_block_shape(const GivenBlock &given)
@@ -110,42 +96,35 @@ SquareView Filling::as_square(const GivenBlock &given)
   return square_;
 }
 
-void Filling::push_block(std::span<const PetscInt> rows, std::span<const PetscInt> columns,
-                         const Dictionary::Found &found)
-{
-  if (found.order.empty()) blocks.push_back(rows, columns, found.element, found.factor);
-  else blocks.push_back(in_order(rows, found.order), in_order(columns, found.order), found.element, found.factor);
-}
-
-void Filling::add(const GivenBlock &given, PetscReal tolerance)
+void Filling::add(const GivenBlock &given, const Sharing &sharing)
 {
   const auto count = static_cast<double>(count_present(given.rows) * count_present(given.columns));
   if (count == 0) return;
   if (has_block_shape(given))
-    if (const auto found = dictionary.find_or_add(as_square(given), tolerance)) {
-      push_block(rows_, columns_, *found);
-      (blocks.is_on_diagonal(blocks.size() - 1) ? cell_values : loose_values) += count;
+    if (const SquareView square = as_square(given); compressor.add(rows_, columns_, square, sharing)) {
+      (compressor.last_is_on_diagonal() ? cell_values : loose_values) += count;
       return;
     }
   for_values(given, [&](PetscInt i, PetscInt j, PetscScalar value) { add_value(i, j, value); });
 }
 
-void Filling::add_blocks(const BlockSum &sum, PetscScalar factor, PetscReal tolerance)
+void Filling::add_blocks(const BlockSum &sum, PetscScalar factor, const Sharing &sharing)
 {
+  compressor.offer(sum.blocks.bases());
   std::vector<PetscInt> rows, columns;
   for (std::size_t k = 0; k < sum.blocks.size(); ++k) {
-    Square block = sum.blocks.element(k).whole();
+    Square block = sum.blocks.values(k).whole();
     const auto own_rows = sum.blocks.rows(k), own_columns = sum.blocks.columns[k];
     rows.resize(block.n);
     columns.resize(block.n);
     for (std::size_t i = 0; i < block.n; ++i) {
       rows[i] = sum.owns(own_rows[i]) ? sum.first_row + own_rows[i] : -1;
       columns[i] = own_columns[i] < 0 ? -1 : sum.halo.global(own_columns[i]);
-      const PetscScalar row_factor = factor * sum.blocks.factors[k] * (rows[i] < 0 ? 1.0 : sum.left[own_rows[i]]);
+      const PetscScalar row_factor = factor * (rows[i] < 0 ? 1.0 : sum.left[own_rows[i]]);
       for (std::size_t j = 0; j < block.n; ++j)
         block(i, j) *= row_factor * (own_columns[j] < 0 ? 1.0 : sum.right[own_columns[j]]);
     }
-    add({rows, columns, block.values.data()}, tolerance);
+    add({rows, columns, block.values.data()}, sharing);
   }
 }
 
@@ -163,61 +142,15 @@ void Filling::insert(const GivenBlock &given)
   });
 }
 
-void Filling::send_blocks(Mat matrix)
-{
-  // A block travels as its size, the number of its element matrix in this message, its rows and its columns. Among the
-  // scalars is its factor, and then the element matrix if that is new to the message.
-  MPI_Comm comm = comm_of(matrix);
-  Mail<PetscInt> indices;
-  Mail<PetscScalar> scalars;
-  together(comm, [&] {
-    const Owners owner(matrix);
-    std::map<int, std::map<std::uint32_t, PetscInt>> sent;
-    std::vector<int> ranks;
-    for (std::size_t k = 0; k < blocks.size(); ++k) {
-      ranks.assign(1, rank_of(comm));
-      for (const PetscInt row : blocks.rows(k))
-        if (row >= 0 && std::ranges::find(ranks, owner(row)) == ranks.end()) ranks.push_back(owner(row));
-      const Element &element = *dictionary.elements[blocks.element_of[k]];
-      for (const int rank : std::span(ranks).subspan(1)) {
-        const auto [at, is_new] =
-            sent[rank].try_emplace(blocks.element_of[k], static_cast<PetscInt>(sent[rank].size()));
-        indices[rank].insert(indices[rank].end(), {element.n, at->second});
-        for (const auto list : {blocks.rows(k), std::as_const(blocks.columns)[k]})
-          std::ranges::copy(list, std::back_inserter(indices[rank]));
-        scalars[rank].push_back(blocks.factors[k]);
-        if (is_new) std::ranges::copy(element.whole().values, std::back_inserter(scalars[rank]));
-      }
-    }
-  });
-  indices = deliver(comm, indices);
-  scalars = deliver(comm, scalars);
-
-  together(comm, [&] {
-    for (const auto &[rank, message] : indices) {
-      std::vector<std::pair<Dictionary::Found, std::vector<Place>>> known; // With a copy of each order.
-      const PetscScalar *next = scalars[rank].data();
-      for (std::span<const PetscInt> rest(message); !rest.empty(); rest = rest.subspan(2 + 2 * rest[0])) {
-        const std::size_t n = rest[0];
-        const PetscScalar factor = *next++;
-        if (rest[1] == std::ssize(known)) {
-          const Dictionary::Found found =
-              dictionary.find_or_add({n, std::exchange(next, next + n * n)}, rounding_tolerance).value();
-          known.emplace_back(found, std::vector(found.order.begin(), found.order.end()));
-        }
-        const auto &[found, order] = known[rest[1]];
-        push_block(rest.subspan(2, n), rest.subspan(2 + n, n), {found.element, factor * found.factor, order});
-      }
-    }
-  });
-}
-
 void Filling::send_to_owners(Mat matrix)
 {
-  if (size_of(comm_of(matrix)) == 1) return;
-  send_blocks(matrix);
-  send_values(matrix, added);
-  send_values(matrix, inserted);
+  MPI_Comm comm = comm_of(matrix);
+  if (size_of(comm) > 1) {
+    send_blocks(matrix, compressor);
+    send_values(matrix, added);
+    send_values(matrix, inserted);
+  }
+  together(comm, [&] { blocks = compressor.take(); });
 }
 
 } // namespace dbpatch

@@ -1,12 +1,11 @@
 // The values that a dbcell matrix has been given since its last assembly, in global indices.
 //
-// Each block that is added is looked up in the dictionary at once, so only its indices and one factor are kept. All
+// Each block that is added is compressed at once, so only its indices and its weights are kept. All
 // else is kept as single values. At an assembly, each rank gets a copy of every block that has one of its rows, and an
-// element matrix travels once to each rank that needs it.
+// element matrix or a basis travels once to each rank that needs it.
 #pragma once
 
-#include "matrix/block_sum.hpp"
-#include "operator/dictionary.hpp"
+#include "operator/compressor.hpp"
 
 namespace dbpatch
 {
@@ -21,18 +20,19 @@ class Filling
 {
 public:
   /// Adds a block. It becomes single values instead if it lacks the shape of one, or holds a NaN or Inf.
-  void add(const GivenBlock &given, PetscReal tolerance);
+  void add(const GivenBlock &given, const Sharing &sharing);
   /// Adds factor times the blocks of a sum, with their scaling, at this rank's rows.
-  void add_blocks(const BlockSum &sum, PetscScalar factor, PetscReal tolerance);
+  void add_blocks(const BlockSum &sum, PetscScalar factor, const Sharing &sharing);
   void add_value(PetscInt row, PetscInt column, PetscScalar value);
   void insert(const GivenBlock &given);
-  bool is_empty() const { return blocks.size() == 0 && added.empty() && inserted.empty(); }
+  bool is_empty() const { return compressor.size() == 0 && added.empty() && inserted.empty(); }
 
   /// Collective. Gives a copy of each block to every rank that owns one of its rows, and each value to its owner.
+  /// It then sets blocks.
   void send_to_owners(Mat matrix);
 
-  Dictionary dictionary;
-  BlockList blocks; ///< Their element matrices are those of the dictionary.
+  Compressor compressor;
+  BlockList blocks; ///< Those that have left the compressor.
   /// The values that replace others come after all that were added.
   std::vector<Triplet> added, inserted;
   double cell_values = 0, loose_values = 0; ///< As in BlockSum.
@@ -40,8 +40,6 @@ public:
 private:
   /// The block as a square with harmless values at the places that are left out, and its indices in rows_ and columns_.
   SquareView as_square(const GivenBlock &given);
-  void push_block(std::span<const PetscInt> rows, std::span<const PetscInt> columns, const Dictionary::Found &found);
-  void send_blocks(Mat matrix);
 
   // Work arrays.
   Square square_;

@@ -208,17 +208,17 @@ std::optional<Error> Locations::enforce(Filling &filling, const BlockSum &sum)
     rows.assign(filling.blocks.rows(k).begin(), filling.blocks.rows(k).end());
     work_.assign(columns.begin(), columns.end());
     const Columns named = name_columns();
-    const Element &element = *filling.dictionary.elements[filling.blocks.element_of[k]];
     for (std::size_t i = 0; i < rows.size(); ++i) {
       const PetscInt row = rows[i] - sum.first_row;
       const auto is_held = [&](PetscInt j) { return j < 0 || holds(row, j); };
       if (!sum.owns(row) || holds(row, named) || std::ranges::all_of(columns, is_held)) continue;
       for (std::size_t j = 0; j < columns.size(); ++j)
-        if (columns[j] >= 0) filling.added.push_back({rows[i], columns[j], filling.blocks.factors[k] * element(i, j)});
+        if (columns[j] >= 0) filling.added.push_back({rows[i], columns[j], filling.blocks.values(k)(i, j)});
       rows[i] = -1;
     }
-    blocks.push_back(rows, columns, filling.blocks.element_of[k], filling.blocks.factors[k]);
+    blocks.push_back(rows, columns, filling.blocks.element_of[k], filling.blocks.weights_of(k));
   }
+  blocks.elements = std::move(filling.blocks.elements);
   filling.blocks = std::move(blocks);
   for (std::vector<Triplet> *values : {&filling.added, &filling.inserted})
     std::erase_if(*values, [&](const Triplet &value) { return !admits(value, sum.first_row, error); });

@@ -33,7 +33,7 @@ PetscErrorCode set_values(Mat mat, PetscInt m, const PetscInt rows[], PetscInt n
     if (!mat->preallocated && size_of(comm_of(mat)) > 1)
       fail(PETSC_ERR_ARG_WRONGSTATE, "The matrix is not set up. Call MatSetUp() before MatSetValues()");
     if (!mat->preallocated) check(set_up_layout(mat));
-    self.set_values({{rows, static_cast<std::size_t>(m)}, {columns, static_cast<std::size_t>(n)}, values}, mode);
+    self.set_values({{rows, static_cast<std::size_t>(m)}, {columns, static_cast<std::size_t>(n)}, values}, mode, self.by_rows);
   });
 }
 
@@ -61,16 +61,15 @@ PetscErrorCode set_compressed_rows(Mat mat, const PetscInt starts[], const Petsc
   });
 }
 
-/// Collective. Adds value(k) at each place k of MatSetPreallocationCOO().
-template <class Value>
-void add_coo_values(Mat mat, Value &&value)
+/// Collective. Adds the blocks of MatSetPreallocationCOO(). values_of(first, count) gives those of each, or NULL for zeros.
+template <class ValuesOf>
+void add_coo_values(Mat mat, ValuesOf &&values_of)
 {
   DBCell &self = dbcell_of(mat);
   together(comm_of(mat), [&] {
-    for (std::size_t k = 0; const auto &[row, column] : *self.coo_places) {
-      const PetscScalar given = value(k++);
-      self.set_values({{&row, 1}, {&column, 1}, &given}, ADD_VALUES);
-    }
+    self.coo_places->for_blocks([&](auto rows, auto columns, std::size_t first, bool by_rows) {
+      self.set_values({rows, columns, values_of(first, rows.size() * columns.size())}, ADD_VALUES, by_rows);
+    });
   });
 }
 
@@ -78,13 +77,14 @@ PetscErrorCode set_coo_places(Mat mat, PetscCount count, const PetscInt rows[], 
 {
   return with_all_ranks(mat, [&](DBCell &self) {
     check(preallocate<true>(mat));
-    together(comm_of(mat), [&] {
-      auto places = std::make_shared<std::vector<std::pair<PetscInt, PetscInt>>>(count);
-      for (PetscCount k = 0; k < count; ++k) (*places)[k] = {rows[k], columns[k]};
-      self.coo_places = std::move(places);
-    });
+    const auto size = static_cast<std::size_t>(count);
+    together(comm_of(mat), [&] { self.coo_places = std::make_shared<TripletBlocks>(std::span(rows, size), std::span(columns, size)); });
     // Ones make the pattern, also in the rows of other ranks.
-    add_coo_values(mat, [](std::size_t) { return PetscScalar(1); });
+    std::vector<PetscScalar> ones;
+    add_coo_values(mat, [&](std::size_t, std::size_t wanted) {
+      ones.resize(std::max(ones.size(), wanted), 1);
+      return ones.data();
+    });
     finish_assembly(mat);
     self.zero_entries();
   });
@@ -96,7 +96,7 @@ PetscErrorCode set_coo_values(Mat mat, const PetscScalar values[], InsertMode mo
     if (!self.coo_places)
       fail(PETSC_ERR_ORDER, "The matrix has no list of rows and columns. Call MatSetPreallocationCOO() first");
     if (mode != ADD_VALUES) self.zero_entries();
-    add_coo_values(mat, [&](std::size_t k) { return values ? values[k] : 0.0; });
+    add_coo_values(mat, [&](std::size_t first, std::size_t) { return values ? values + first : nullptr; });
   });
 }
 
@@ -123,16 +123,20 @@ PetscErrorCode set_option(Mat mat, MatOption option, PetscBool value)
   });
 }
 
-PetscErrorCode read_tolerance(Mat mat, OptionItems PetscOptionsObject)
+PetscErrorCode read_sharing(Mat mat, OptionItems PetscOptionsObject)
 {
-  PetscReal tolerance = dbcell_of(mat).tolerance;
+  Sharing sharing = dbcell_of(mat).sharing;
+  PetscBool has_tolerance = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscOptionsHeadBegin(PetscOptionsObject, "Database of element matrices options");
   PetscCall(PetscOptionsReal("-mat_dbcell_tol", "Largest share by which a block may differ from its element matrix",
-                             "MatDBCellSetTolerance", tolerance, &tolerance, nullptr));
+                             "MatDBCellSetTolerance", sharing.tolerance, &sharing.tolerance, &has_tolerance));
+  PetscCall(PetscOptionsInt("-mat_dbcell_max_rank", "Most basis matrices of which a block may be a combination; 0 for none",
+                            "MatDBCellSetMaxRank", sharing.max_rank, &sharing.max_rank, nullptr));
   PetscOptionsHeadEnd();
-  PetscCall(MatDBCellSetTolerance(mat, tolerance));
+  if (has_tolerance) PetscCall(MatDBCellSetTolerance(mat, sharing.tolerance));
+  PetscCall(MatDBCellSetMaxRank(mat, sharing.max_rank));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -152,7 +156,7 @@ PetscErrorCode set_up_layout(Mat mat)
 void offer_filling(_MatOps &ops)
 {
   ops.setup = set_up_layout;
-  ops.setfromoptions = read_tolerance;
+  ops.setfromoptions = read_sharing;
   ops.setblocksizes = lend_to_dmda;
   ops.setoption = set_option;
   ops.setvalues = set_values;

@@ -167,7 +167,7 @@ PetscErrorCode get_info(Mat mat, MatInfoType type, MatInfo *info)
     check(set_up_layout(mat));
     std::array<double, 2> sums{static_cast<double>(self.sum().remainder.values.size()),
                                static_cast<double>(self.bytes())};
-    for (const auto &element : self.sum().blocks.elements) sums[0] += static_cast<double>(element->value_count());
+    sums[0] += static_cast<double>(self.sum().blocks.value_count());
     if (type != MAT_LOCAL)
       all_reduce_in_place(comm_of(mat), std::span<double>(sums), type == MAT_GLOBAL_MAX ? MPI_MAX : MPI_SUM);
     *info = {};
@@ -267,6 +267,13 @@ PetscErrorCode has_operation_of(Mat, MatOperation operation, PetscBool *has)
   return PETSC_SUCCESS;
 }
 
+const Sharing &sharing_of(Mat matrix)
+{
+  if (!has_type(matrix, MATDBCELL))
+    fail(PETSC_ERR_ARG_WRONG, "The matrix is not a dbcell. Call MatSetType(A, MATDBCELL) first");
+  return dbcell_of(matrix).sharing;
+}
+
 } // namespace
 
 DBCell &dbcell_of(Mat matrix)
@@ -307,8 +314,20 @@ PetscErrorCode MatDBCellSetTolerance(Mat A, PetscReal tol)
 PetscErrorCode MatDBCellGetTolerance(Mat A, PetscReal *tol)
 {
   return guarded([&] {
-    if (!has_type(A, MATDBCELL))
-      fail(PETSC_ERR_ARG_WRONG, "The matrix is not a dbcell. Call MatSetType(A, MATDBCELL) first");
-    if (tol) *tol = dbcell_of(A).tolerance;
+    if (const Sharing &sharing = sharing_of(A); tol) *tol = sharing.tolerance;
+  });
+}
+
+PetscErrorCode MatDBCellSetMaxRank(Mat A, PetscInt rank)
+{
+  return guarded([&] {
+    if (has_type(A, MATDBCELL)) dbcell_of(A).set_max_rank(rank);
+  });
+}
+
+PetscErrorCode MatDBCellGetMaxRank(Mat A, PetscInt *rank)
+{
+  return guarded([&] {
+    if (const Sharing &sharing = sharing_of(A); rank) *rank = sharing.max_rank;
   });
 }

@@ -1,7 +1,7 @@
 #include "operator/merge.hpp"
 
 #include "base/hash.hpp"
-#include "operator/dictionary.hpp"
+#include "operator/compressor.hpp"
 
 #include <numeric>
 
@@ -17,9 +17,10 @@ constexpr std::size_t most_terms = 3;
 class Merger
 {
 public:
-  Merger(BlockSum &sum, PetscReal tolerance)
-      : sum_(sum), blocks_(sum.blocks), tolerance_(tolerance), uses_(blocks_.uses()), wanted_(blocks_.size(), true)
+  Merger(BlockSum &sum, const Sharing &sharing)
+      : sum_(sum), blocks_(sum.blocks), sharing_(sharing), uses_(blocks_.uses()), wanted_(blocks_.size(), true)
   {
+    sums_.offer(blocks_.bases());
   }
 
   void run(std::size_t first_new)
@@ -39,9 +40,10 @@ public:
       group.clear();
     }
     const auto known = static_cast<std::uint32_t>(blocks_.elements.size());
-    std::ranges::copy(dictionary_.elements, std::back_inserter(blocks_.elements));
-    for (std::size_t k = 0; k < sums_.size(); ++k)
-      blocks_.push_back(sums_.rows(k), sums_.columns[k], known + sums_.element_of[k], sums_.factors[k]);
+    const BlockList sums = sums_.take();
+    std::ranges::copy(sums.elements, std::back_inserter(blocks_.elements));
+    for (std::size_t k = 0; k < sums.size(); ++k)
+      blocks_.push_back(sums.rows(k), sums.columns[k], known + sums.element_of[k], sums.weights_of(k));
     wanted_.resize(blocks_.size(), true);
     blocks_ = blocks_.selected(wanted_);
   }
@@ -75,35 +77,35 @@ private:
     return order;
   }
 
-  /// Adds block b to the factor of block a, if it is a multiple.
+  /// Adds block b to the weights of block a, if it has the same basis or is a multiple.
   bool joins(std::size_t a, std::size_t b)
   {
     const auto order = order_of(a, b);
-    const auto factor =
-        order ? Likeness(blocks_.element(a).whole()).factor(blocks_.element(b).whole(), *order, tolerance_)
-              : std::nullopt;
+    if (!order) return false;
+    const Element &first = blocks_.element(a), &second = blocks_.element(b);
+    std::optional<PetscScalar> factor;
+    if (!first.basis && !second.basis) factor = Likeness(first.matrix()).factor(second.matrix(), *order, sharing_.tolerance);
+    else if (first.basis == second.basis && first.blanks == second.blanks && is_identity(*order)) factor = 1;
     if (!factor) return false;
-    blocks_.factors[a] += *factor * blocks_.factors[b];
+    add_multiple(*factor, blocks_.weights_of(b), {&blocks_.weights[blocks_.first_weights[a]], first.rank()});
     wanted_[b] = false;
     return true;
   }
 
   void add_up(std::vector<std::size_t> terms)
   {
-    const std::size_t first = terms.front();
+    // A multiple may have been reordered, and a combination is in the order in which the cells are alike.
+    const std::size_t first = std::ranges::max(terms, {}, [&](std::size_t k) { return blocks_.element(k).rank(); });
     Square total(blocks_.element(first).n), term;
     std::erase_if(terms, [&](std::size_t k) {
       const auto order = order_of(first, k);
       if (!order) return true;
-      reorder(blocks_.element(k).whole(), *order, term);
-      for (std::size_t i = 0; i < total.values.size(); ++i) total.values[i] += blocks_.factors[k] * term.values[i];
+      reorder(blocks_.values(k).whole(), *order, term);
+      add_multiple(1, term.values, total.values);
       return false;
     });
-    const auto found = dictionary_.find_or_add(total, tolerance_);
-    if (!found) return;
+    if (!sums_.add(blocks_.rows(first), std::as_const(blocks_).columns[first], total, sharing_)) return;
     for (const std::size_t k : terms) wanted_[k] = false;
-    sums_.push_back(in_order(blocks_.rows(first), found->order), in_order(blocks_.columns[first], found->order),
-                    found->element, found->factor);
   }
 
   void merge(const std::vector<std::size_t> &group, std::size_t first_new)
@@ -114,9 +116,10 @@ private:
       old += b < first_new ? 1 : 0;
       if (std::ranges::none_of(terms, [&](std::size_t a) { return joins(a, b); })) terms.push_back(b);
     }
-    // The earliest shared terms stay apart, and the rest become one.
+    // The earliest shared terms stay apart, and the rest become one. Beside a combination, a term adds only a weight.
     const std::size_t limit = std::max(most_terms, old);
     std::size_t room = terms.size() <= limit ? limit : limit - 1;
+    if (std::ranges::any_of(terms, [&](std::size_t k) { return blocks_.element(k).basis != nullptr; })) room = 0;
     std::erase_if(terms, [&](std::size_t k) {
       const bool stays = room > 0 && uses_[blocks_.element_of[k]] > 1;
       room -= stays ? 1 : 0;
@@ -127,15 +130,14 @@ private:
 
   const BlockSum &sum_;
   BlockList &blocks_;
-  PetscReal tolerance_;
+  Sharing sharing_;
   std::vector<PetscInt> uses_;
   std::vector<bool> wanted_;
-  BlockList sums_; ///< Their element matrices are those of the dictionary.
-  Dictionary dictionary_;
+  Compressor sums_;
 };
 
 } // namespace
 
-void merge_blocks(BlockSum &sum, std::size_t first_new, PetscReal tolerance) { Merger(sum, tolerance).run(first_new); }
+void merge_blocks(BlockSum &sum, std::size_t first_new, const Sharing &sharing) { Merger(sum, sharing).run(first_new); }
 
 } // namespace dbpatch

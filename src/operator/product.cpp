@@ -7,219 +7,146 @@ namespace dbpatch
 namespace
 {
 
-/// Blocks are batched within runs of this many. A longer run fills more lanes, and a shorter one keeps the parts of the
+/// Blocks are grouped within runs of this many. A longer run fills more lanes, and a shorter one keeps the parts of the
 /// vectors that it touches in cache.
-constexpr std::size_t batched_run = 4096;
-/// The most vectors in one pass. Each batch is applied to them all while its element matrix is in cache, but each takes
-/// two work vectors.
+constexpr std::size_t grouped_run = 4096;
+/// The most vectors in one pass. Each group is applied to them all while its element is in cache, but each takes room
+/// for its ghosts.
 constexpr std::size_t most_vectors = 8;
-/// A fold adds and subtracts mirrored unknowns, so small rows would drown in the rounding of large ones. An element
-/// matrix whose rows differ in size by more than this is not folded, and takes more flops.
-constexpr PetscReal widest_folded_range = 1e6;
 
 /// y = S x, or y += S x.
-void multiply_remainder(const SparseRows &rows, const PetscScalar *x, std::span<PetscScalar> y, bool adds)
+template <class Entry>
+void multiply_remainder(const SparseRows &rows, Entry &&x, std::span<PetscScalar> y, bool adds)
 {
   const PetscInt *columns = rows.columns.data();
   const PetscScalar *values = rows.values.data();
-  for (std::size_t i = 0; i < y.size(); ++i) {
-    PetscScalar sum = adds ? y[i] : 0.0, other = 0; // Two sums hide the latency of each.
-    PetscInt k = rows.starts[i];
-    for (const PetscInt end = rows.starts[i + 1]; k + 1 < end; k += 2) {
-      sum += values[k] * x[columns[k]];
-      other += values[k + 1] * x[columns[k + 1]];
+  if (!adds) std::ranges::fill(y, 0);
+  // Beside blocks, most rows are empty, and are passed over this many at a time.
+  constexpr std::size_t stretch = 16;
+  for (std::size_t first = 0; first < y.size(); first += stretch) {
+    const std::size_t last = std::min(first + stretch, y.size());
+    for (std::size_t i = rows.starts[first] == rows.starts[last] ? last : first; i < last; ++i) {
+      PetscScalar sum = y[i], other = 0; // Two sums hide the latency of each.
+      PetscInt k = rows.starts[i];
+      for (const PetscInt end = rows.starts[i + 1]; k + 1 < end; k += 2) {
+        sum += values[k] * x(columns[k]);
+        other += values[k + 1] * x(columns[k + 1]);
+      }
+      y[i] = sum + (k < rows.starts[i + 1] ? other + values[k] * x(columns[k]) : other);
     }
-    y[i] = sum + (k < rows.starts[i + 1] ? other + values[k] * x[columns[k]] : other);
   }
-}
-
-bool has_narrow_range(SquareView a)
-{
-  PetscReal least = unbounded, most = 0;
-  for (std::size_t i = 0; i < a.n; ++i) {
-    const PetscReal size = std::abs(std::ranges::max(std::span(a.row(i), a.n), {}, abs_squared));
-    least = size > 0 ? std::min(least, size) : least;
-    most = std::max(most, size);
-  }
-  return most <= widest_folded_range * least;
 }
 
 } // namespace
 
-Product::Product(const BlockSum &sum)
-    : sum_(sum), spare_(std::max(sum.row_count, sum.halo.size())), ghosts_(sum.halo), in_(spare_ + 1), out_(spare_ + 1)
+Product::Product(const BlockSum &sum) : kernel(sum.blocks), sum_(sum), exchange_(sum.halo)
 {
-  if (spare_ >= flip_bit)
-    fail(PETSC_ERR_SUP, "One rank has ", spare_, " unknowns, and the limit is 2^31. Use more ranks");
-  const BlockList &blocks = sum.blocks;
-  find_folds(blocks.uses());
-  std::vector<std::size_t> run;
-  for (std::size_t first = 0; first < blocks.size(); first += batched_run) {
-    run.resize(std::min(batched_run, blocks.size() - first));
-    std::iota(run.begin(), run.end(), first);
-    std::erase_if(run, [&](std::size_t k) { return blocks.factors[k] == 0.0; });
-    std::ranges::stable_sort(run, {}, [&](std::size_t k) { return blocks.element_of[k]; });
-    for (std::span<const std::size_t> rest(run); !rest.empty();) {
-      std::size_t count = 1;
-      while (count < std::min(rest.size(), kernel_.widest) &&
-             blocks.element_of[rest[count]] == blocks.element_of[rest[0]])
-        ++count;
-      const std::size_t width = kernel_.width_for(count);
-      add_batch(rest.first(std::min(count, width)), width);
-      rest = rest.subspan(std::min(count, width));
-    }
-  }
-  batches_.list.shrink_to_fit();
-  batches_.indices.shrink_to_fit();
-  rows_.shrink_to_fit();
-  factors_.shrink_to_fit();
-  std::size_t largest = 0, largest_triangle = 0;
-  for (const auto &element : blocks.elements) {
-    largest = std::max<std::size_t>(largest, element->n);
-    if (element->storage.triangle) largest_triangle = std::max<std::size_t>(largest_triangle, element->n);
-  }
-  scratch_ = Scratch(largest * kernel_.widest, largest_triangle);
+  members_.reserve(sum.blocks.size());
+  for (std::size_t first = 0; first < sum.blocks.size(); first += grouped_run) group_run(first);
+  groups_.shrink_to_fit();
+  ghost_values_.resize(sum.halo.ghosts.size());
 }
 
-void Product::find_folds(const std::vector<PetscInt> &uses)
+bool Product::is_plain(std::size_t k) const
 {
-  for (std::size_t e = 0; e < uses.size() && kernel_.tuned; ++e) {
-    const Element &element = *sum_.blocks.elements[e];
-    if (element.n < least_folded_size || std::cmp_less(uses[e], least_folded_patches)) continue;
-    const Likeness likeness(element.whole());
-    if (!has_narrow_range(likeness.model)) continue;
-    const auto is_mirror = [&](Order mirror) {
-      return std::abs(likeness.factor(likeness.model, mirror, rounding_tolerance).value_or(0) - 1.0) <
-             rounding_tolerance;
-    };
-    if (auto fold = find_fold(likeness.model, is_mirror)) batches_.folds.emplace(e, std::move(*fold));
+  const auto are_plain = [](std::span<const PetscInt> indices, PetscInt owned, const Scaling &scaling) {
+    return std::ranges::all_of(indices, [&](PetscInt i) { return 0 <= i && i < owned && scaling[i] == 1.0; });
+  };
+  return sum_.blocks.element(k).blanks.empty() && are_plain(sum_.blocks.rows(k), sum_.row_count, sum_.left) &&
+         are_plain(sum_.blocks.columns[k], sum_.halo.owned, sum_.right);
+}
+
+void Product::group_run(std::size_t first)
+{
+  std::vector<std::tuple<std::uint32_t, bool, std::uint16_t>> run; // A block's kind, whether it is not plain, itself.
+  for (std::size_t k = first; k < std::min(first + grouped_run, sum_.blocks.size()); ++k) {
+    run.emplace_back(kernel.kind_of(k), !is_plain(k), static_cast<std::uint16_t>(k - first));
+    flops_ += kernel.flops(k);
   }
-}
-
-std::pair<Batch, Order> Product::batch_of(std::uint32_t element, std::size_t width)
-{
-  const Element &stored = *sum_.blocks.elements[element];
-  if (const auto found = batches_.folds.find(element); found != batches_.folds.end() && width > 1)
-    return {folded_batch(found->second, stored.n, width), found->second.order};
-  // The kernels only read the values.
-  return {{const_cast<PetscScalar *>(stored.values.data()), stored.n, static_cast<std::uint8_t>(width), stored.storage},
-          {}};
-}
-
-void Product::add_batch(std::span<const std::size_t> members, std::size_t width)
-{
-  const BlockList &blocks = sum_.blocks;
-  const auto [batch, order] = batch_of(blocks.element_of[members.front()], width);
-  batches_.list.push_back(batch);
-  batches_.flops += batch.flops() * static_cast<double>(members.size());
-  const std::size_t start = batches_.indices.size();
-  batches_.indices.resize(start + batch.index_count(), static_cast<Index>(spare_));
-  if (!blocks.own_rows.data.empty()) rows_.resize(batches_.indices.size(), static_cast<Index>(spare_));
-  for (std::size_t p = 0; p < width; ++p) factors_.push_back(p < members.size() ? blocks.factors[members[p]] : 0.0);
-  for (std::size_t p = 0; p < members.size(); ++p) {
-    const auto rows = blocks.rows(members[p]), columns = blocks.columns[members[p]];
-    for (std::size_t i = 0; i < batch.n; ++i) {
-      const std::size_t place = order.empty() ? i : order[i], at = start + i * width + p;
-      if (columns[place] >= 0) batches_.indices[at] = static_cast<Index>(columns[place]);
-      if (rows[place] >= 0 && !rows_.empty()) rows_[at] = static_cast<Index>(rows[place]);
+  std::ranges::sort(run);
+  for (std::size_t next = 0; next < run.size();) {
+    Group &group = groups_.emplace_back();
+    for (const auto own = std::get<0>(run[next]); next < run.size() && group.count < kernel.widest(); ++next) {
+      const auto [kind, is_special, position] = run[next];
+      if (kind != own) break;
+      ++group.count;
+      group.plain += is_special ? 0 : 1;
+      members_.push_back(position);
     }
   }
 }
 
-void Product::run_blocks(std::size_t count, bool transpose)
+template <class Visit>
+void Product::for_groups(Visit &&visit) const
 {
-  const Index *columns = batches_.indices.data(), *rows = rows_.empty() ? columns : rows_.data();
-  Operands operands(transpose ? rows : columns, transpose ? columns : rows, factors_.data());
-  for (std::size_t c = 0; c < count; ++c) std::fill_n(out()[c], spare_ + 1, 0);
-  if (count == 1) kernel_.run(batches_.list, operands, in()[0], out()[0], transpose, scratch_);
-  else
-    for (const Batch &batch : batches_.list) {
-      for (std::size_t c = 0; c < count; ++c)
-        kernel_.run({&batch, 1}, operands, in()[c], out()[c], transpose, scratch_);
-      operands.skip(batch);
-    }
+  for (std::size_t done = 0; const Group group : groups_) {
+    visit(Members{done / grouped_run * grouped_run, {&members_[done], group.count}, group.plain});
+    done += group.count;
+  }
 }
 
 void Product::forward(Columns<const PetscScalar> x, Columns<PetscScalar> y, std::size_t count, bool adds)
 {
   const Halo &halo = sum_.halo;
-  const std::size_t rows = sum_.row_count;
-  ghosts_.begin_fill(x, count);
-  for (std::size_t c = 0; c < count; ++c) std::copy_n(x[c], halo.owned, in()[c]);
-  ghosts_.end_fill(nullptr, {in()[0] + halo.owned, in().stride});
-  for (std::size_t c = 0; c < count; ++c) multiply_remainder(sum_.remainder, in()[c], {y[c], rows}, adds);
-  if (batches_.list.empty()) return;
-  for (std::size_t c = 0; c < count; ++c) sum_.right.apply({in()[c], spare_});
-  run_blocks(count, false);
+  exchange_.begin_fill(x, count);
+  exchange_.end_fill(nullptr, ghosts());
+  const auto from = [&](std::size_t c) {
+    return LocalVector<const PetscScalar>{x[c], ghosts()[c], halo.owned, halo.size(), sum_.right};
+  };
   for (std::size_t c = 0; c < count; ++c) {
-    sum_.left.apply({out()[c], rows});
-    std::transform(y[c], y[c] + rows, out()[c], y[c], std::plus());
+    const std::span<PetscScalar> to(y[c], sum_.row_count);
+    if (halo.ghosts.empty()) multiply_remainder(sum_.remainder, [own = x[c]](PetscInt j) { return own[j]; }, to, adds);
+    else multiply_remainder(sum_.remainder, [all = from(c)](PetscInt j) { return all[j]; }, to, adds);
   }
+  for_groups([&](const Members &members) {
+    for (std::size_t c = 0; c < count; ++c)
+      kernel.run(members, from(c), {y[c], nullptr, sum_.row_count, sum_.row_count, sum_.left}, false);
+  });
 }
 
 void Product::backward(Columns<const PetscScalar> x, Columns<PetscScalar> y, std::size_t count, bool adds)
 {
   const Halo &halo = sum_.halo;
+  const auto to = [&](std::size_t c) {
+    return LocalVector<PetscScalar>{y[c], ghosts()[c], halo.owned, halo.size(), sum_.right};
+  };
+  std::ranges::fill(ghost_values_, 0);
   for (std::size_t c = 0; c < count; ++c) {
-    std::fill(std::copy_n(x[c], sum_.row_count, in()[c]), in()[c] + spare_, 0);
-    sum_.left.apply({in()[c], spare_});
-  }
-  run_blocks(count, true);
-  for (std::size_t c = 0; c < count; ++c) {
-    PetscScalar *sums = out()[c];
-    sum_.right.apply({sums, spare_});
+    if (!adds) std::fill_n(y[c], halo.owned, 0);
     for (PetscInt row = 0; row < sum_.row_count; ++row)
-      sum_.remainder.for_row(row, [&, own = x[c][row]](PetscInt j, PetscScalar value) { sums[j] += value * own; });
+      sum_.remainder.for_row(row, [&, sums = to(c)](PetscInt j, PetscScalar value) { sums[j] += value * x[c][row]; });
   }
-  ghosts_.set_count(count);
-  ghosts_.begin_sum(1, nullptr, {out()[0] + halo.owned, out().stride});
-  for (std::size_t c = 0; c < count; ++c)
-    if (adds) std::transform(y[c], y[c] + halo.owned, out()[c], y[c], std::plus());
-    else std::copy_n(out()[c], halo.owned, y[c]);
-  ghosts_.end_sum(y);
+  for_groups([&](const Members &members) {
+    for (std::size_t c = 0; c < count; ++c)
+      kernel.run(members, {x[c], nullptr, sum_.row_count, sum_.row_count, sum_.left}, to(c), true);
+  });
+  exchange_.set_count(count);
+  exchange_.begin_sum(1, nullptr, ghosts());
+  exchange_.end_sum(y);
 }
 
 void Product::make_room(std::size_t vectors)
 {
-  for (std::vector<PetscScalar> *work : {&in_, &out_}) *work = std::vector<PetscScalar>(vectors * (spare_ + 1));
-  ghosts_.set_count(vectors);
+  ghost_values_ = std::vector<PetscScalar>(vectors * sum_.halo.ghosts.size());
+  exchange_.set_count(vectors);
 }
 
 void Product::multiply(Columns<const PetscScalar> x, Columns<PetscScalar> y, std::size_t count, bool transpose,
                        bool adds)
 {
-  if (out_.empty()) make_room(1);
   roll_call(sum_.halo.comm);
+  if (transpose && !kernel.has_transposes()) together(sum_.halo.comm, [&] { kernel.add_transposes(); });
   if (count > 1) together(sum_.halo.comm, [&] { make_room(std::min(count, most_vectors)); });
   for (std::size_t c = 0; c < count; c += most_vectors)
     (this->*(transpose ? &Product::backward : &Product::forward))({x[c], x.stride}, {y[c], y.stride},
                                                                   std::min(most_vectors, count - c), adds);
   if (count > 1) make_room(1);
-  check(PetscLogFlops(static_cast<double>(count) *
-                      (batches_.flops + 2.0 * static_cast<double>(sum_.remainder.values.size()))));
-}
-
-void Product::multiply_element(std::size_t k, std::size_t width, const PetscScalar *in, PetscScalar *out)
-{
-  const std::size_t n = sum_.blocks.element(k).n;
-  std::fill_n(out, (n + 1) * width, 0);
-  // The columns take the lanes.
-  for (std::size_t first = 0; first < width; first += kernel_.widest) {
-    const std::size_t count = std::min(kernel_.widest, width - first);
-    const std::size_t lanes = count == 1 ? 1 : (count + kernel_.lanes - 1) / kernel_.lanes * kernel_.lanes;
-    const auto [batch, order] = batch_of(sum_.blocks.element_of[k], lanes);
-    tile_.resize(n * lanes);
-    for (std::size_t i = 0; i < n; ++i) {
-      const auto start = static_cast<Index>((order.empty() ? i : order[i]) * width + first);
-      for (Index p = 0; p < lanes; ++p) tile_[i * lanes + p] = p < count ? start + p : static_cast<Index>(n * width);
-    }
-    kernel_.run({&batch, 1}, tile_.data(), in, out, false, scratch_);
-  }
+  check(PetscLogFlops(static_cast<double>(count) * (flops_ + 2.0 * static_cast<double>(sum_.remainder.values.size()))));
 }
 
 std::size_t Product::bytes() const
 {
-  return batches_.bytes() + ghosts_.bytes() + scratch_.bytes() + bytes_of(rows_, factors_, in_, out_, tile_);
+  return kernel.bytes() + exchange_.bytes() + bytes_of(groups_, members_, ghost_values_);
 }
 
 } // namespace dbpatch

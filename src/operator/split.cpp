@@ -88,7 +88,7 @@ public:
     for (std::size_t k = 0; k < cells_.found; ++k) {
       indices.clear();
       for (const PetscInt i : cells_.patches[k]) indices.push_back(cells_.halo.global(i));
-      target.filling.add({indices, indices, read(k).data}, target.tolerance);
+      target.filling.add({indices, indices, read(k).data}, target.sharing);
     }
   }
 
@@ -201,11 +201,11 @@ Forecast forecast(Splitter &splitter, const Layout &cells, DBCell &target)
       std::min(cells.found, std::clamp(cells.found / sampled_one_in, least_sampled_cells, most_sampled_cells));
   std::array<double, 3> sums{0, 0, static_cast<double>(cells.found)};
   together(comm, [&] {
-    Dictionary &dictionary = target.filling.dictionary;
+    Dictionary &dictionary = target.filling.compressor.dictionary;
     std::map<std::uint32_t, double> copies;
     for (std::size_t s = 0; s < count; ++s)
       if (const auto found =
-              dictionary.find_or_add(splitter.read(draw_from_stretch(s, count, cells.found)), target.tolerance))
+              dictionary.find_or_add(splitter.read(draw_from_stretch(s, count, cells.found)), target.sharing.tolerance))
         ++copies[found->element];
     for (const auto &[name, uses] : copies) {
       const Element &element = *dictionary.elements[name];

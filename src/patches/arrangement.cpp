@@ -194,8 +194,7 @@ private:
   {
     if (!references_[f].has_open()) return; // As at degree 2, where no label is needed either.
     doubtful_.clear();
-    if (const std::vector<Place> *usual = habit_.suggest(shape_)) order_ = *usual;
-    else search(k, f);
+    if (!habit_.suggest(reader_, k, shape_, order_)) search(k, f);
     const std::optional<Corners> &corners = result_.families[f].corners;
     for (std::size_t p = 0; corners && p < order_.size(); ++p) {
       if (order_[p] == vacant) continue;

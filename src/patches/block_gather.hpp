@@ -20,8 +20,13 @@ public:
   BlockGather(const Holders &holders, const Halo &halo);
 
   /// patch(i, j) = factors[i] A(unknowns[i], unknowns[j]) factors[j], in the halo's numbering. It is zero in the rows
-  /// of ghosts, and where an unknown is negative.
-  void read(std::span<const PetscInt> unknowns, std::span<const PetscReal> factors, Square &patch);
+  /// of ghosts, and where an unknown is negative. If some rows are listed, the others are left as they are.
+  void read(std::span<const PetscInt> unknowns, std::span<const PetscReal> factors, Square &patch,
+            std::span<const Place> rows = {});
+
+  /// The basis of a block that is a combination and has just these unknowns, or NULL. positions gets that of each of the
+  /// block's places among them, or vacant.
+  const ElementBasis *find_block(std::span<const PetscInt> unknowns, std::vector<Place> &positions);
 
   /// A hash of the terms that read() would sum, in O(n). Patches with the same one are equal to about 1e-12. There is
   /// none for a patch with a ghost or a crowded row, or with a block whose rows are not its columns.
@@ -37,12 +42,12 @@ private:
     std::vector<Place> in_block, in_patch;
   };
 
-  /// Finds the overlaps of the patch's rows, which hold for as long as the result lives.
-  [[nodiscard]] auto meet(std::span<const PetscInt> unknowns);
+  /// Finds the overlaps of the listed rows of the patch, or of all, which hold for as long as the result lives.
+  [[nodiscard]] auto meet(std::span<const PetscInt> unknowns, std::span<const Place> rows = {});
   /// 1 + the place in the patch of a column of the dbcell, or 0.
   Place place_of(PetscInt column) const { return places_[unknown_of(column)]; }
   /// Whether a block shares the same places with the patch as columns that it does as rows.
-  bool is_plain(const Overlap &rows) const { return has_all_rows_ && holders_.sum.blocks.own_rows[rows.block].empty(); }
+  bool is_plain(const Overlap &rows) const { return has_all_rows_ && !holders_.sum.blocks.has_own_rows(rows.block); }
   const Overlap &columns_of(const Overlap &rows);
   void add_block(const Overlap &rows, Square &patch);
   bool is_crowded(PetscInt row) const { return std::cmp_greater(holders_.of(row).size(), most_cells_at_vertex); }
@@ -52,6 +57,7 @@ private:
   const Holders &holders_;
   const Halo &halo_;
   std::vector<PetscInt> ghosts_; ///< The halo's index of each ghost of the dbcell.
+  std::vector<PetscScalar> ghost_scaling_; ///< That of the dbcell's columns, for each ghost of the halo.
   std::map<PetscInt, std::map<PetscInt, PetscScalar>> crowded_rows_;
   std::optional<RowSum> row_sum_; ///< Made for the first crowded row.
 
@@ -60,9 +66,8 @@ private:
   std::vector<std::int32_t> overlap_of_; ///< Of each block: its position in overlaps_, or -1.
   std::vector<Overlap> overlaps_;        ///< The first met_ are in use.
   std::size_t met_ = 0;
-  bool has_all_rows_ = true; ///< The overlaps leave out no ghost and no crowded row.
+  bool has_all_rows_ = true; ///< The overlaps leave out no row: no ghost, no crowded row, and none that is not listed.
   Overlap columns_;
-  std::span<const PetscReal> factors_;
   std::vector<PetscScalar> left_, right_; ///< The factors, times the dbcell's scaling.
   std::vector<PetscScalar> column_factors_, row_;
 };

@@ -32,11 +32,12 @@ PetscReal scale_row(PetscReal left, Value &&value, std::span<const PetscReal> ri
   return sum;
 }
 
-DBPATCH_VECTORIZED bool has_finite_sum(SquareView a)
+DBPATCH_VECTORIZED bool has_finite_sum(SquareView a, std::span<const Place> rows)
 {
   PetscReal sum = 0;
-#pragma omp simd reduction(+ : sum) simdlen(16)
-  for (std::size_t i = 0; i < a.n * a.n; ++i) sum += PetscRealPart(a.data[i]) + PetscImaginaryPart(a.data[i]);
+  for (const Place i : rows)
+#pragma omp simd reduction(+ : sum)
+    for (std::size_t j = 0; j < a.n; ++j) sum += PetscRealPart(a(i, j)) + PetscImaginaryPart(a(i, j));
   return std::isfinite(sum);
 }
 
@@ -136,18 +137,18 @@ bool Gather::read(std::span<const PetscInt> unknowns, std::span<const PetscReal>
     std::iota(all_rows_.begin(), all_rows_.end(), 0);
     lists_.resize(n + 1);
   }
-  if (blocks) blocks->read(unknowns, factors, block);
+  if (blocks) blocks->read(unknowns, factors, block, rows);
   for (std::size_t i = 0; i < n; ++i)
     if (unknowns[i] >= 0) places_[unknowns[i]] = static_cast<Place>(i + 1);
   const Finally clear([&] {
     for (const PetscInt unknown : unknowns)
       if (unknown >= 0) places_[unknown] = 0;
   });
-  if (!blocks)
-    return std::isfinite(read_rows(rows.empty() ? std::span(all_rows_).first(n) : rows, unknowns, factors, block));
-  for (std::size_t i = 0; i < n; ++i)
+  if (rows.empty()) rows = std::span(all_rows_).first(n);
+  if (!blocks) return std::isfinite(read_rows(rows, unknowns, factors, block));
+  for (const Place i : rows)
     if (unknowns[i] >= halo_.owned) read_row(i, unknowns, factors, block.row(i));
-  return has_finite_sum(block);
+  return has_finite_sum(block, rows);
 }
 
 } // namespace dbpatch

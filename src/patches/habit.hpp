@@ -4,11 +4,14 @@
 // everywhere. Cells that show the same facets at the same positions then need the same order. Once enough of them have
 // agreed, most cells take the order of the first such cell, and none of their rows is read. Some are still ordered by
 // their values. If one of those disagrees, there is no habit, and no order that it has given can be trusted.
+//
+// The blocks of a dbcell that share a basis come in one order too, whatever the order in which their cells are listed.
 #pragma once
 
 #include "base/hash.hpp"
 #include "patches/cell_shape.hpp"
 
+#include <numeric>
 #include <unordered_map>
 
 namespace dbpatch
@@ -17,19 +20,26 @@ namespace dbpatch
 class Habit
 {
 public:
-  /// Looks at the next cell. Returns its order, or NULL if that must be found and then be passed to learn().
-  const std::vector<Place> *suggest(const CellShape &cell)
+  /// Looks at the next cell, which is patch k. Returns false if its order must be found and then be passed to learn().
+  bool suggest(const PatchReader &reader, std::size_t k, const CellShape &cell, std::vector<Place> &order)
   {
-    if (is_over()) return nullptr;
-    key_ = 0;
-    for (std::size_t i = 0; const CellShape::Unknown &unknown : cell.unknowns) key_ += mix(++i << 24U, unknown.key());
+    if (is_over()) return false;
+    const ElementBasis *basis = reader.find_block(k, arrival_);
+    if (!basis) {
+      arrival_.resize(cell.unknowns.size());
+      std::iota(arrival_.begin(), arrival_.end(), 0);
+    }
+    key_ = bases_.try_emplace(basis, bases_.size()).first->second;
+    for (std::size_t a = 0; a < arrival_.size(); ++a)
+      if (arrival_[a] != vacant) key_ += mix((a + 1) << 24U, cell.unknowns[arrival_[a]].key());
     const auto known = kinds_.find(key_);
-    if (known == kinds_.end() || agreed_ < least_agreed) return nullptr;
+    if (known == kinds_.end() || agreed_ < least_agreed) return false;
     // Each kind has its own checks, since the few cells along a wall may be the only exceptions.
     const std::size_t turn = known->second.turns++;
-    if (turn % checked_stride == mix(0, turn / checked_stride) % checked_stride) return nullptr;
+    if (turn % checked_stride == mix(0, turn / checked_stride) % checked_stride) return false;
     has_led_ = true;
-    return &known->second.order;
+    std::ranges::transform(known->second.order, order.begin(), [&](Place a) { return position_of(a); });
+    return true;
   }
 
   void learn(const std::vector<Place> &order, bool is_doubtful)
@@ -37,9 +47,12 @@ public:
     if (is_over()) return;
     const auto known = kinds_.find(key_);
     if (known == kinds_.end()) {
-      if (!is_doubtful) kinds_.emplace(key_, Kind{order});
+      if (is_doubtful) return;
+      Kind &kind = kinds_[key_];
+      for (const Place i : order)
+        kind.order.push_back(i == vacant ? vacant : static_cast<Place>(std::ranges::find(arrival_, i) - arrival_.begin()));
     } else if (is_doubtful) agreed_ = 0;
-    else if (known->second.order == order) ++agreed_;
+    else if (std::ranges::equal(known->second.order, order, {}, [&](Place a) { return position_of(a); })) ++agreed_;
     else is_broken_ = true;
   }
 
@@ -48,7 +61,7 @@ public:
 
 private:
   struct Kind {
-    std::vector<Place> order;
+    std::vector<Place> order; ///< Of the unknowns as they arrive.
     std::size_t turns = 0; ///< The cells for which it was asked.
   };
 
@@ -59,9 +72,14 @@ private:
   static constexpr std::size_t least_agreed = 32, checked_stride = 8;
 
   bool is_over() const { return is_broken_ || kinds_.size() == most_kinds; }
+  Place position_of(Place arrived) const { return arrived == vacant ? vacant : arrival_[arrived]; }
 
   std::unordered_map<std::uint64_t, Kind> kinds_;
-  std::uint64_t key_ = 0; ///< Of the last cell.
+  std::unordered_map<const ElementBasis *, std::size_t> bases_; ///< Numbered as they are met.
+  // Of the last cell:
+  std::uint64_t key_ = 0;
+  std::vector<Place> arrival_; ///< The positions of its unknowns, in the order in which they arrived.
+
   std::size_t agreed_ = 0;
   bool has_led_ = false, is_broken_ = false;
 };

@@ -41,6 +41,11 @@ public:
   void read(std::size_t k, Order order, Square &patch, std::span<const Place> rows = {}) const;
   /// A hash that two patches share only if they are equal to about 1e-12. Only a dbcell gives one without reading them.
   std::optional<std::uint64_t> recipe(std::size_t k) const;
+  /// That of block_gather.hpp, for patch k. NULL unless there is a dbcell.
+  const ElementBasis *find_block(std::size_t k, std::vector<Place> &positions) const
+  {
+    return gather_ && gather_->blocks ? gather_->blocks->find_block(layout.patches[k], positions) : nullptr;
+  }
   /// Names a patch and one of its rows, for an error message.
   std::string describe(std::size_t k, Order order, std::size_t place) const;
   /// These two are for a reader without a callback.

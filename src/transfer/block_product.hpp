@@ -45,9 +45,8 @@ class BlockProduct
 public:
   /// The operator has a dbcell. The columns of P are below count.
   BlockProduct(const Operator &op, std::size_t count)
-      : sum(op.holders->sum), columns(count), product_(dbcell_of(op.dbcell).product())
+      : sum(op.holders->sum), columns(count), kernel_(dbcell_of(op.dbcell).product().kernel)
   {
-    product_.drop_vectors(); // A setup is near the peak of its memory.
   }
 
   /// Multiplies block k by P. for_p_row(j, visit) calls visit(column, value) along the row of P for column j of the
@@ -56,10 +55,19 @@ public:
   void multiply(std::size_t k, ForRow &&for_p_row)
   {
     columns.clear();
+    read(k, for_p_row);
+    multiply_read(k, sum.blocks.values(k).weights);
+  }
+
+  /// The two halves of that. The first keeps the numbers of the columns that it finds, and the second may take other
+  /// weights.
+  template <class ForRow>
+  void read(std::size_t k, ForRow &&for_p_row)
+  {
     const auto unknowns = sum.blocks.columns[k];
     for (bool fits = false; !fits; width_ = columns.keys.size()) {
       // A block mostly has as many columns as the last one, and is read again if not.
-      in_.assign((unknowns.size() + 1) * width_ + 1, 0);
+      in_.assign(unknowns.size() * width_ + 1, 0);
       for (std::size_t place = 0; const PetscInt j : unknowns) {
         PetscScalar *row = &in_[width_ * place++];
         const PetscScalar factor = j < 0 ? 0.0 : sum.right[j];
@@ -72,18 +80,21 @@ public:
       stride_ = width_;
     }
     out_.resize(in_.size());
-    product_.multiply_element(k, stride_, in_.data(), out_.data());
+  }
+  void multiply_read(std::size_t k, const PetscScalar *weights)
+  {
+    kernel_.multiply_block(k, weights, stride_, in_.data(), out_.data());
   }
 
-  /// One row of the last result, with a value for each of the columns. The factors of the block and of the row are
-  /// still to be applied.
+  /// One row of the last result, with a value for each of the columns. The scaling of the row is still to be
+  /// applied.
   const PetscScalar *row(std::size_t place) const { return &out_[place * stride_]; }
 
   const BlockSum &sum;
   KeyNumbers columns; ///< Those of P that the last block met.
 
 private:
-  Product &product_;
+  BlockKernel &kernel_;
   std::size_t width_ = 0, stride_ = 0;
   std::vector<PetscScalar> in_, out_;
 };

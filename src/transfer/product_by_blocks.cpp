@@ -74,7 +74,7 @@ private:
         const auto value_of = [&, row = product_.row(place++)](PetscInt key) {
           return product_.columns[key] < 0 ? PetscScalar(0) : row[product_.columns[key]];
         };
-        if (is_wanted(i)) add_row(i, sum.left[i] * sum.blocks.factors[k], value_of, out);
+        if (is_wanted(i)) add_row(i, sum.left[i], value_of, out);
       }
     }
     for (PetscInt i = 0; i < halo_.owned; ++i)

@@ -96,7 +96,9 @@ TEST(OnADBCell, SoDoBlocksThatDoNotRepeatAndAMultiplier)
 
 TEST(OnADBCell, BlocksThatWereSummedStillShowTheirCells)
 {
+  check(PetscOptionsSetValue(nullptr, "-mat_dbcell_max_rank", "0"));
   const Handle<Mat> matrix = Simplices(3, 4, 2).assemble({}, MATDBCELL);
+  check(PetscOptionsClearValue(nullptr, "-mat_dbcell_max_rank"));
   const Handle<PC> pc = make_pc(matrix, combo);
   EXPECT_TRUE(is_solved(solve_for(pc, random_vector(matrix)), 35));
   EXPECT_TRUE(mentions(summary_of(matrix), {"that are faster there"}));

@@ -186,7 +186,7 @@ TEST(DBCell, SmallBlocksAreSummedAndLargeOnesKeptWhole)
     const auto [ours, aij] = both(grid.size, [&](Mat matrix) {
       for (std::size_t k = 0; k < grid.cells.size(); ++k) {
         Values values = grid.stiffness;
-        for (std::size_t at = 0; at < values.size(); ++at) values[at] += rough(k) * grid.mass[at];
+        for (std::size_t at = 0; at < values.size(); ++at) values[at] += rough(k * values.size() + at) * grid.mass[at];
         add_block(matrix, k, grid.cells[k], values);
       }
     });

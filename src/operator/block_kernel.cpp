@@ -1,0 +1,278 @@
+#include "operator/block_kernel.hpp"
+
+#include "apply/batches.hpp"
+#include "base/simd.hpp"
+
+#include <numeric>
+
+namespace dbpatch
+{
+namespace
+{
+
+/// A fold adds and subtracts mirrored unknowns, so small rows would drown in the rounding of large ones. An element
+/// matrix whose rows differ in size by more than this is not folded, and takes more flops.
+constexpr PetscReal widest_folded_range = 1e6;
+/// Plain blocks are gathered and scattered this many at a time. A load may have to wait until the addresses of all earlier
+/// stores are known, so their indices are all read first.
+constexpr std::size_t at_once = 4;
+
+bool has_narrow_range(SquareView a)
+{
+  PetscReal least = unbounded, most = 0;
+  for (std::size_t i = 0; i < a.n; ++i) {
+    const PetscReal size = std::abs(std::ranges::max(std::span(a.row(i), a.n), {}, abs_squared));
+    least = size > 0 ? std::min(least, size) : least;
+    most = std::max(most, size);
+  }
+  return most <= widest_folded_range * least;
+}
+
+std::vector<Permutation> mirrors_of(const Element &element, PetscInt uses)
+{
+  if (element.basis) return element.basis->mirrors;
+  if (element.n < least_folded_size || std::cmp_less(uses, least_folded_patches)) return {};
+  const Likeness likeness(element.matrix());
+  if (!has_narrow_range(likeness.model)) return {};
+  return best_mirrors(likeness.model, [&](const Permutation &mirror) {
+    return std::abs(likeness.factor(likeness.model, mirror, rounding_tolerance).value_or(0) - 1.0) < rounding_tolerance;
+  });
+}
+
+/// to[p] = value(p). All the values are read first, so that they are stored as one vector.
+template <class Value>
+void copy_at_once(PetscScalar *to, Value &&value)
+{
+  std::array<PetscScalar, at_once> values{};
+  for (std::size_t p = 0; p < at_once; ++p) values[p] = value(p);
+  for (std::size_t p = 0; p < at_once; ++p) to[p] = values[p];
+}
+
+/// The lanes without a block repeat the last.
+void gather_weights(const BlockList &blocks, const Members &members, std::size_t rank, const Tile &tile)
+{
+  const auto weights_of = [&](std::size_t lane) {
+    return &blocks.weights[blocks.first_weights[members[std::min(lane, members.offsets.size() - 1)]]];
+  };
+  std::size_t lane = 0;
+  for (; lane + at_once <= tile.width; lane += at_once) {
+    const PetscScalar *own[at_once];
+    for (std::size_t p = 0; p < at_once; ++p) own[p] = weights_of(lane + p);
+    for (std::size_t r = 0; r < rank; ++r)
+      copy_at_once(tile.weights + r * tile.width + lane, [&](std::size_t p) { return own[p][r]; });
+  }
+  for (; lane < tile.width; ++lane)
+    for (std::size_t r = 0; r < rank; ++r) tile.weights[r * tile.width + lane] = weights_of(lane)[r];
+}
+
+/// Starts to load the indices and the weights of as many blocks after block k, which mostly make up the next tile.
+void prefetch_after(const BlockList &blocks, std::size_t k, std::size_t count)
+{
+  const std::size_t last = std::min(k + count, blocks.size() - 1);
+  const auto prefetch = [](const auto *from, const auto *to) {
+    constexpr std::size_t line = 64; // The bytes of a cache line.
+    for (std::ptrdiff_t at = 0; at < to - from; at += line / sizeof(*from)) __builtin_prefetch(from + at);
+  };
+  prefetch(blocks.columns[k].data(), blocks.columns[last].data());
+  prefetch(&blocks.weights[blocks.first_weights[k]], &blocks.weights[blocks.first_weights[last]]);
+}
+
+/// The rows or the columns of the blocks.
+struct BlockSide {
+  std::span<const PetscInt> indices(std::size_t k) const { return is_rows ? blocks.rows(k) : blocks.columns[k]; }
+
+  /// Calls visit(slot, value) for each unknown of x that the block has, with its scaling.
+  template <class Value, class Visit>
+  void for_slots(std::size_t k, std::span<const Place> places, const LocalVector<Value> &x, Visit &&visit) const
+  {
+    const PetscInt *own = indices(k).data();
+    const Blanks &all = blocks.element(k).blanks;
+    const char *blanks = all.empty() ? nullptr : all.data() + (is_rows ? 0 : places.size());
+    for (std::size_t s = 0; s < places.size(); ++s)
+      if (const PetscInt i = own[places[s]]; 0 <= i && i < x.size && !(blanks && blanks[places[s]]))
+        if (const PetscScalar factor = x.scaling[i]; factor != 0.0) visit(s, x[i], factor);
+  }
+
+  /// Calls visit(slot, unknowns) for at_once plain blocks, from the given lane on.
+  template <class Visit>
+  void for_plain_slots(const Members &members, std::size_t lane, std::span<const Place> places, Visit &&visit) const
+  {
+    const PetscInt *own[at_once];
+    const bool has_own_rows = is_rows && members.first < blocks.own_rows.size();
+    for (std::size_t p = 0; p < at_once; ++p)
+      own[p] = has_own_rows ? blocks.rows(members[lane + p]).data() : blocks.columns[members[lane + p]].data();
+    for (std::size_t s = 0; s < places.size(); ++s) {
+      std::array<PetscInt, at_once> unknowns{};
+#pragma GCC unroll 4
+      for (std::size_t p = 0; p < at_once; ++p) unknowns[p] = own[p][places[s]];
+      visit(s, unknowns);
+    }
+  }
+
+  void gather(const Members &members, std::span<const Place> places, const LocalVector<const PetscScalar> &x,
+              const Tile &tile) const
+  {
+    const std::size_t width = tile.width;
+    PetscScalar *in = tile.in;
+    std::size_t lane = 0;
+    for (; lane + at_once <= members.plain; lane += at_once)
+      for_plain_slots(members, lane, places, [=, from = x.values](std::size_t s, const auto &unknowns) {
+        copy_at_once(in + s * width + lane, [&](std::size_t p) { return from[unknowns[p]]; });
+      });
+    for (; lane < width; ++lane) {
+      for (std::size_t s = 0; s < places.size(); ++s) in[s * width + lane] = 0;
+      if (lane < members.offsets.size())
+        for_slots(members[lane], places, x,
+                  [&](std::size_t s, PetscScalar value, PetscScalar factor) { in[s * width + lane] = factor * value; });
+    }
+  }
+
+  void scatter(const Members &members, std::span<const Place> places, const Tile &tile,
+               const LocalVector<PetscScalar> &y) const
+  {
+    const std::size_t width = tile.width;
+    const PetscScalar *out = tile.out;
+    std::size_t lane = 0;
+    for (; lane + at_once <= members.plain; lane += at_once)
+      for_plain_slots(members, lane, places, [=, to = y.values](std::size_t s, const auto &unknowns) {
+        for (std::size_t p = 0; p < at_once; ++p) to[unknowns[p]] += out[s * width + lane + p];
+      });
+    for (; lane < members.offsets.size(); ++lane)
+      for_slots(members[lane], places, y,
+                [&](std::size_t s, PetscScalar &value, PetscScalar factor) { value += factor * out[s * width + lane]; });
+  }
+
+  const BlockList &blocks;
+  bool is_rows;
+};
+
+} // namespace
+
+BlockKernel::BlockKernel(const BlockList &blocks, Kernel kernel)
+    : blocks_(blocks), kernel_(kernel), kinds_(blocks.elements.size())
+{
+  const std::vector<PetscInt> uses = blocks.uses();
+  const auto is_shared = [&](std::size_t e) {
+    const Element &element = *blocks.elements[e];
+    return element.basis || (!element.storage.triangle && uses[e] > 1 && kernel_.width_for(uses[e]) > 1);
+  };
+  std::map<const void *, std::uint32_t> known; // Elements that differ only in their blanks are of one kind.
+  std::size_t largest = 0, largest_triangle = 0, longest = 0;
+  for (std::size_t e = 0; e < uses.size(); ++e) {
+    const Element &element = *blocks.elements[e];
+    largest = std::max({largest, std::size_t{element.n}, element.rank()});
+    largest_triangle = std::max<std::size_t>(largest_triangle, element.storage.triangle ? element.n : 0);
+    if (!is_shared(e)) continue;
+    const void *name = element.basis ? static_cast<const void *>(element.basis.get()) : &element;
+    const auto [at, is_new] = known.try_emplace(name, shared_.size());
+    if (is_new) shared_.push_back({&element, mirrors_of(element, uses[e]), {}});
+    kinds_[e] = at->second;
+    longest = std::max(longest, element.n * element.rank());
+  }
+  for (std::size_t e = 0; e < uses.size(); ++e)
+    if (!is_shared(e)) kinds_[e] = static_cast<std::uint32_t>(shared_.size() + e);
+  add_panels(false);
+  identity_.resize(largest);
+  std::iota(identity_.begin(), identity_.end(), 0);
+  indices_.assign(identity_.begin(), identity_.end());
+  tiles_ = Scratch(largest * widest(), 0);
+  work_.resize(kernel_.tuned ? 0 : longest * widest());
+  scratch_ = Scratch(largest, kernel_.tuned ? 0 : largest_triangle);
+}
+
+void BlockKernel::add_panels(bool transpose)
+{
+  for (Shared &one : shared_)
+    one.panels[transpose ? 1 : 0] = std::make_unique<Panels>(*one.element, one.mirrors, transpose);
+}
+
+void BlockKernel::add_transposes()
+{
+  add_panels(true);
+  has_transposes_ = true;
+}
+
+double BlockKernel::flops(std::size_t k) const
+{
+  const Panels *panels = panels_of(k, false);
+  return panels ? panels->flops : 2 * std::pow(blocks_.element(k).n, 2);
+}
+
+Tile BlockKernel::tile_for(std::size_t count)
+{
+  const std::size_t width = (count + kernel_.lanes - 1) / kernel_.lanes * kernel_.lanes;
+  return {width, tiles_.in(), tiles_.out(), tiles_.dots(), work_.data()};
+}
+
+void BlockKernel::multiply_alone(Combination block, bool transpose)
+{
+  const auto [element, weight] = block;
+  PetscScalar *in = tiles_.in(), *out = tiles_.out();
+  for (std::size_t i = 0; i < element.n; ++i) in[i] *= *weight;
+  std::fill_n(out, element.n, 0);
+  // The kernels only read the values.
+  const Batch batch{const_cast<PetscScalar *>(element.values.data()), element.n, 1, element.storage};
+  kernel_.run({&batch, 1}, indices_.data(), in, out, transpose, scratch_);
+}
+
+DBPATCH_VECTORIZED void BlockKernel::run(const Members &members, const LocalVector<const PetscScalar> &x,
+                      const LocalVector<PetscScalar> &y, bool transpose)
+{
+  const BlockSide from{blocks_, transpose}, to{blocks_, !transpose};
+  const Element &element = blocks_.element(members[0]);
+  const std::size_t count = members.offsets.size();
+  const Panels *panels = panels_of(members[0], transpose);
+  if (panels && (element.basis || kernel_.width_for(count) > 1)) {
+    const Tile tile = tile_for(count);
+    gather_weights(blocks_, members, element.rank(), tile);
+    from.gather(members, panels->places, x, tile);
+    prefetch_after(blocks_, members[count - 1], count);
+    kernel_.run_panels(*panels, tile);
+    to.scatter(members, panels->places, tile, y);
+    return;
+  }
+  const std::span<const Place> places(identity_.data(), element.n);
+  const Tile tile{1, tiles_.in(), tiles_.out(), nullptr, nullptr};
+  for (std::size_t p = 0; p < count; ++p) {
+    const Members one{members.first, members.offsets.subspan(p, 1), p < members.plain ? 1U : 0U};
+    from.gather(one, places, x, tile);
+    multiply_alone(blocks_.values(members[p]), transpose);
+    to.scatter(one, places, tile, y);
+  }
+}
+
+void BlockKernel::multiply_block(std::size_t k, const PetscScalar *weights, std::size_t width, const PetscScalar *in, PetscScalar *out)
+{
+  const Element &element = blocks_.element(k);
+  const Panels *panels = panels_of(k, false);
+  for (std::size_t t = 0; t < width && !panels; ++t) {
+    for (std::size_t i = 0; i < element.n; ++i) tiles_.in()[i] = in[i * width + t];
+    multiply_alone({element, weights}, false);
+    for (std::size_t i = 0; i < element.n; ++i) out[i * width + t] = tiles_.out()[i];
+  }
+  // The columns take the lanes.
+  for (std::size_t first = 0; first < width && panels; first += widest()) {
+    const std::size_t count = std::min(widest(), width - first);
+    const Tile tile = tile_for(count);
+    for (std::size_t r = 0; r < element.rank(); ++r) std::fill_n(tile.weights + r * tile.width, tile.width, weights[r]);
+    for (std::size_t s = 0; const Place j : panels->places) {
+      const std::size_t given = element.has_blank_column(j) ? 0 : count;
+      for (std::size_t p = 0; p < tile.width; ++p) tile.in[s++] = p < given ? in[j * width + first + p] : 0.0;
+    }
+    kernel_.run_panels(*panels, tile);
+    for (std::size_t s = 0; const Place i : panels->places) {
+      for (std::size_t p = 0; p < count; ++p) out[i * width + first + p] = element.has_blank_row(i) ? 0.0 : tile.out[s + p];
+      s += tile.width;
+    }
+  }
+}
+
+std::size_t BlockKernel::bytes() const
+{
+  std::size_t sum = tiles_.bytes() + scratch_.bytes() + bytes_of(kinds_, shared_, identity_, indices_, work_);
+  for (const Shared &one : shared_)
+    for (const auto &panels : one.panels) sum += panels ? panels->bytes() : 0;
+  return sum;
+}
+
+} // namespace dbpatch

@@ -1,0 +1,88 @@
+// Multiplies by a few blocks of a dbcell: it gathers their unknowns into a tile, runs a kernel, and scatters.
+//
+// An element that many blocks share has panels (apply/panels.hpp), and each of those blocks takes one lane of the tile.
+// Any other block is multiplied by itself, as its matrix streams in from memory.
+#pragma once
+
+#include "apply/kernel.hpp"
+#include "matrix/block_sum.hpp"
+
+namespace dbpatch
+{
+
+/// A vector, as the rows or the columns of the blocks index it. Only the indices from 0 and below size count.
+template <class Value>
+struct LocalVector {
+  /// Without the scaling.
+  Value &operator[](PetscInt i) const { return *(i < owned ? values + i : ghosts + (i - owned)); }
+
+  Value *values, *ghosts;
+  PetscInt owned, size;
+  const Scaling &scaling;
+};
+
+/// Some blocks of one kind.
+struct Members {
+  std::size_t operator[](std::size_t p) const { return first + offsets[p]; }
+
+  std::size_t first;
+  std::span<const std::uint16_t> offsets;
+  /// So many of them, from the first on, have only owned unknowns that are neither scaled nor blank.
+  std::size_t plain;
+};
+
+class BlockKernel
+{
+public:
+  /// The blocks must outlive this.
+  explicit BlockKernel(const BlockList &blocks, Kernel kernel = simd_kernel());
+
+  /// Blocks with the same number may share a tile.
+  std::uint32_t kind_of(std::size_t k) const { return kinds_[blocks_.element_of[k]]; }
+  /// The most blocks in a tile.
+  std::size_t widest() const { return kernel_.widest_tile; }
+  double flops(std::size_t k) const;
+
+  /// A transposed product needs this first.
+  void add_transposes();
+  bool has_transposes() const { return has_transposes_; }
+
+  /// y += E x or y += E^T x, for each of the blocks E.
+  void run(const Members &members, const LocalVector<const PetscScalar> &x, const LocalVector<PetscScalar> &y,
+           bool transpose);
+  /// out = E in, for the element of block k with the given weights. Both are stored by rows and have width columns.
+  void multiply_block(std::size_t k, const PetscScalar *weights, std::size_t width, const PetscScalar *in, PetscScalar *out);
+
+  const char *name() const { return kernel_.name; }
+  std::size_t bytes() const;
+
+private:
+  struct Shared {
+    const Element *element;
+    std::vector<Permutation> mirrors;
+    std::array<std::unique_ptr<Panels>, 2> panels; ///< As it is, and transposed.
+  };
+
+  /// NULL if the block has its element to itself.
+  const Panels *panels_of(std::size_t k, bool transpose) const
+  {
+    return kind_of(k) < shared_.size() ? shared_[kind_of(k)].panels[transpose ? 1 : 0].get() : nullptr;
+  }
+  void add_panels(bool transpose);
+  /// For that many blocks.
+  Tile tile_for(std::size_t count);
+  /// Multiplies a tile of width 1 by a block whose element has no basis.
+  void multiply_alone(Combination block, bool transpose);
+
+  const BlockList &blocks_;
+  Kernel kernel_;
+  std::vector<std::uint32_t> kinds_; ///< Of each element. The first are the positions in shared_.
+  std::vector<Shared> shared_;
+  bool has_transposes_ = false;
+  std::vector<Place> identity_;
+  std::vector<Index> indices_; ///< 0, 1, 2 and so on.
+  Scratch tiles_, scratch_;     ///< For the tile, and for the kernel of a block by itself.
+  std::vector<PetscScalar> work_; ///< That of the tile.
+};
+
+} // namespace dbpatch
