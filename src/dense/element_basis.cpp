@@ -34,10 +34,13 @@ template <std::size_t count, class Write>
 void combine_chunks(std::span<const PetscScalar> weights, const PetscScalar *row, std::size_t first, Write &&write)
 {
   constexpr std::size_t chunk = ElementBasis::chunk;
-  Chunk sums[count] = {};
+  Chunk sums[count];
+#pragma GCC unroll 3
+  for (std::size_t c = 0; c < count; ++c) sums[c] = Chunk{};
   for (std::size_t t = 0; t < weights.size(); ++t)
     for (std::size_t c = 0; c < count; ++c)
       add_chunk(weights[t], row + (first + c * chunk) * weights.size() + t * chunk, sums[c]);
+#pragma GCC unroll 3
   for (std::size_t c = 0; c < count; ++c) write(first + c * chunk, sums[c]);
 }
 

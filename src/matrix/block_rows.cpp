@@ -2,9 +2,9 @@
 
 #include "base/hash.hpp"
 
+#include <array>
 #include <bit>
 #include <numeric>
-#include <unordered_map>
 
 namespace dbpatch
 {
@@ -70,19 +70,38 @@ BlockRows::BlockRows(const BlockSum &block_sum)
     : holders(block_sum), twins(block_sum.row_count), lengths_(twins.size()), work_(block_sum), recent_(cached_lists)
 {
   find_twins();
+  std::vector<PetscInt> last_rows(block_sum.halo.size() + 1, -1);
   for (PetscInt row = 0; row < block_sum.row_count; ++row) {
-    if (twins[row] == row) list(row);
-    lengths_[row] = twins[row] == row ? static_cast<PetscInt>(work_.columns.size()) : lengths_[twins[row]];
+    lengths_[row] = twins[row] == row ? count_columns(row, last_rows.data() + 1) : lengths_[twins[row]];
     value_count_ += lengths_[row];
-    work_.clear();
   }
+}
+
+PetscInt BlockRows::count_columns(PetscInt row, PetscInt *last_rows) const
+{
+  PetscInt count = 0;
+  last_rows[-1] = row; // A place that is left out.
+  const auto meet = [&](PetscInt j) { count += std::exchange(last_rows[j], row) != row ? 1 : 0; };
+  for (const Holders::Holder holder : holders.of(row)) {
+    std::span<const PetscInt> rest = holders.sum.blocks.columns[holder.block];
+    // A load may have to wait for the addresses of all earlier stores, so several columns are read first.
+    for (std::array<PetscInt, 5> some{}; rest.size() >= some.size(); rest = rest.subspan(some.size())) {
+      for (std::size_t t = 0; t < some.size(); ++t) some[t] = rest[t];
+      for (const PetscInt j : some) meet(j);
+    }
+    std::ranges::for_each(rest, meet);
+  }
+  holders.sum.remainder.for_row(row, [&](PetscInt j, PetscScalar) { meet(j); });
+  return count;
 }
 
 void BlockRows::find_twins()
 {
   const BlockSum &sum = holders.sum;
-  std::unordered_map<std::uint64_t, PetscInt> known;
-  for (PetscInt row = 0, last = -1; row < sum.row_count; ++row) {
+  // Twins have the same first block. Of each block: the last row so far that has it first and has no earlier twin. Of
+  // each such row: the one before it.
+  std::vector<PetscInt> latest(sum.blocks.size() + 1, -1), before(sum.row_count);
+  for (PetscInt row = 0; row < sum.row_count; ++row) {
     // A row has no twin if the remainder gives it columns beyond those of its blocks. A diagonal value, as from a
     // Dirichlet condition, mostly lies within a block and adds none.
     bool adds_columns = false;
@@ -94,27 +113,19 @@ void BlockRows::find_twins()
     });
     twins[row] = row;
     if (adds_columns) continue;
-    if (last < 0 || !holders.have_same_blocks(row, last)) {
-      std::uint64_t hash = 0;
-      for (const Holders::Holder holder : holders.of(row)) hash = mix(hash, holder.block);
-      last = known.try_emplace(hash, row).first->second;
-      if (!holders.have_same_blocks(row, last)) last = row;
-    }
-    twins[row] = last;
+    PetscInt &head = latest[holders.of(row).size() == 0 ? sum.blocks.size() : holders.first_of(row).block], twin = head;
+    while (twin >= 0 && !holders.have_same_blocks(row, twin)) twin = before[twin];
+    if (twin >= 0) twins[row] = twin;
+    else before[row] = std::exchange(head, row);
   }
-}
-
-void BlockRows::list(PetscInt row) const
-{
-  for (const Holders::Holder holder : holders.of(row)) work_.list(holder.block);
-  work_.add_remainder(row);
 }
 
 const BlockRows::Columns &BlockRows::columns(PetscInt row) const
 {
   Columns &known = recent_[mix(0, twins[row]) % recent_.size()];
   if (std::exchange(known.twin, twins[row]) == twins[row]) return known;
-  list(row);
+  for (const Holders::Holder holder : holders.of(row)) work_.list(holder.block);
+  work_.add_remainder(row);
   known.all = work_.columns;
   work_.clear();
   std::ranges::sort(known.all);

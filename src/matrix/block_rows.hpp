@@ -107,8 +107,8 @@ public:
 
 private:
   void find_twins();
-  /// Lists the row's columns in work_.
-  void list(PetscInt row) const;
+  /// last_rows has, for each column from -1 on, the last row that held it.
+  PetscInt count_columns(PetscInt row, PetscInt *last_rows) const;
 
   std::vector<PetscInt> lengths_;
   std::size_t value_count_ = 0;

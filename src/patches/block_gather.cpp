@@ -93,7 +93,7 @@ void BlockGather::add_block(const Overlap &rows, Square &patch)
   const std::size_t count = columns.in_block.size();
   const Place *sources = columns.in_block.data(), *targets = columns.in_patch.data();
   // If most of the block is wanted, whole rows of it are read. If it also has the patch's order, they need no indices.
-  const bool is_large = (values.element.basis ? ElementBasis::chunk * 2 : 2) * count > values.element.n;
+  const bool is_large = (values.element.basis ? ElementBasis::chunk : 2) * count > values.element.n;
   const bool in_place = is_large && columns.in_block == columns.in_patch;
   if (in_place) {
     column_factors_.assign(sources[count - 1] + 1, 0);

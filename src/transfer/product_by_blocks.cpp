@@ -14,8 +14,11 @@ class ByBlocks final : public MaskedProduct
 public:
   ByBlocks(const Operator &op, const ProductRows &rows)
       : op_(op), rows_(rows), halo_(rows.classes.entities.halo),
-        product_(op, std::max(halo_.size(), rows.classes.components) + 1), gather_(*op.holders, halo_)
+        product_(op, std::max(halo_.size(), rows.classes.components) + 1), gather_(*op.holders, halo_), is_wanted_(product_.sum.blocks.size())
   {
+    for (const std::size_t c : rows.chosen)
+      for (const PetscInt i : rows.classes.rows[c])
+        for (const Holders::Holder holder : op.holders->of(i)) is_wanted_[holder.block] = true;
   }
 
   void multiply(const ValuesOfP<PetscReal> &p, FreeValues &out, const Done &done) override { run(p, out, done); }
@@ -67,10 +70,9 @@ private:
     };
     std::ranges::fill(out, 0.0F);
     for (std::size_t k = 0; k < sum.blocks.size(); ++k) {
-      const auto rows = sum.blocks.rows(k);
-      if (std::ranges::none_of(rows, is_wanted)) continue;
+      if (!is_wanted_[k]) continue;
       product_.multiply(k, [&](PetscInt j, auto &&visit) { for_p_row(p, j, visit); });
-      for (std::size_t place = 0; const PetscInt i : rows) {
+      for (std::size_t place = 0; const PetscInt i : sum.blocks.rows(k)) {
         const auto value_of = [&, row = product_.row(place++)](PetscInt key) {
           return product_.columns[key] < 0 ? PetscScalar(0) : row[product_.columns[key]];
         };
@@ -94,6 +96,7 @@ private:
   const Halo &halo_;
   BlockProduct product_;
   BlockGather gather_;
+  std::vector<bool> is_wanted_; ///< Of each block: whether it has a row of the product.
   Square square_;
   std::vector<PetscReal> ones_;
 };
