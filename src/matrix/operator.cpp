@@ -98,7 +98,10 @@ Operator::Operator(Mat users)
 void Operator::use_blocks(Mat equal)
 {
   dbcell = Handle<Mat>(equal);
-  together(halo.comm, [&] { holders = std::make_shared<Holders>(*block_sum_of(equal)); });
+  const BlockSum &sum = *block_sum_of(equal);
+  // A row of the matrix is read faster than it is combined.
+  if (on_any_rank(halo.comm, !sum.blocks.bases().empty())) return;
+  together(halo.comm, [&] { holders = std::make_shared<Holders>(sum); });
 }
 
 double Operator::dense_length() const

@@ -28,7 +28,7 @@ public:
   /// or a dbcell that is mostly blocks.
   explicit Operator(Mat users);
 
-  /// Lets the setup work on the blocks of a dbcell that equals the matrix.
+  /// Lets the setup multiply by a dbcell that equals the matrix, and work on its blocks if they are multiples.
   void use_blocks(Mat equal);
 
   /// The matrix to multiply by.
@@ -49,7 +49,7 @@ public:
   OwnedRows rows;
   Halo halo; ///< The owned unknowns, and all that their rows hold.
 
-  // Both are NULL unless there is a dbcell, which the costly steps of a setup then read block by block.
+  // Both are NULL unless there is a dbcell. With the holders, the costly steps of a setup read it block by block.
   Handle<Mat> dbcell;
   std::shared_ptr<const Holders> holders;
 

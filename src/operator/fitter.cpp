@@ -21,14 +21,24 @@ Interpolation::Interpolation(const Vectors &values) : shares_(values.length)
   // The values at the pivots are L Q w, where L is a lower triangle and Q has orthonormal rows. The shares are the
   // columns of Q^H L^-1.
   const GramSchmidt steps(values, least_visible * norm(values.values));
-  pivots = steps.pivots;
+  pivots_ = steps.pivots;
   shares_ = steps.basis;
   for (PetscScalar &value : shares_.values) value = PetscConj(value);
-  for (std::size_t s = pivots.size(); s-- > 0;) {
-    for (std::size_t t = s + 1; t < pivots.size(); ++t)
-      add_multiple(-steps.coefficients[s][pivots[t]], shares_[t], shares_[s]);
-    for (PetscScalar &value : shares_[s]) value /= steps.coefficients[s][pivots[s]];
+  for (std::size_t s = pivots_.size(); s-- > 0;) {
+    for (std::size_t t = s + 1; t < pivots_.size(); ++t)
+      add_multiple(-steps.coefficients[s][pivots_[t]], shares_[t], shares_[s]);
+    for (PetscScalar &value : shares_[s]) value /= steps.coefficients[s][pivots_[s]];
   }
+}
+
+Interpolation::Interpolation(const ElementBasis &basis, std::size_t first, std::size_t count,
+                             std::span<const std::size_t> positions)
+{
+  Vectors values(count, positions.size());
+  for (std::size_t v = 0; v < positions.size(); ++v)
+    for (std::size_t t = 0; t < count; ++t) values[v][t] = basis.value(first + t, positions[v] / basis.n, positions[v] % basis.n);
+  *this = Interpolation(values);
+  for (std::size_t &pivot : pivots_) pivot = positions[pivot];
 }
 
 void find_blanks(SquareView block, const Sizes &sizes, Blanks &blanks)
@@ -61,10 +71,7 @@ void Fitter::find_ranges(Plan &made) const
         positions[pair.first].push_back(i * n + j);
   for (const auto &[first, own] : positions) {
     const auto &pair = basis->pair(basis->component_of[own[0] / n], basis->component_of[own[0] % n]);
-    Vectors values(pair.count, own.size());
-    for (std::size_t v = 0; v < own.size(); ++v)
-      for (std::size_t t = 0; t < pair.count; ++t) values[v][t] = basis->value(first + t, own[v] / n, own[v] % n);
-    for (std::size_t &pivot : made.ranges.emplace_back(pair, values).second.pivots) pivot = own[pivot];
+    made.ranges.emplace_back(pair, Interpolation(*basis, first, pair.count, own));
   }
 }
 

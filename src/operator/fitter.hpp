@@ -21,20 +21,21 @@ public:
   /// values has, for each value that may be read, those of the matrices. If they leave some weights open, the least
   /// weights are taken.
   explicit Interpolation(const Vectors &values);
+  /// For some matrices of a basis, from first on. The pivots are among the given positions in a block.
+  Interpolation(const ElementBasis &basis, std::size_t first, std::size_t count, std::span<const std::size_t> positions);
 
-  /// Adds to the weights. value(v) is the one at position v of those that may be read.
+  /// Adds to the weights. value(v) gives the value at a pivot.
   template <class Value>
   void add_weights(Value &&value, std::span<PetscScalar> weights) const
   {
-    for (std::size_t s = 0; s < pivots.size(); ++s) {
-      const PetscScalar given = value(pivots[s]);
+    for (std::size_t s = 0; s < pivots_.size(); ++s) {
+      const PetscScalar given = value(pivots_[s]);
       for (std::size_t r = 0; r < weights.size(); ++r) weights[r] += given * shares_[s][r];
     }
   }
 
-  std::vector<std::size_t> pivots; ///< The values that are read. A caller may rename them.
-
 private:
+  std::vector<std::size_t> pivots_; ///< The values that are read.
   Vectors shares_{0}; ///< Of each pivot in the weights.
 };
 
@@ -54,7 +55,7 @@ public:
 private:
   struct Plan {
     std::shared_ptr<const Element> element;
-    /// One for each range of weights that a pair of components has. Its pivots are positions in the block.
+    /// One for each range of weights that a pair of components has.
     std::vector<std::pair<ElementBasis::Pair, Interpolation>> ranges;
   };
 

@@ -2,6 +2,7 @@
 
 #include "operator/cost.hpp"
 #include "operator/fitter.hpp"
+#include "operator/relations.hpp"
 #include "operator/structure.hpp"
 
 #include <cmath>
@@ -81,36 +82,6 @@ public:
   std::vector<Block> blocks;
   Space space; ///< Without its matrices.
 };
-
-/// Some blocks, and an orthonormal basis of the ways in which they vary. Each vector has a value for each block.
-struct Relations {
-  std::vector<std::size_t> blocks;
-  Vectors directions{0};
-};
-
-/// Of the given blocks, those that are combinations of the others.
-Relations related(const Vectors &sketches, std::vector<std::size_t> blocks, PetscReal threshold)
-{
-  for (;;) {
-    Vectors chosen(sketches.length);
-    for (const std::size_t s : blocks) chosen.push_back(sketches[s]);
-    // With a higher rank, too few blocks would confirm the relations.
-    const std::size_t most = 3 * blocks.size() / 4;
-    const GramSchmidt steps(std::move(chosen), threshold, most + 1);
-    if (steps.rank() == 0 || steps.rank() > most) return {};
-    Vectors directions = GramSchmidt(steps.coefficients, 0).basis;
-    // A block that needs a direction to itself has all the weight in it.
-    constexpr PetscReal whole_weight = 0.999;
-    std::vector<std::size_t> others;
-    for (std::size_t b = 0; b < blocks.size(); ++b) {
-      PetscReal weight = 0;
-      for (std::size_t r = 0; r < directions.size(); ++r) weight += abs_squared(directions[r][b]);
-      if (weight < whole_weight) others.push_back(blocks[b]);
-    }
-    if (others.size() == blocks.size()) return {std::move(blocks), std::move(directions)};
-    blocks = std::move(others);
-  }
-}
 
 /// Each matrix has the mean size that it has in the blocks.
 Space space_of(const ScaledSample &sample, const Relations &relations)

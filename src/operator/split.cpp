@@ -7,6 +7,7 @@
 #include "operator/convert.hpp"
 #include "operator/cost.hpp"
 #include "operator/dbcell.hpp"
+#include "operator/recovery.hpp"
 #include "patches/gather.hpp"
 
 #include <numeric>
@@ -23,7 +24,7 @@ constexpr double expected_products = 30;
 /// The sample is one cell in sampled_one_in, within the two bounds. It must show the 30 to 40 kinds of a box of
 /// tetrahedra, and its time is lost if the matrix is not split.
 constexpr std::size_t sampled_one_in = 16, least_sampled_cells = 48, most_sampled_cells = 512;
-/// The time that the work vectors add to a product, for each row, in the unit of cost.hpp.
+/// The time that the passes over the vectors add to a product, for each row, in the unit of cost.hpp.
 constexpr double vector_time = 3;
 /// If a larger share of the sample has no copy, the dbcell would be a second matrix in memory, for little gain.
 constexpr double most_unshared = 0.5;
@@ -37,6 +38,9 @@ constexpr double splitting_time(std::size_t n)
   constexpr double per_cell = 4500, per_value = 4;
   return per_cell + per_value * static_cast<double>(n * n);
 }
+
+/// The same for recovering its weights.
+constexpr double recovery_time = 2500;
 
 DBPATCH_VECTORIZED void multiply_rows(Square &block, const PetscReal *factors, const std::size_t *row_of)
 {
@@ -235,6 +239,25 @@ bool split_by_pattern(Mat aij, DBCell &target)
   return true;
 }
 
+/// Collective. Fills and assembles an empty dbcell, unless its product would take more than the budget. Returns why not,
+/// or nothing.
+std::string split_into(const Operator &op, Discretization &discretization, double budget, Mat dbcell)
+{
+  const auto total = [&](auto mine) { return all_reduce(comm_of(dbcell), static_cast<double>(mine), MPI_SUM); };
+  DBCell &target = dbcell_of(dbcell);
+  Splitter splitter(op, discretization.cells, discretization.entities());
+  const Forecast blocks = forecast(splitter, discretization.cells, target);
+  if (blocks.product > budget || blocks.unshared > most_unshared)
+    return concat(std::lround(100 * blocks.unshared), "% of a sample of the blocks have no copy");
+  splitter.add_remainder(target.filling);
+  if (blocks.product + total(target.filling.added.size()) > budget ||
+      total(target.filling.loose_values) > most_loose * budget)
+    return "too many values lie in no cell";
+  together(comm_of(dbcell), [&] { splitter.add_blocks(target); });
+  finish_assembly(dbcell);
+  return "";
+}
+
 } // namespace
 
 void fill_by_cells(Mat matrix, Mat dbcell)
@@ -258,32 +281,32 @@ void fill_by_cells(Mat matrix, Mat dbcell)
 
 Compressed compress_matrix(const Operator &op, Discretization &discretization)
 {
-  Mat matrix = op.given;
   const Layout &cells = discretization.cells;
-  const auto total = [&](auto mine) { return all_reduce(comm_of(matrix), static_cast<double>(mine), MPI_SUM); };
-  Handle<Mat> dbcell = dbcell_like(matrix);
-  DBCell &target = dbcell_of(dbcell);
+  const auto total = [&](auto mine) { return all_reduce(cells.halo.comm, static_cast<double>(mine), MPI_SUM); };
   double splitting = 0, least = 0;
   for (std::size_t k = 0; k < cells.found; ++k) {
     splitting += splitting_time(cells.patches[k].size());
     least += shared_block_time(cells.patches[k].size());
   }
-  // The time that the blocks may take in a product, if they are to beat AIJ and repay their share of the split.
-  const double budget =
-      total(op.rows.value_count()) - total(splitting) / expected_products - vector_time * total(op.rows.count);
-  if (total(least) > budget) return {{}, "the cells are too small for their blocks to be faster"};
-
-  Splitter splitter(op, cells, discretization.entities());
-  const Forecast blocks = forecast(splitter, cells, target);
-  if (blocks.product > budget || blocks.unshared > most_unshared)
-    return {{}, concat(std::lround(100 * blocks.unshared), "% of a sample of the blocks have no copy")};
-  splitter.add_remainder(target.filling);
-  if (blocks.product + total(target.filling.added.size()) > budget ||
-      total(target.filling.loose_values) > most_loose * budget)
-    return {{}, "too many values lie in no cell"};
-  together(comm_of(matrix), [&] { splitter.add_blocks(target); });
-  finish_assembly(dbcell);
-  return {std::move(dbcell), ""};
+  least = total(least);
+  // The time that the blocks may take in a product, if they are to beat AIJ and repay their making.
+  const auto budget_after = [&, whole = total(op.rows.value_count()) - vector_time * total(op.rows.count)](double making) {
+    return whole - total(making) / expected_products;
+  };
+  Compressed result{{}, "the cells are too small for their blocks to be faster"};
+  if (const double budget = budget_after(splitting); least <= budget) {
+    result.dbcell = dbcell_like(op.given);
+    result.refusal = split_into(op, discretization, budget, result.dbcell);
+    if (result.refusal.empty()) return result;
+  }
+  if (const double budget = budget_after(recovery_time * static_cast<double>(cells.found)); least <= budget) {
+    const std::string earlier = result.dbcell ? result.refusal + ", and " : "";
+    result.dbcell = dbcell_like(op.given);
+    result.refusal = recover_elements(op, discretization, budget, result.dbcell);
+    if (result.refusal.empty()) return result;
+    result.refusal = earlier + result.refusal;
+  }
+  return {{}, result.refusal};
 }
 
 } // namespace dbpatch

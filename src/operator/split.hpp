@@ -21,7 +21,8 @@ struct Compressed {
   std::string refusal;
 };
 
-/// Collective. Splits the matrix, unless a sample of the cells shows that one solve would not repay it.
+/// Collective. Splits the matrix, or else recovers its element matrices (recovery.hpp), unless a sample of the cells
+/// shows that one solve would repay neither.
 Compressed compress_matrix(const Operator &op, Discretization &discretization);
 
 } // namespace dbpatch

@@ -54,8 +54,7 @@ std::string StandIn::describe() const
   if (!dbcell) return "not used, because " + refusal;
   if (!is_for_system) return "not used in the solve, whose operator is not the preconditioning matrix";
   const DBCellTotals totals(dbcell);
-  return concat("a dbcell of ", totals.elements, " element matrices",
-                totals.bases > 0 ? concat(" and combinations of ", totals.rank) : "", " in ", totals.bytes, " bytes, used in ", solves,
+  return concat("a dbcell of ", totals.elements > 0 ? concat(totals.elements, " element matrices") : concat("combinations of ", totals.rank, " matrices"), " in ", totals.bytes, " bytes, used in ", solves,
                 " solves");
 }
 
