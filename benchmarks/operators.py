@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 from typing import Any, Callable
 
-from meshes import QUICK, ROUNDS, SCALAR_AMG, VECTOR_AMG, Result, best_of, hexahedra, part, time_solve
+from meshes import QUICK, ROUNDS, SCALAR_AMG, TWO_LEVELS, VECTOR_AMG, Result, best_of, hexahedra, part, time_solve
 from models import fem
 from unstructured import print_table
 
@@ -61,6 +61,9 @@ MESHES: dict[str, Callable[[], fem.Problem]] = {
     "Gmsh P3": lambda: fem.poisson(part(0.075), 3, fem.left_side),
     "Gmsh P4": lambda: fem.poisson(part(0.1), 4, fem.left_side),
     "Gmsh elasticity P2": lambda: fem.with_rigid_motions(fem.elasticity(part(0.075), 2, 1.5)),
+    "Gmsh P3, time step": lambda: fem.time_step(part(0.075), 3),
+    "Gmsh P3, smooth coefficient": lambda: fem.poisson(part(0.075), 3, fem.left_side, swell=1),
+    "graded Q3": lambda: fem.poisson(fem.graded_hexahedra(3 if QUICK else 14), 3, fem.left_side),
     "jittered Q4": lambda: fem.poisson(hexahedra(10, jitter=0.25), 4, fem.left_side),
 }
 BOXES: dict[str, Callable[[], fem.Problem]] = {
@@ -73,16 +76,28 @@ BOXES: dict[str, Callable[[], fem.Problem]] = {
 }
 
 
+def refill(problem: fem.Problem) -> None:
+    """The matrix has its pattern already."""
+    problem.matrix.zeroEntries()
+    fem.fem.petsc.assemble_matrix(problem.matrix, problem.form, problem.bcs)
+    problem.matrix.assemble()
+
+
 def compare_meshes() -> None:
-    rows = [["problem", "product, ms", "speed against AIJ", "memory of AIJ's", "setup plus solve, ms", "with AIJ"]]
+    rows = [["problem", "filling, of AIJ's time", "product, ms", "speed against AIJ", "memory of AIJ's",
+             "setup plus solve, ms", "with AIJ", "against p-multigrid"]]
     for name, make in {**MESHES, **BOXES}.items():
         problem = make()
         ours = fem.as_dbcell(problem)
+        filling, aij_filling = best_of([functools.partial(seconds, functools.partial(fill, problem))
+                                        for fill in (fem.as_dbcell, refill)])
         product, aij_product = best_of([multiplying(ours.matrix), multiplying(problem.matrix)])
-        solves = best_of([functools.partial(time_solve, one, "") for one in (ours, problem)])
+        solves = best_of([*(functools.partial(time_solve, one, "") for one in (ours, problem)),
+                          functools.partial(time_solve, problem, TWO_LEVELS, fem.true_interpolation(problem))])
         share = ours.matrix.getInfo()["memory"] / (12 * problem.matrix.getInfo()["nz_used"])
-        rows.append([name, f"{1e3 * product.seconds:.1f}", f"{aij_product.seconds / product.seconds:.2f}x",
-                     f"{share:.0%}", *map(str, solves)])
+        rows.append([name, f"{filling.seconds / aij_filling.seconds:.2f}", f"{1e3 * product.seconds:.1f}",
+                     f"{aij_product.seconds / product.seconds:.2f}x", f"{share:.0%}", *map(str, solves[:2]),
+                     f"{solves[2].seconds / solves[0].seconds:.2f}x"])
     print_table("A dbcell that DOLFINx assembles", rows)
 
 

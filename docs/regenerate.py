@@ -124,6 +124,7 @@ def speed(names: list[str]) -> None:
         fill("performance.md", name, run(DOCS.parent / "dev", "benchmark", name))
     draw_speed()
     replace_region("../README.md", "headline", headline.table(regions("performance.md")["meshes"]))
+    replace_region("../README.md", "operator", headline.operator_table(regions("performance.md")["dbcell-meshes"]))
 
 
 def main() -> None:

@@ -40,7 +40,11 @@ constexpr double splitting_time(std::size_t n)
 }
 
 /// The same for recovering its weights.
-constexpr double recovery_time = 2500;
+constexpr double recovery_time(std::size_t n)
+{
+  constexpr double per_value = 7;
+  return per_value * static_cast<double>(n * n);
+}
 
 DBPATCH_VECTORIZED void multiply_rows(Square &block, const PetscReal *factors, const std::size_t *row_of)
 {
@@ -283,9 +287,10 @@ Compressed compress_matrix(const Operator &op, Discretization &discretization)
 {
   const Layout &cells = discretization.cells;
   const auto total = [&](auto mine) { return all_reduce(cells.halo.comm, static_cast<double>(mine), MPI_SUM); };
-  double splitting = 0, least = 0;
+  double splitting = 0, recovering = 0, least = 0;
   for (std::size_t k = 0; k < cells.found; ++k) {
     splitting += splitting_time(cells.patches[k].size());
+    recovering += recovery_time(cells.patches[k].size());
     least += shared_block_time(cells.patches[k].size());
   }
   least = total(least);
@@ -299,7 +304,7 @@ Compressed compress_matrix(const Operator &op, Discretization &discretization)
     result.refusal = split_into(op, discretization, budget, result.dbcell);
     if (result.refusal.empty()) return result;
   }
-  if (const double budget = budget_after(recovery_time * static_cast<double>(cells.found)); least <= budget) {
+  if (const double budget = budget_after(recovering); least <= budget) {
     const std::string earlier = result.dbcell ? result.refusal + ", and " : "";
     result.dbcell = dbcell_like(op.given);
     result.refusal = recover_elements(op, discretization, budget, result.dbcell);

@@ -138,6 +138,34 @@ TEST(CompressOperator, NewValuesAreSolvedWithEvenUnderAnOldPreconditioner)
   EXPECT_LT(solver.solve(), 1e-8);
 }
 
+TEST(CompressOperator, ItRecoversTheElementMatricesOfAnIrregularMesh)
+{
+  const Simplices mesh(2, 24, 5);
+  const auto jump = [](const Point &x) { return x[1] < 0.5 ? 1 : 1e3; };
+  for (const auto &[terms, rank] : {std::pair(Terms{.rho = jump}, 3), {{.mass = 30, .robin = 2, .fixed = nowhere}, 4},
+                                    {{.convection = 4, .penalty = 1e30}, 5}}) {
+    const Handle<Mat> matrix = mesh.assemble(terms);
+    Watched solver(matrix, "-ksp_type gmres");
+    const auto compare = [](KSP ksp, PetscInt iteration, PetscReal, void *users) -> PetscErrorCode {
+      return guarded([&] {
+        Mat used = nullptr;
+        check(KSPGetOperators(ksp, &used, nullptr));
+        // The penalty would hide any error in a product.
+        const Handle<Mat> gap = iteration == 0 ? converted(used, MATAIJ) : Handle<Mat>();
+        if (!gap) return;
+        PetscReal largest = 1;
+        check(MatAXPY(gap, -1, static_cast<Mat>(users), DIFFERENT_NONZERO_PATTERN));
+        check(MatNorm(gap, NORM_INFINITY, &largest));
+        EXPECT_LT(largest, 1e-6); // Of values up to 1e4.
+      });
+    };
+    check(KSPMonitorSet(solver.ksp, compare, matrix.get(), nullptr));
+    EXPECT_LT(solver.solve(), 1e-7);
+    EXPECT_TRUE(solver.saw_dbcell);
+    EXPECT_TRUE(mentions(view_of(solver.pc), {concat("combinations of ", rank, " matrices")}));
+  }
+}
+
 TEST(CompressOperator, TheViewSaysWhyItIsNotUsed)
 {
   const Handle<Mat> matrix = regular(), other = copy_of(matrix);

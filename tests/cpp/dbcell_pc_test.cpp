@@ -94,11 +94,20 @@ TEST(OnADBCell, SoDoBlocksThatDoNotRepeatAndAMultiplier)
   expect_like_aij(mesh.assemble({.fixed = nowhere, .multiplier = 0}, MATDBCELL), "", 80);
 }
 
+TEST(OnADBCell, SoDoCombinationsWhoseCoarseOperatorComesFromTheirWeights)
+{
+  const Handle<Mat> matrix = Simplices(2, 14, 4, 1).assemble({.mass = 1}, MATDBCELL);
+  EXPECT_FALSE(block_sum_of(matrix)->blocks.bases().empty());
+  expect_like_aij(matrix);
+  expect_galerkin(make_pc(matrix, combo), matrix);
+  const Handle<Mat> tetrahedra = Simplices(3, 5, 3).assemble({}, MATDBCELL);
+  EXPECT_TRUE(mentions(expect_like_aij(tetrahedra), {" means for "}));
+}
+
 TEST(OnADBCell, BlocksThatWereSummedStillShowTheirCells)
 {
-  check(PetscOptionsSetValue(nullptr, "-mat_dbcell_max_rank", "0"));
+  const ScopedOptions scoped("-mat_dbcell_max_rank 0");
   const Handle<Mat> matrix = Simplices(3, 4, 2).assemble({}, MATDBCELL);
-  check(PetscOptionsClearValue(nullptr, "-mat_dbcell_max_rank"));
   const Handle<PC> pc = make_pc(matrix, combo);
   EXPECT_TRUE(is_solved(solve_for(pc, random_vector(matrix)), 35));
   EXPECT_TRUE(mentions(summary_of(matrix), {"that are faster there"}));

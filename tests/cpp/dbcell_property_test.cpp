@@ -15,8 +15,9 @@ namespace
 class TwoMatrices
 {
 public:
-  explicit TwoMatrices(unsigned seed)
-      : random_(seed), block_(1 + seed % 2), height_(block_ * (30 + below(40))),
+  /// With combines, most blocks are combinations of two matrices.
+  TwoMatrices(unsigned seed, bool combines)
+      : combines_(combines), random_(seed), block_(1 + seed % 2), height_(block_ * (30 + below(40))),
         width_(seed % 5 == 4 ? block_ * (20 + below(60)) : height_)
   {
     // The last rank may have no rows.
@@ -26,6 +27,7 @@ public:
                 empty_matrix(MATAIJ, height_, width_, block_, start(rank + 1) - start(rank))};
     set_mappings();
     for (const bool symmetric : {false, true, true}) kinds_.push_back(random_block(block_ * (8 + below(4)), symmetric));
+    if (combines) other_ = random_block(kinds_[1].n, seed % 3 > 0);
     start_afresh();
   }
 
@@ -187,13 +189,24 @@ private:
     return matrix;
   }
 
+  /// Some have a blank row or column.
+  Dense combination()
+  {
+    Dense sum = kinds_[1];
+    const PetscScalar weight = number();
+    const std::size_t row = below(8 * sum.n), column = below(2) == 0 ? row : below(8 * sum.n);
+    for (std::size_t i = 0; i < sum.n; ++i)
+      for (std::size_t j = 0; j < sum.n; ++j) sum(i, j) = i == row || j == column ? 0.0 : sum(i, j) + weight * other_(i, j);
+    return sum;
+  }
   void add_one_block()
   {
-    const Dense kind =
+    const bool is_combined = combines_ && below(8) > 0;
+    const Dense kind = is_combined ? combination() :
         below(6) == 0 ? random_block(block_ * (1 + below(16)), below(2) == 0) : kinds_[below(kinds_.size())];
     std::vector<PetscInt> order(kind.n);
     std::iota(order.begin(), order.end(), 0);
-    if (below(3) == 0) std::ranges::shuffle(order, random_);
+    if (!is_combined && below(3) == 0) std::ranges::shuffle(order, random_);
     Values values = kind.block(order).values;
     for (const PetscScalar factor = below(20) == 0 ? 0.0 : number(); PetscScalar & value : values) value *= factor;
 
@@ -212,7 +225,7 @@ private:
   {
     const PetscBool by_rows = below(4) > 0 ? PETSC_TRUE : PETSC_FALSE;
     on_both([&](Mat matrix) { return MatSetOption(matrix, MAT_ROW_ORIENTED, by_rows); });
-    for (int k = 5 + below(40); k > 0; --k) {
+    for (int k = 5 + below(40) + (combines_ ? 35 * size_of(world) : 0); k > 0; --k) {
       add_one_block();
       if (below(20) == 0) finish_both(MAT_FLUSH_ASSEMBLY);
     }
@@ -371,17 +384,19 @@ private:
     finish_both();
   }
 
+  bool combines_;
   std::mt19937 random_;
   PetscInt block_, height_, width_;
   unsigned places_seed_ = random_();
   std::vector<Dense> kinds_;
+  Dense other_{std::size_t{0}};
 };
 
 TEST(DBCellProperty, AnySequenceOfOperationsLeavesItEqualToAIJ)
 {
-  std::size_t states = 0, with_shared_blocks = 0;
+  std::size_t states = 0, with_shared_blocks = 0, with_combinations = 0;
   for_seeds(24, [&](unsigned seed) {
-    TwoMatrices pair(seed);
+    TwoMatrices pair(seed, seed % 8 >= 5);
     std::string history = concat("seed ", seed, ": add");
     for (int step = 0; step < 10 && !pair.has_refused; ++step, ++states) {
       const auto &[name, change] = pair.next_change();
@@ -390,8 +405,10 @@ TEST(DBCellProperty, AnySequenceOfOperationsLeavesItEqualToAIJ)
       if (!pair.has_refused) pair.expect_equal();
       const BlockList &blocks = block_sum_of(pair.matrices[0])->blocks;
       with_shared_blocks += on_any_rank(world, blocks.size() > blocks.elements.size()) ? 1 : 0;
+      with_combinations += on_any_rank(world, !blocks.bases().empty()) ? 1 : 0;
     }
   });
+  EXPECT_GT(10 * with_combinations, states);
   EXPECT_GT(2 * with_shared_blocks, states); // Otherwise this would only test the remainder.
 }
 

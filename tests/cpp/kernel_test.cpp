@@ -1,6 +1,8 @@
 #include "apply/kernel.hpp"
 #include "dense/fold.hpp"
-#include "support/problems.hpp"
+#include "operator/block_kernel.hpp"
+#include "support/cell_grid.hpp"
+#include "support/simplices.hpp"
 
 #if defined(PCDBPATCH_HAVE_HIGHWAY)
   #include <hwy/targets.h>
@@ -133,6 +135,41 @@ TEST(Kernels, EveryNumberOfPatchesOfAnEntryIsBatchedRight)
     const Handle<Vec> x = random_vector(matrix);
     EXPECT_LT(difference(Dense(matrix.get()) * applied(pc, x), gather(x.get())), 1e-13) << count;
     EXPECT_EQ(entry_count(pc), 1);
+  }
+}
+
+TEST(Kernel, EachMultipliesTheBlocksOfADBCellAsTheirValuesDo)
+{
+  // Combinations with one mirror and with two, multiples that are folded, and a few blocks by themselves.
+  for (const Handle<Mat> &matrix :
+       {Simplices(2, 9, 5).assemble({.convection = 3}, MATDBCELL), Simplices(3, 4, 3).assemble({}, MATDBCELL),
+        CellGrid(2, 15, 4).poisson(MATDBCELL, rough), Simplices(2, 2, 5).assemble({}, MATDBCELL)}) {
+    const BlockSum &sum = *block_sum_of(matrix);
+    const PetscInt size = sum.halo.size();
+    const Scaling none;
+    Values x(size);
+    for (PetscInt i = 0; i < size; ++i) x[i] = rough(i);
+    for (const Kernel &kernel : all_kernels())
+      for (const bool transpose : {false, true}) {
+        BlockKernel blocks(sum.blocks, kernel);
+        blocks.add_transposes();
+        Values y(size), wanted(size);
+        // Tiles of every width, from the first blocks of one kind.
+        std::vector<std::uint16_t> members;
+        for (std::uint16_t k = 0; k < sum.blocks.size() && members.size() < blocks.widest(); ++k) {
+          if (blocks.kind_of(k) != blocks.kind_of(0)) continue;
+          members.push_back(k);
+          blocks.run({0, members, 0}, {x.data(), nullptr, size, size, none}, {y.data(), nullptr, size, size, none}, transpose);
+        }
+        for (std::size_t m = 0; m < members.size(); ++m) {
+          const Square values = sum.blocks.values(members[m]).whole();
+          const auto unknowns = sum.blocks.columns[members[m]];
+          for (std::size_t i = 0; i < values.n; ++i)
+            for (std::size_t j = 0; j < values.n; ++j)
+              wanted[unknowns[i]] += static_cast<double>(members.size() - m) * (transpose ? values(j, i) : values(i, j)) * x[unknowns[j]];
+        }
+        EXPECT_LT(difference(y, wanted), 1e-12) << kernel.name;
+      }
   }
 }
 

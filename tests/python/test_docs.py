@@ -70,9 +70,11 @@ def test_each_folder_includes_only_those_above_it_in_the_architecture():
         assert included <= set(order[:order.index(file.parent.name) + 1]), file
 
 
-def test_the_readme_table_has_the_figures_of_the_performance_page():
-    measured = (ROOT / "docs/performance.md").read_text().split("<!-- begin meshes -->")[1].split("<!-- end -->")[0]
-    assert runpy.run_path(str(ROOT / "docs/headline.py"))["table"](measured) in README
+@pytest.mark.parametrize("section, table", [("meshes", "table"), ("dbcell-meshes", "operator_table")])
+def test_the_readme_tables_have_the_figures_of_the_performance_page(section, table):
+    page = (ROOT / "docs/performance.md").read_text()
+    measured = page.split(f"<!-- begin {section} -->")[1].split("<!-- end -->")[0]
+    assert runpy.run_path(str(ROOT / "docs/headline.py"))[table](measured) in README
 
 
 def test_the_page_of_the_command_has_its_flags():

@@ -191,7 +191,7 @@ def test_the_benchmark_races_a_dbcell():
     pytest.importorskip("dolfinx")
     boxes, meshes, compressed = (run(ROOT / "benchmarks/operators.py", section, "-quick")
                                  for section in ("dbcell", "dbcell-meshes", "compress-operator"))
-    assert [len(table_rows(output)) for output in (boxes, meshes, compressed)] == [4, 12, 11]
+    assert [len(table_rows(output)) for output in (boxes, meshes, compressed)] == [4, 15, 14]
     for ours, aij in (map(int, cell.split(" / ")) for cell in column(boxes, "iterations")):
         assert 1 < ours == aij
     assert iterations_in(meshes, "setup plus solve, ms") == pytest.approx(iterations_in(meshes, "with AIJ"), abs=1)

@@ -181,6 +181,7 @@ Handle<Mat> Simplices::assemble(const Terms &terms, MatType type) const
   std::vector<PetscInt> rows, columns;
   Values values;
   Handle<Mat> matrix = type == std::string(MATAIJ) ? Handle<Mat>() : empty_matrix(type, size, size);
+  if (matrix) check(MatSetFromOptions(matrix));
   const auto add = [&](PetscInt i, PetscInt j, PetscScalar value) {
     if (matrix) check(MatSetValue(matrix, i, j, value, ADD_VALUES));
     rows.push_back(i);

@@ -90,6 +90,14 @@ def gmsh_part(size: float) -> Any:
     return releases.simplex_mesh(WORLD, cells, points)
 
 
+def graded_hexahedra(cells: int) -> Any:
+    """A cube whose cells are boxes, and grow at another rate along each axis."""
+    cube = box("hexahedron", cells)
+    rates = np.array([1.1, 1.15, 1.2]) ** cells
+    cube.geometry.x[:] = (rates ** cube.geometry.x - 1) / (rates - 1)
+    return cube
+
+
 def everywhere(x: Any) -> Any:
     return x[0] > -1
 
@@ -102,29 +110,37 @@ def nowhere(x: Any) -> Any:
     return x[0] < -1
 
 
-def assemble(space: Any, integrand: Any, wall: Any) -> Problem:
-    """integrand(u, v) is the form, and the wall is Dirichlet."""
+def assemble(space: Any, integrand: Any, wall: Any, kind: str = "aij") -> Problem:
+    """integrand(u, v) is the form, and the wall is Dirichlet. The kind is aij or dbcell."""
     side = space.mesh.topology.dim - 1
     dofs = fem.locate_dofs_topological(space, side, mesh.locate_entities_boundary(space.mesh, side, wall))
     bcs = [fem.dirichletbc(fem.Function(space), dofs)]
     # With few unknowns and a small element, an optimized form takes longer to compile than it saves.
     small = space.dofmap.index_map.size_global < 20000 and space.element.space_dimension < 64
     form = releases.form(integrand(ufl.TrialFunction(space), ufl.TestFunction(space)), QUICK_COMPILE if small else {})
-    matrix = fem.petsc.assemble_matrix(form, bcs)
+    matrix = _assemble_dbcell(space, form, bcs) if kind == "dbcell" else fem.petsc.assemble_matrix(form, bcs)
     matrix.assemble()
     return Problem(matrix, space, bcs, form)
 
 
-def as_dbcell(problem: Problem) -> Problem:
-    """DOLFINx assembles into any matrix that has the sizes and the numbering of its own."""
-    aij, matrix = problem.matrix, PETSc.Mat().create(WORLD)
-    matrix.setSizes(aij.getSizes(), aij.getBlockSize())
+def _assemble_dbcell(space: Any, form: Any, bcs: list[Any]) -> Any:
+    """DOLFINx assembles into any matrix that has its sizes and its numbering. This way it builds no sparsity pattern."""
+    nodes, block = space.dofmap.index_map, space.dofmap.index_map_bs
+    matrix = PETSc.Mat().create(WORLD)
+    matrix.setSizes([(block * nodes.size_local, None)] * 2, block)
     matrix.setType("dbcell")
     matrix.setUp()
-    matrix.setLGMap(*aij.getLGMap())
-    fem.petsc.assemble_matrix(matrix, problem.form, problem.bcs)
+    names = np.concatenate([np.arange(*nodes.local_range), nodes.ghosts]).astype(PETSc.IntType)
+    numbering = PETSc.LGMap().create(names, block, WORLD)
+    matrix.setLGMap(numbering, numbering)
+    fem.petsc.assemble_matrix(matrix, form, bcs)
+    return matrix
+
+
+def as_dbcell(problem: Problem) -> Problem:
+    matrix = _assemble_dbcell(problem.space, problem.form, problem.bcs)
     matrix.assemble()
-    matrix.setNearNullSpace(aij.getNearNullSpace())
+    matrix.setNearNullSpace(problem.matrix.getNearNullSpace())
     return problem._replace(matrix=matrix)
 
 
@@ -145,6 +161,14 @@ def poisson(domain: Any, degree: int, wall: Callable[[Any], Any] = everywhere, s
     rho = _coefficient(domain, swell, jump)
     return assemble(releases.function_space(domain, ("Lagrange", degree)),
                     lambda u, v: rho * ufl.inner(ufl.grad(u), ufl.grad(v)) * ufl.dx(degree=2 * degree), wall)
+
+
+def time_step(domain: Any, degree: int) -> Problem:
+    """Of the heat equation, with a conductivity between 1 and 3 in each cell."""
+    rho = fem.Function(releases.function_space(domain, ("DG", 0)))
+    rho.interpolate(lambda points: 2 + np.sin(1e4 * points.sum(0)))
+    return assemble(releases.function_space(domain, ("Lagrange", degree)),
+                    lambda u, v: (100 * ufl.inner(u, v) + rho * ufl.inner(ufl.grad(u), ufl.grad(v))) * ufl.dx, left_side)
 
 
 def elasticity(domain: Any, degree: int, lame: float = 1, swell: float = 0, jump: float = 1) -> Problem:
