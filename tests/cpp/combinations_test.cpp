@@ -75,7 +75,8 @@ TEST(Combinations, SimplicesHaveTheRankOfTheirEquation)
     const Handle<Mat> ours = mesh->assemble(terms, MATDBCELL);
     const DBCellTotals totals(ours);
     EXPECT_EQ(totals.rank, rank);
-    EXPECT_GT(totals.combined, 0.9 * totals.blocks) << "Cells with Dirichlet rows must fit too: " << totals.lone <<" " <<totals.elements<<" "<<totals.bases;
+    EXPECT_GT(totals.combined, 0.8 * totals.blocks); // The others are copies, in the corners.
+    EXPECT_EQ(totals.lone, 0U) << "Cells with Dirichlet rows must fit too";
     EXPECT_LT(product_difference(ours, mesh->assemble(terms)), 1e-12);
     for (const auto &basis : block_sum_of(ours)->blocks.bases())
       EXPECT_EQ(basis->mirrors.size(), mesh == &triangles ? 1U : 2U);
