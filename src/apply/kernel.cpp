@@ -4,7 +4,6 @@
 #include <petscblaslapack.h>
 
 #include <algorithm>
-#include <numeric>
 
 namespace dbpatch
 {
@@ -14,24 +13,28 @@ namespace
 /// The most patches in a batch. More make better use of each call of the BLAS, and need larger work arrays.
 constexpr std::size_t widest_blas_batch = 64;
 
+void run_blas_one(const Batch &batch, const PetscScalar *x, PetscScalar *y, bool transpose, Scratch &scratch)
+{
+  const PetscScalar one = 1;
+  const PetscBLASInt n = batch.n, step = 1;
+  std::fill_n(y, n, 0);
+  // BLAS reads the matrix as its transpose.
+  BLASgemv_(transpose ? "N" : "T", &n, &n, &one, scratch.widen(batch), &n, x, &step, &one, y, &step);
+}
+
 void run_blas(std::span<const Batch> batches, const Index *indices, const PetscScalar *x, PetscScalar *y, bool transpose,
               Scratch &scratch)
 {
   const PetscScalar one = 1, zero = 0;
-  const PetscBLASInt step = 1;
   PetscScalar *in = scratch.in(), *out = scratch.out();
   for (const Batch &batch : batches) {
     const PetscBLASInt n = batch.n, width = batch.width;
-    const PetscScalar *inverse = scratch.widen(batch);
     const std::size_t count = batch.index_count();
     gather_with_flips({indices, count}, x, in);
     // BLAS reads both the inverse and the batch as their transposes.
     if (width > 1)
-      BLASgemm_("N", transpose ? "T" : "N", &width, &n, &n, &one, in, &width, inverse, &n, &zero, out, &width);
-    else {
-      std::fill_n(out, count, zero);
-      BLASgemv_(transpose ? "N" : "T", &n, &n, &one, inverse, &n, in, &step, &one, out, &step);
-    }
+      BLASgemm_("N", transpose ? "T" : "N", &width, &n, &n, &one, in, &width, scratch.widen(batch), &n, &zero, out, &width);
+    else run_blas_one(batch, in, out, transpose, scratch);
     scatter_with_flips({indices, count}, out, y);
     indices += count;
   }
@@ -79,15 +82,14 @@ void run_blas_panels(const Panels &panels, const Tile &tile)
 } // namespace
 
 Scratch::Scratch(std::size_t values, std::size_t widened, std::size_t flipped)
-    : copies(2 * flipped), places(flipped), widened_(widened * widened)
+    : copies(2 * flipped), widened_(widened * widened)
 {
-  std::iota(places.begin(), places.end(), 0);
   constexpr std::size_t line = 64 / sizeof(PetscScalar);
   length_ = (values / line + 2) * line;
   values_.resize(3 * length_ + line);
   start_ = line - reinterpret_cast<std::uintptr_t>(values_.data()) / sizeof(PetscScalar) % line;
 }
 
-Kernel blas_kernel() { return {"BLAS", 1, widest_blas_batch, false, run_blas, widest_blas_batch, run_blas_panels}; }
+Kernel blas_kernel() { return {"BLAS", 1, widest_blas_batch, false, run_blas, run_blas_one, widest_blas_batch, run_blas_panels}; }
 
 } // namespace dbpatch

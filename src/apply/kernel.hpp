@@ -74,11 +74,9 @@ public:
     if (std::exchange(widened_from_, batch.values) != batch.values) batch.inverse().copy_to(widened_.data());
     return widened_.data();
   }
-  std::size_t bytes() const { return bytes_of(values_, widened_, copies, places); }
+  std::size_t bytes() const { return bytes_of(values_, widened_, copies); }
 
-  // For one patch that flips:
-  std::vector<PetscScalar> copies; ///< Of its input and its output.
-  std::vector<Index> places;       ///< 0, 1, 2 and so on.
+  std::vector<PetscScalar> copies; ///< Of the input and the output of one patch that flips.
 
 private:
   std::vector<PetscScalar> values_, widened_;
@@ -91,6 +89,8 @@ struct Kernel {
   /// indices of the batches follow one another.
   using Run = void(std::span<const Batch> batches, const Index *indices, const PetscScalar *x, PetscScalar *y,
                    bool transpose, Scratch &scratch);
+  /// y = B x for a batch of width 1, without indices.
+  using RunOne = void(const Batch &batch, const PetscScalar *x, PetscScalar *y, bool transpose, Scratch &scratch);
   /// out = E in, for the block E of each lane. in is overwritten.
   using RunPanels = void(const Panels &panels, const Tile &tile);
 
@@ -106,6 +106,7 @@ struct Kernel {
   /// It takes folds in batches wider than 1, and reads a narrow inverse as it is stored in a batch of width 1.
   bool tuned;
   Run *run;
+  RunOne *run_one;
   std::size_t widest_tile; ///< The width of a tile is a multiple of the lanes, up to this.
   RunPanels *run_panels;
 };

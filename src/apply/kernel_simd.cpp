@@ -161,8 +161,8 @@ HWY_INLINE void prefetch_ahead(const Stored *row, std::size_t n, std::size_t j)
 }
 
 /// y[indices] += (some rows) in. The last vector of a row reads past its end, and is masked.
-template <std::size_t rows, class Stored>
-HWY_INLINE void add_dots(const Stored *row, std::size_t n, const double *in, const Index *indices, double *y)
+template <std::size_t rows, class Stored, class Indices>
+HWY_INLINE void add_dots(const Stored *row, std::size_t n, const double *in, Indices indices, double *y)
 {
   Vector sums[rows];
   const std::size_t last = (n - 1) / lanes * lanes;
@@ -230,8 +230,8 @@ HWY_INLINE void add_triangle_rows(const Stored *triangle, std::size_t first, con
   for (std::size_t r = 0; r < rows; ++r) dots[first + r] = hn::GetLane(hn::SumOfLanes(tag, sums[r]));
 }
 
-template <class Stored>
-HWY_INLINE void apply_one(const Batch &batch, const Index *indices, const double *x, double *y, bool transpose,
+template <class Stored, class Indices>
+HWY_INLINE void apply_one(const Batch &batch, Indices indices, const double *x, double *y, bool transpose,
                           Scratch &scratch)
 {
   constexpr bool has_unit = std::is_same_v<Stored, hwy::float16_t>;
@@ -261,12 +261,27 @@ HWY_INLINE void apply_one(const Batch &batch, const Index *indices, const double
   for (std::size_t i = 0; i < n; ++i) y[indices[i]] += out[i];
 }
 
-HWY_INLINE void apply_one(const Batch &batch, const Index *indices, const double *x, double *y, bool transpose,
+template <class Indices>
+HWY_INLINE void apply_one(const Batch &batch, Indices indices, const double *x, double *y, bool transpose,
                           Scratch &scratch)
 {
   if (batch.storage.precision == Precision::half) apply_one<hwy::float16_t>(batch, indices, x, y, transpose, scratch);
   else if (batch.storage.precision == Precision::single) apply_one<float>(batch, indices, x, y, transpose, scratch);
   else apply_one<double>(batch, indices, x, y, transpose, scratch);
+}
+
+/// Stands for the indices from one on.
+struct InOrder {
+  std::size_t operator[](std::size_t i) const { return first + i; }
+  InOrder operator+(std::size_t count) const { return {first + count}; }
+
+  std::size_t first = 0;
+};
+
+HWY_NOINLINE void run_one(const Batch &batch, const double *x, double *y, bool transpose, Scratch &scratch)
+{
+  std::fill_n(y, batch.n, 0);
+  apply_one(batch, InOrder(), x, y, transpose, scratch);
 }
 
 /// The patch is solved in a copy that has the entry's signs.
@@ -275,8 +290,7 @@ HWY_NOINLINE void apply_one_with_flips(const Batch &batch, const Index *indices,
 {
   double *from = scratch.copies.data(), *to = from + batch.n;
   gather_with_flips({indices, batch.n}, x, from);
-  std::fill_n(to, batch.n, 0);
-  apply_one(batch, scratch.places.data(), from, to, transpose, scratch);
+  run_one(batch, from, to, transpose, scratch);
   scatter_with_flips({indices, batch.n}, to, y);
 }
 
@@ -296,7 +310,7 @@ void run(std::span<const Batch> batches, const Index *indices, const double *x, 
 
   #include "apply/panels_simd.inl"
 
-void describe(Kernel *kernel) { *kernel = {hwy::TargetName(HWY_TARGET), lanes, 3 * lanes, true, run, 4 * lanes, run_panels}; }
+void describe(Kernel *kernel) { *kernel = {hwy::TargetName(HWY_TARGET), lanes, 3 * lanes, true, run, run_one, 4 * lanes, run_panels}; }
 
 } // namespace dbpatch::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();

@@ -54,9 +54,10 @@ struct BlockList {
 /// A diagonal matrix that takes no memory while it is the identity, and little while it only zeroes.
 struct Scaling {
   bool is_identity() const { return zeroed.empty() && factors.empty(); }
+  bool is_zeroed(std::size_t i) const { return !zeroed.empty() && zeroed[i]; }
   PetscScalar operator[](std::size_t i) const
   {
-    return !zeroed.empty() && zeroed[i] ? PetscScalar(0) : factors.empty() ? PetscScalar(1) : factors[i];
+    return is_zeroed(i) ? PetscScalar(0) : factors.empty() ? PetscScalar(1) : factors[i];
   }
   /// Both take a value for each index. Nothing stands for no change.
   void zero(std::span<const PetscInt> marks);

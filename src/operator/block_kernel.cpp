@@ -13,7 +13,7 @@ namespace
 /// A fold adds and subtracts mirrored unknowns, so small rows would drown in the rounding of large ones. An element
 /// matrix whose rows differ in size by more than this is not folded, and takes more flops.
 constexpr PetscReal widest_folded_range = 1e6;
-/// Plain blocks are gathered and scattered this many at a time. A load may have to wait until the addresses of all earlier
+/// Blocks are gathered and scattered this many at a time. A load may have to wait until the addresses of all earlier
 /// stores are known, so their indices are all read first.
 constexpr std::size_t at_once = 4;
 
@@ -40,12 +40,12 @@ std::vector<Permutation> mirrors_of(const Element &element, PetscInt uses)
 }
 
 /// to[p] = value(p). All the values are read first, so that they are stored as one vector.
-template <class Value>
+template <std::size_t count, class Value>
 void copy_at_once(PetscScalar *to, Value &&value)
 {
-  std::array<PetscScalar, at_once> values{};
-  for (std::size_t p = 0; p < at_once; ++p) values[p] = value(p);
-  for (std::size_t p = 0; p < at_once; ++p) to[p] = values[p];
+  std::array<PetscScalar, count> values{};
+  for (std::size_t p = 0; p < count; ++p) values[p] = value(p);
+  for (std::size_t p = 0; p < count; ++p) to[p] = values[p];
 }
 
 /// The lanes without a block repeat the last.
@@ -59,7 +59,7 @@ void gather_weights(const BlockList &blocks, const Members &members, std::size_t
     const PetscScalar *own[at_once];
     for (std::size_t p = 0; p < at_once; ++p) own[p] = weights_of(lane + p);
     for (std::size_t r = 0; r < rank; ++r)
-      copy_at_once(tile.weights + r * tile.width + lane, [&](std::size_t p) { return own[p][r]; });
+      copy_at_once<at_once>(tile.weights + r * tile.width + lane, [&](std::size_t p) { return own[p][r]; });
   }
   for (; lane < tile.width; ++lane)
     for (std::size_t r = 0; r < rank; ++r) tile.weights[r * tile.width + lane] = weights_of(lane)[r];
@@ -77,72 +77,92 @@ void prefetch_after(const BlockList &blocks, std::size_t k, std::size_t count)
   prefetch(&blocks.weights[blocks.first_weights[k]], &blocks.weights[blocks.first_weights[last]]);
 }
 
-/// The rows or the columns of the blocks.
-struct BlockSide {
-  std::span<const PetscInt> indices(std::size_t k) const { return is_rows ? blocks.rows(k) : blocks.columns[k]; }
-
-  /// Calls visit(slot, value) for each unknown of x that the block has, with its scaling.
-  template <class Value, class Visit>
-  void for_slots(std::size_t k, std::span<const Place> places, const LocalVector<Value> &x, Visit &&visit) const
-  {
-    const PetscInt *own = indices(k).data();
-    const Blanks &all = blocks.element(k).blanks;
-    const char *blanks = all.empty() ? nullptr : all.data() + (is_rows ? 0 : places.size());
-    for (std::size_t s = 0; s < places.size(); ++s)
-      if (const PetscInt i = own[places[s]]; 0 <= i && i < x.size && !(blanks && blanks[places[s]]))
-        if (const PetscScalar factor = x.scaling[i]; factor != 0.0) visit(s, x[i], factor);
-  }
-
-  /// Calls visit(slot, unknowns) for at_once plain blocks, from the given lane on.
+/// The rows or the columns of the blocks of a tile.
+struct TileSide {
+  /// Calls visit(position in the tile, unknowns) for the unknowns of some successive positions at a time. An index that is
+  /// not below owned becomes 0.
   template <class Visit>
-  void for_plain_slots(const Members &members, std::size_t lane, std::span<const Place> places, Visit &&visit) const
+  void for_slots(PetscInt owned, Visit &&visit) const
   {
-    const PetscInt *own[at_once];
-    const bool has_own_rows = is_rows && members.first < blocks.own_rows.size();
-    for (std::size_t p = 0; p < at_once; ++p)
-      own[p] = has_own_rows ? blocks.rows(members[lane + p]).data() : blocks.columns[members[lane + p]].data();
-    for (std::size_t s = 0; s < places.size(); ++s) {
+    using Unsigned = std::make_unsigned_t<PetscInt>;
+    if (members.exceptions.empty()) walk(std::identity(), visit);
+    else if (owned > 0) walk([=](PetscInt i) { return static_cast<Unsigned>(i) < static_cast<Unsigned>(owned) ? i : 0; }, visit);
+  }
+  template <class Mend, class Visit>
+  void walk(Mend &&mended, Visit &&visit) const
+  {
+    const auto visit_several = [&](std::size_t at, auto &&index) {
       std::array<PetscInt, at_once> unknowns{};
 #pragma GCC unroll 4
-      for (std::size_t p = 0; p < at_once; ++p) unknowns[p] = own[p][places[s]];
-      visit(s, unknowns);
+      for (std::size_t p = 0; p < at_once; ++p) unknowns[p] = mended(index(p));
+      visit(at, unknowns);
+    };
+    std::size_t lane = 0;
+    for (; lane + at_once <= members.offsets.size(); lane += at_once) {
+      const PetscInt *own[at_once];
+      for (std::size_t p = 0; p < at_once; ++p) own[p] = indices(lane + p);
+      for (std::size_t s = 0; s < places.size(); ++s)
+        visit_several(s * width + lane, [&](std::size_t p) { return own[p][places[s]]; });
+    }
+    for (; lane < members.offsets.size(); ++lane) {
+      const PetscInt *own = indices(lane);
+      std::size_t s = 0;
+      for (; width == 1 && s + at_once <= places.size(); s += at_once)
+        visit_several(s, [&](std::size_t t) { return own[places[s + t]]; });
+      for (; s < places.size(); ++s) visit(s * width + lane, std::array{mended(own[places[s]])});
     }
   }
 
-  void gather(const Members &members, std::span<const Place> places, const LocalVector<const PetscScalar> &x,
-              const Tile &tile) const
+  /// Calls visit(position in the tile, unknown) for each exception. The unknown is -1 if it does not count.
+  template <class Value, class Visit>
+  void for_exceptions(const LocalVector<Value> &x, Visit &&visit) const
   {
-    const std::size_t width = tile.width;
-    PetscScalar *in = tile.in;
-    std::size_t lane = 0;
-    for (; lane + at_once <= members.plain; lane += at_once)
-      for_plain_slots(members, lane, places, [=, from = x.values](std::size_t s, const auto &unknowns) {
-        copy_at_once(in + s * width + lane, [&](std::size_t p) { return from[unknowns[p]]; });
-      });
-    for (; lane < width; ++lane) {
-      for (std::size_t s = 0; s < places.size(); ++s) in[s * width + lane] = 0;
-      if (lane < members.offsets.size())
-        for_slots(members[lane], places, x,
-                  [&](std::size_t s, PetscScalar value, PetscScalar factor) { in[s * width + lane] = factor * value; });
+    for (const auto [slot, lane] : members.exceptions) {
+      const Element &element = blocks.element(members[lane]);
+      const PetscInt i = indices(lane)[places[slot]];
+      const bool is_blank = is_rows ? element.has_blank_row(places[slot]) : element.has_blank_column(places[slot]);
+      visit(slot * width + lane, is_blank || i < 0 || i >= x.size || x.scaling.is_zeroed(i) ? -1 : i);
     }
   }
 
-  void scatter(const Members &members, std::span<const Place> places, const Tile &tile,
-               const LocalVector<PetscScalar> &y) const
+  void scale(const Scaling &scaling, PetscInt size, PetscScalar *values) const
   {
-    const std::size_t width = tile.width;
-    const PetscScalar *out = tile.out;
-    std::size_t lane = 0;
-    for (; lane + at_once <= members.plain; lane += at_once)
-      for_plain_slots(members, lane, places, [=, to = y.values](std::size_t s, const auto &unknowns) {
-        for (std::size_t p = 0; p < at_once; ++p) to[unknowns[p]] += out[s * width + lane + p];
-      });
-    for (; lane < members.offsets.size(); ++lane)
-      for_slots(members[lane], places, y,
-                [&](std::size_t s, PetscScalar &value, PetscScalar factor) { value += factor * out[s * width + lane]; });
+    if (scaling.factors.empty()) return;
+    for_slots(size, [&](std::size_t at, const auto &unknowns) {
+      for (const PetscInt i : unknowns) values[at++] *= scaling.factors[i];
+    });
+  }
+
+  void gather(const LocalVector<const PetscScalar> &x, PetscScalar *in) const
+  {
+    if (members.offsets.size() < width) std::fill_n(in, places.size() * width, 0);
+    for_slots(x.owned, [in, from = x.values]<std::size_t count>(std::size_t at, const std::array<PetscInt, count> &unknowns) {
+      copy_at_once<count>(in + at, [&](std::size_t p) { return from[unknowns[p]]; });
+    });
+    for_exceptions(x, [&](std::size_t at, PetscInt i) { in[at] = i < 0 ? 0.0 : x[i]; });
+    scale(x.scaling, x.size, in);
+  }
+
+  void scatter(PetscScalar *out, const LocalVector<PetscScalar> &y) const
+  {
+    scale(y.scaling, y.size, out);
+    for_exceptions(y, [&](std::size_t at, PetscInt i) {
+      if (const PetscScalar value = std::exchange(out[at], 0); i >= 0) y[i] += value;
+    });
+    for_slots(y.owned, [out, to = y.values](std::size_t at, const auto &unknowns) {
+      for (const PetscInt i : unknowns) to[i] += out[at++];
+    });
+  }
+
+  const PetscInt *indices(std::size_t lane) const
+  {
+    return (is_rows ? blocks.rows(members[lane]) : blocks.columns[members[lane]]).data();
   }
 
   const BlockList &blocks;
+  const Members &members;
+  std::span<const Place> places;
+  std::size_t width;
   bool is_rows;
 };
 
@@ -174,9 +194,8 @@ BlockKernel::BlockKernel(const BlockList &blocks, Kernel kernel)
   add_panels(false);
   identity_.resize(largest);
   std::iota(identity_.begin(), identity_.end(), 0);
-  indices_.assign(identity_.begin(), identity_.end());
-  tiles_ = Scratch(largest * widest(), 0);
-  work_.resize(kernel_.tuned ? 0 : longest * widest());
+  tiles_ = Scratch(largest * kernel_.widest_tile, 0);
+  work_.resize(kernel_.tuned ? 0 : longest * kernel_.widest_tile);
   scratch_ = Scratch(largest, kernel_.tuned ? 0 : largest_triangle);
 }
 
@@ -198,6 +217,23 @@ double BlockKernel::flops(std::size_t k) const
   return panels ? panels->flops : 2 * std::pow(blocks_.element(k).n, 2);
 }
 
+std::size_t BlockKernel::tile_size(std::size_t k, std::size_t count) const
+{
+  count = std::min(count, kernel_.widest_tile);
+  return panels_of(k, false) && (blocks_.element(k).basis || kernel_.width_for(count) > 1) ? count : 1;
+}
+
+const Panels *BlockKernel::panels_of(const Members &members, bool transpose) const
+{
+  return members.offsets.size() > 1 || blocks_.element(members[0]).basis ? panels_of(members[0], transpose) : nullptr;
+}
+
+std::span<const Place> BlockKernel::places(const Members &members) const
+{
+  const Panels *panels = panels_of(members, false);
+  return panels ? panels->places : std::span(identity_).first(blocks_.element(members[0]).n);
+}
+
 Tile BlockKernel::tile_for(std::size_t count)
 {
   const std::size_t width = (count + kernel_.lanes - 1) / kernel_.lanes * kernel_.lanes;
@@ -208,37 +244,25 @@ void BlockKernel::multiply_alone(Combination block, bool transpose)
 {
   const auto [element, weight] = block;
   PetscScalar *in = tiles_.in(), *out = tiles_.out();
-  for (std::size_t i = 0; i < element.n; ++i) in[i] *= *weight;
-  std::fill_n(out, element.n, 0);
+  for (std::size_t i = 0; i < element.n && *weight != 1.0; ++i) in[i] *= *weight;
   // The kernels only read the values.
   const Batch batch{const_cast<PetscScalar *>(element.values.data()), element.n, 1, element.storage};
-  kernel_.run({&batch, 1}, indices_.data(), in, out, transpose, scratch_);
+  kernel_.run_one(batch, in, out, transpose, scratch_);
 }
 
 DBPATCH_VECTORIZED void BlockKernel::run(const Members &members, const LocalVector<const PetscScalar> &x,
                       const LocalVector<PetscScalar> &y, bool transpose)
 {
-  const BlockSide from{blocks_, transpose}, to{blocks_, !transpose};
-  const Element &element = blocks_.element(members[0]);
   const std::size_t count = members.offsets.size();
-  const Panels *panels = panels_of(members[0], transpose);
-  if (panels && (element.basis || kernel_.width_for(count) > 1)) {
-    const Tile tile = tile_for(count);
-    gather_weights(blocks_, members, element.rank(), tile);
-    from.gather(members, panels->places, x, tile);
+  const Panels *panels = panels_of(members, transpose);
+  const Tile tile = panels ? tile_for(count) : Tile{1, tiles_.in(), tiles_.out()};
+  TileSide{blocks_, members, places(members), tile.width, transpose}.gather(x, tile.in);
+  if (panels) {
+    gather_weights(blocks_, members, blocks_.element(members[0]).rank(), tile);
     prefetch_after(blocks_, members[count - 1], count);
     kernel_.run_panels(*panels, tile);
-    to.scatter(members, panels->places, tile, y);
-    return;
-  }
-  const std::span<const Place> places(identity_.data(), element.n);
-  const Tile tile{1, tiles_.in(), tiles_.out(), nullptr, nullptr};
-  for (std::size_t p = 0; p < count; ++p) {
-    const Members one{members.first, members.offsets.subspan(p, 1), p < members.plain ? 1U : 0U};
-    from.gather(one, places, x, tile);
-    multiply_alone(blocks_.values(members[p]), transpose);
-    to.scatter(one, places, tile, y);
-  }
+  } else multiply_alone(blocks_.values(members[0]), transpose);
+  TileSide{blocks_, members, places(members), tile.width, !transpose}.scatter(tile.out, y);
 }
 
 void BlockKernel::multiply_block(std::size_t k, const PetscScalar *weights, std::size_t width, const PetscScalar *in, PetscScalar *out)
@@ -251,8 +275,8 @@ void BlockKernel::multiply_block(std::size_t k, const PetscScalar *weights, std:
     for (std::size_t i = 0; i < element.n; ++i) out[i * width + t] = tiles_.out()[i];
   }
   // The columns take the lanes.
-  for (std::size_t first = 0; first < width && panels; first += widest()) {
-    const std::size_t count = std::min(widest(), width - first);
+  for (std::size_t first = 0; first < width && panels; first += kernel_.widest_tile) {
+    const std::size_t count = std::min(kernel_.widest_tile, width - first);
     const Tile tile = tile_for(count);
     for (std::size_t r = 0; r < element.rank(); ++r) std::fill_n(tile.weights + r * tile.width, tile.width, weights[r]);
     for (std::size_t s = 0; const Place j : panels->places) {
@@ -269,7 +293,7 @@ void BlockKernel::multiply_block(std::size_t k, const PetscScalar *weights, std:
 
 std::size_t BlockKernel::bytes() const
 {
-  std::size_t sum = tiles_.bytes() + scratch_.bytes() + bytes_of(kinds_, shared_, identity_, indices_, work_);
+  std::size_t sum = tiles_.bytes() + scratch_.bytes() + bytes_of(kinds_, shared_, identity_, work_);
   for (const Shared &one : shared_)
     for (const auto &panels : one.panels) sum += panels ? panels->bytes() : 0;
   return sum;

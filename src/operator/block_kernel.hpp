@@ -2,6 +2,9 @@
 //
 // An element that many blocks share has panels (apply/panels.hpp), and each of those blocks takes one lane of the tile.
 // Any other block is multiplied by itself, as its matrix streams in from memory.
+//
+// The loops that gather and scatter take every index for that of an owned unknown, and have no branch. The few places
+// where that is wrong are listed as exceptions, and are mended in the tile.
 #pragma once
 
 #include "apply/kernel.hpp"
@@ -21,14 +24,18 @@ struct LocalVector {
   const Scaling &scaling;
 };
 
-/// Some blocks of one kind.
+/// A place of a tile whose row or column is not simply an owned unknown: it is left out, a ghost, zeroed or blank.
+struct Exception {
+  Place slot, lane;
+};
+
+/// The blocks of one tile.
 struct Members {
   std::size_t operator[](std::size_t p) const { return first + offsets[p]; }
 
   std::size_t first;
   std::span<const std::uint16_t> offsets;
-  /// So many of them, from the first on, have only owned unknowns that are neither scaled nor blank.
-  std::size_t plain;
+  std::span<const Exception> exceptions;
 };
 
 class BlockKernel
@@ -39,8 +46,10 @@ public:
 
   /// Blocks with the same number may share a tile.
   std::uint32_t kind_of(std::size_t k) const { return kinds_[blocks_.element_of[k]]; }
-  /// The most blocks in a tile.
-  std::size_t widest() const { return kernel_.widest_tile; }
+  /// How many share the next tile, of that many blocks of the kind of block k.
+  std::size_t tile_size(std::size_t k, std::size_t count) const;
+  /// The place of a block that each slot of its tile takes.
+  std::span<const Place> places(const Members &members) const;
   double flops(std::size_t k) const;
 
   /// A transposed product needs this first.
@@ -68,6 +77,8 @@ private:
   {
     return kind_of(k) < shared_.size() ? shared_[kind_of(k)].panels[transpose ? 1 : 0].get() : nullptr;
   }
+  /// Those of a tile, or NULL if it is one block that is faster by itself.
+  const Panels *panels_of(const Members &members, bool transpose) const;
   void add_panels(bool transpose);
   /// For that many blocks.
   Tile tile_for(std::size_t count);
@@ -80,7 +91,6 @@ private:
   std::vector<Shared> shared_;
   bool has_transposes_ = false;
   std::vector<Place> identity_;
-  std::vector<Index> indices_; ///< 0, 1, 2 and so on.
   Scratch tiles_, scratch_;     ///< For the tile, and for the kernel of a block by itself.
   std::vector<PetscScalar> work_; ///< That of the tile.
 };

@@ -41,47 +41,52 @@ void multiply_remainder(const SparseRows &rows, Entry &&x, std::span<PetscScalar
 
 Product::Product(const BlockSum &sum) : kernel(sum.blocks), sum_(sum), exchange_(sum.halo)
 {
-  members_.reserve(sum.blocks.size());
+  members_.resize(sum.blocks.size());
   for (std::size_t first = 0; first < sum.blocks.size(); first += grouped_run) group_run(first);
   groups_.shrink_to_fit();
+  exceptions_.shrink_to_fit();
   ghost_values_.resize(sum.halo.ghosts.size());
 }
 
-bool Product::is_plain(std::size_t k) const
+void Product::add_group(const Members &members)
 {
-  const auto are_plain = [](std::span<const PetscInt> indices, PetscInt owned, const Scaling &scaling) {
-    return std::ranges::all_of(indices, [&](PetscInt i) { return 0 <= i && i < owned && scaling[i] == 1.0; });
+  const auto is_plain = [](PetscInt i, PetscInt owned, const Scaling &scaling) {
+    return 0 <= i && i < owned && !scaling.is_zeroed(i);
   };
-  return sum_.blocks.element(k).blanks.empty() && are_plain(sum_.blocks.rows(k), sum_.row_count, sum_.left) &&
-         are_plain(sum_.blocks.columns[k], sum_.halo.owned, sum_.right);
+  const std::size_t before = exceptions_.size();
+  const std::span<const Place> places = kernel.places(members);
+  for (std::size_t lane = 0; lane < members.offsets.size(); ++lane) {
+    const Element &element = sum_.blocks.element(members[lane]);
+    const auto rows = sum_.blocks.rows(members[lane]), columns = sum_.blocks.columns[members[lane]];
+    for (std::size_t slot = 0; slot < places.size(); ++slot)
+      if (const Place i = places[slot]; !is_plain(rows[i], sum_.row_count, sum_.left) || element.has_blank_row(i) ||
+                                        !is_plain(columns[i], sum_.halo.owned, sum_.right) || element.has_blank_column(i))
+        exceptions_.push_back({static_cast<Place>(slot), static_cast<Place>(lane)});
+  }
+  groups_.push_back({static_cast<std::uint32_t>(members.offsets.size()), static_cast<std::uint32_t>(exceptions_.size() - before)});
+  flops_ += static_cast<double>(members.offsets.size()) * kernel.flops(members[0]);
 }
 
 void Product::group_run(std::size_t first)
 {
-  std::vector<std::tuple<std::uint32_t, bool, std::uint16_t>> run; // A block's kind, whether it is not plain, itself.
-  for (std::size_t k = first; k < std::min(first + grouped_run, sum_.blocks.size()); ++k) {
-    run.emplace_back(kernel.kind_of(k), !is_plain(k), static_cast<std::uint16_t>(k - first));
-    flops_ += kernel.flops(k);
-  }
-  std::ranges::sort(run);
-  for (std::size_t next = 0; next < run.size();) {
-    Group &group = groups_.emplace_back();
-    for (const auto own = std::get<0>(run[next]); next < run.size() && group.count < kernel.widest(); ++next) {
-      const auto [kind, is_special, position] = run[next];
-      if (kind != own) break;
-      ++group.count;
-      group.plain += is_special ? 0 : 1;
-      members_.push_back(position);
-    }
+  const std::span<std::uint16_t> run = std::span(members_).subspan(first, std::min(grouped_run, members_.size() - first));
+  const auto kind_of = [&](std::size_t offset) { return kernel.kind_of(first + offset); };
+  std::iota(run.begin(), run.end(), 0);
+  if (!std::ranges::is_sorted(run, {}, kind_of)) std::ranges::stable_sort(run, {}, kind_of);
+  for (auto next = run.begin(); next != run.end(); next += groups_.back().count) {
+    const auto end = std::ranges::upper_bound(next, run.end(), kind_of(*next), {}, kind_of);
+    add_group({first, {next, kernel.tile_size(first + *next, end - next)}, {}});
   }
 }
 
 template <class Visit>
 void Product::for_groups(Visit &&visit) const
 {
+  const Exception *exceptions = exceptions_.data();
   for (std::size_t done = 0; const Group group : groups_) {
-    visit(Members{done / grouped_run * grouped_run, {&members_[done], group.count}, group.plain});
+    visit(Members{done / grouped_run * grouped_run, {&members_[done], group.count}, {exceptions, group.exceptions}});
     done += group.count;
+    exceptions += group.exceptions;
   }
 }
 
@@ -146,7 +151,7 @@ void Product::multiply(Columns<const PetscScalar> x, Columns<PetscScalar> y, std
 
 std::size_t Product::bytes() const
 {
-  return kernel.bytes() + exchange_.bytes() + bytes_of(groups_, members_, ghost_values_);
+  return kernel.bytes() + exchange_.bytes() + bytes_of(groups_, members_, exceptions_, ghost_values_);
 }
 
 } // namespace dbpatch

@@ -28,13 +28,12 @@ public:
   BlockKernel kernel;
 
 private:
-  /// The blocks that share a tile. The first few of them are plain.
+  /// The numbers of the blocks of a tile and of its exceptions.
   struct Group {
-    std::uint8_t count, plain;
+    std::uint32_t count : 8, exceptions : 24;
   };
 
-  /// Whether every place of a block is one of this rank's unknowns, and is neither scaled nor blank.
-  bool is_plain(std::size_t k) const;
+  void add_group(const Members &members);
   void group_run(std::size_t first);
   template <class Visit>
   void for_groups(Visit &&visit) const;
@@ -46,6 +45,7 @@ private:
   const BlockSum &sum_;
   std::vector<Group> groups_;
   std::vector<std::uint16_t> members_; ///< Of one group after the other, as positions in their run of blocks.
+  std::vector<Exception> exceptions_;
   double flops_ = 0;
   GhostExchange exchange_;
   std::vector<PetscScalar> ghost_values_;

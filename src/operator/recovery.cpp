@@ -130,7 +130,8 @@ std::string recover_elements(const Operator &op, Discretization &discretization,
   finish_assembly(dbcell);
   const PetscReal tolerance = target.sharing.loosest;
   const std::vector<PetscInt> wrong = differing_rows(op, dbcell, tolerance, 0);
-  if (const double share = total(wrong.size()) / total(op.rows.count); share > most_corrected)
+  const auto is_in_blocks = [&](PetscInt i) { return !op.constrained[i]; };
+  if (const double share = total(std::ranges::count_if(wrong, is_in_blocks)) / total(op.rows.count); share > most_corrected)
     return concat(std::lround(100 * share), "% of the rows are no sums of combinations");
   together(comm, [&] { correct_rows(op, wrong, target); });
   if (product + total(target.filling.added.size()) > budget) return "too many values lie in no combination";

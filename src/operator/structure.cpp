@@ -11,6 +11,8 @@ namespace
 constexpr std::size_t most_components = 4;
 /// More components must leave less than this share of the flops, since their pieces are small and have more weights.
 constexpr double worthwhile_share = 0.75;
+/// Fetching a weight takes as long as this many of them. Without it, a small block would be cut into single values.
+constexpr std::size_t weight_flops = 16;
 
 /// The part of a space that couples two components. A symmetric space has one for both directions.
 struct Piece {
@@ -51,7 +53,7 @@ std::optional<Split> split_by(const Space &space, std::vector<Place> components,
     for (std::size_t r = 0; r < matrices.size(); ++r)
       std::ranges::transform(own, matrices[r].begin(), [&](std::size_t at) { return space.matrices[r][at]; });
     matrices = graded_basis(std::move(matrices), threshold, max_rank + 1);
-    split.flops += static_cast<double>(matrices.values.size());
+    split.flops += static_cast<double>(matrices.size() * (own.size() + weight_flops));
     if (matrices.size() > max_rank || split.flops > most_flops) return std::nullopt;
     split.pieces.push_back({std::move(own), std::move(matrices)});
   }

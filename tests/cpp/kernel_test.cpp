@@ -156,10 +156,16 @@ TEST(Kernel, EachMultipliesTheBlocksOfADBCellAsTheirValuesDo)
         Values y(size), wanted(size);
         // Tiles of every width, from the first blocks of one kind.
         std::vector<std::uint16_t> members;
-        for (std::uint16_t k = 0; k < sum.blocks.size() && members.size() < blocks.widest(); ++k) {
+        for (std::uint16_t k = 0; k < sum.blocks.size() && members.size() < blocks.tile_size(0, SIZE_MAX); ++k) {
           if (blocks.kind_of(k) != blocks.kind_of(0)) continue;
           members.push_back(k);
-          blocks.run({0, members, 0}, {x.data(), nullptr, size, size, none}, {y.data(), nullptr, size, size, none}, transpose);
+          std::vector<Exception> blanks;
+          for (std::size_t lane = 0; lane < members.size(); ++lane)
+            for (Place slot = 0; const Place i : blocks.places({0, members})) {
+              if (sum.blocks.element(members[lane]).has_blank_row(i)) blanks.push_back({slot, static_cast<Place>(lane)});
+              ++slot;
+            }
+          blocks.run({0, members, blanks}, {x.data(), nullptr, size, size, none}, {y.data(), nullptr, size, size, none}, transpose);
         }
         for (std::size_t m = 0; m < members.size(); ++m) {
           const Square values = sum.blocks.values(members[m]).whole();
