@@ -12,6 +12,9 @@ namespace
 /// The values outside the cells may be this share of those inside. A larger share would trust blocks that miss much of
 /// the mesh. A smaller one could refuse a multiplier, whose row and column take up to half of this.
 constexpr double stray_share = 0.25;
+/// Blocks are sorted within runs of this many. A longer run fills more SIMD lanes in a product, and a shorter one keeps
+/// the parts of the vectors that it touches in cache.
+constexpr std::size_t sorted_run = 4096;
 
 } // namespace
 
@@ -65,12 +68,27 @@ BlockList BlockList::selected(const std::vector<bool> &wanted) const
   list.element_of.reserve(count);
   list.first_weights.reserve(count);
   list.weights.reserve(weight_count);
-  for (std::size_t k = 0; k < size(); ++k)
-    if (wanted[k]) list.push_back(rows(k), columns[k], element_of[k], weights_of(k));
+  const auto kind_of = [&, all = kinds()](std::size_t k) { return std::pair(all[element_of[k]], has_own_rows(k)); };
+  std::vector<std::size_t> run;
+  for (std::size_t first = 0; first < size(); first += sorted_run, run.clear()) {
+    for (std::size_t k = first; k < std::min(first + sorted_run, size()); ++k)
+      if (wanted[k]) run.push_back(k);
+    if (!std::ranges::is_sorted(run, {}, std::cref(kind_of))) std::ranges::stable_sort(run, {}, std::cref(kind_of));
+    for (const std::size_t k : run) list.push_back(rows(k), columns[k], element_of[k], weights_of(k));
+  }
   list.own_rows.shrink_to_fit();
   list.elements = elements;
   list.drop_unused_elements();
   return list;
+}
+
+std::vector<std::uint32_t> BlockList::kinds() const
+{
+  std::vector<std::uint32_t> all(elements.size());
+  std::map<const ElementBasis *, std::uint32_t> firsts;
+  for (std::uint32_t e = 0; e < all.size(); ++e)
+    all[e] = elements[e]->basis ? firsts.try_emplace(elements[e]->basis.get(), e).first->second : e;
+  return all;
 }
 
 void BlockList::drop_unused_elements()

@@ -33,8 +33,11 @@ struct BlockList {
                  std::span<const PetscScalar> block_weights);
   /// Gives a block other values. Its old weights take memory until selected() drops them.
   void set_values(std::size_t k, std::uint32_t element, std::span<const PetscScalar> block_weights);
-  /// Those that are wanted, and no element that they do not use.
+  /// Those that are wanted, and no element that they do not use. Near blocks of one kind are made neighbours, whose
+  /// indices and weights follow one another in memory.
   BlockList selected(const std::vector<bool> &wanted) const;
+  /// For each element, the first that differs from it only in its blanks. Their blocks are of one kind.
+  std::vector<std::uint32_t> kinds() const;
   void drop_unused_elements();
   /// The number of blocks of each element.
   std::vector<PetscInt> uses() const;

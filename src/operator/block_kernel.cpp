@@ -15,7 +15,7 @@ namespace
 constexpr PetscReal widest_folded_range = 1e6;
 /// Blocks are gathered and scattered this many at a time. A load may have to wait until the addresses of all earlier
 /// stores are known, so their indices are all read first.
-constexpr std::size_t at_once = 4;
+constexpr std::size_t at_once = 8;
 
 bool has_narrow_range(SquareView a)
 {
@@ -49,32 +49,23 @@ void copy_at_once(PetscScalar *to, Value &&value)
 }
 
 /// The lanes without a block repeat the last.
-void gather_weights(const BlockList &blocks, const Members &members, std::size_t rank, const Tile &tile)
+void gather_weights(const PetscScalar *weights, std::size_t count, std::size_t rank, const Tile &tile)
 {
-  const auto weights_of = [&](std::size_t lane) {
-    return &blocks.weights[blocks.first_weights[members[std::min(lane, members.offsets.size() - 1)]]];
-  };
   std::size_t lane = 0;
-  for (; lane + at_once <= tile.width; lane += at_once) {
-    const PetscScalar *own[at_once];
-    for (std::size_t p = 0; p < at_once; ++p) own[p] = weights_of(lane + p);
+  for (; lane + at_once <= count; lane += at_once)
     for (std::size_t r = 0; r < rank; ++r)
-      copy_at_once<at_once>(tile.weights + r * tile.width + lane, [&](std::size_t p) { return own[p][r]; });
-  }
+      copy_at_once<at_once>(tile.weights + r * tile.width + lane, [&](std::size_t p) { return weights[(lane + p) * rank + r]; });
   for (; lane < tile.width; ++lane)
-    for (std::size_t r = 0; r < rank; ++r) tile.weights[r * tile.width + lane] = weights_of(lane)[r];
+    for (std::size_t r = 0; r < rank; ++r) tile.weights[r * tile.width + lane] = weights[std::min(lane, count - 1) * rank + r];
 }
 
-/// Starts to load the indices and the weights of as many blocks after block k, which mostly make up the next tile.
-void prefetch_after(const BlockList &blocks, std::size_t k, std::size_t count)
+/// Starts to load as many values as these after them, which mostly belong to the next tile.
+template <class Value>
+void prefetch_after(std::size_t first, std::size_t count, const std::vector<Value> &all)
 {
-  const std::size_t last = std::min(k + count, blocks.size() - 1);
-  const auto prefetch = [](const auto *from, const auto *to) {
-    constexpr std::size_t line = 64; // The bytes of a cache line.
-    for (std::ptrdiff_t at = 0; at < to - from; at += line / sizeof(*from)) __builtin_prefetch(from + at);
-  };
-  prefetch(blocks.columns[k].data(), blocks.columns[last].data());
-  prefetch(&blocks.weights[blocks.first_weights[k]], &blocks.weights[blocks.first_weights[last]]);
+  constexpr std::size_t line = 64; // The bytes of a cache line.
+  for (std::size_t at = first + count; at < std::min(first + 2 * count, all.size()); at += line / sizeof(Value))
+    __builtin_prefetch(&all[at]);
 }
 
 /// The rows or the columns of the blocks of a tile.
@@ -93,23 +84,20 @@ struct TileSide {
   {
     const auto visit_several = [&](std::size_t at, auto &&index) {
       std::array<PetscInt, at_once> unknowns{};
-#pragma GCC unroll 4
+#pragma GCC unroll 8
       for (std::size_t p = 0; p < at_once; ++p) unknowns[p] = mended(index(p));
       visit(at, unknowns);
     };
     std::size_t lane = 0;
-    for (; lane + at_once <= members.offsets.size(); lane += at_once) {
-      const PetscInt *own[at_once];
-      for (std::size_t p = 0; p < at_once; ++p) own[p] = indices(lane + p);
-      for (std::size_t s = 0; s < places.size(); ++s)
-        visit_several(s * width + lane, [&](std::size_t p) { return own[p][places[s]]; });
-    }
-    for (; lane < members.offsets.size(); ++lane) {
-      const PetscInt *own = indices(lane);
+    const std::size_t n = places.size();
+    for (; lane + at_once <= members.count; lane += at_once)
+      for (std::size_t s = 0; s < n; ++s)
+        visit_several(s * width + lane, [n, own = indices + lane * n + places[s]](std::size_t p) { return own[p * n]; });
+    for (; lane < members.count; ++lane) {
+      const PetscInt *own = indices + lane * n;
       std::size_t s = 0;
-      for (; width == 1 && s + at_once <= places.size(); s += at_once)
-        visit_several(s, [&](std::size_t t) { return own[places[s + t]]; });
-      for (; s < places.size(); ++s) visit(s * width + lane, std::array{mended(own[places[s]])});
+      for (; width == 1 && s + at_once <= n; s += at_once) visit_several(s, [&](std::size_t t) { return own[places[s + t]]; });
+      for (; s < n; ++s) visit(s * width + lane, std::array{mended(own[places[s]])});
     }
   }
 
@@ -118,8 +106,8 @@ struct TileSide {
   void for_exceptions(const LocalVector<Value> &x, Visit &&visit) const
   {
     for (const auto [slot, lane] : members.exceptions) {
-      const Element &element = blocks.element(members[lane]);
-      const PetscInt i = indices(lane)[places[slot]];
+      const Element &element = blocks.element(members.first + lane);
+      const PetscInt i = indices[lane * places.size() + places[slot]];
       const bool is_blank = is_rows ? element.has_blank_row(places[slot]) : element.has_blank_column(places[slot]);
       visit(slot * width + lane, is_blank || i < 0 || i >= x.size || x.scaling.is_zeroed(i) ? -1 : i);
     }
@@ -135,7 +123,7 @@ struct TileSide {
 
   void gather(const LocalVector<const PetscScalar> &x, PetscScalar *in) const
   {
-    if (members.offsets.size() < width) std::fill_n(in, places.size() * width, 0);
+    if (members.count < width) std::fill_n(in, places.size() * width, 0);
     for_slots(x.owned, [in, from = x.values]<std::size_t count>(std::size_t at, const std::array<PetscInt, count> &unknowns) {
       copy_at_once<count>(in + at, [&](std::size_t p) { return from[unknowns[p]]; });
     });
@@ -154,43 +142,32 @@ struct TileSide {
     });
   }
 
-  const PetscInt *indices(std::size_t lane) const
-  {
-    return (is_rows ? blocks.rows(members[lane]) : blocks.columns[members[lane]]).data();
-  }
-
   const BlockList &blocks;
   const Members &members;
   std::span<const Place> places;
   std::size_t width;
   bool is_rows;
+  const PetscInt *indices = (is_rows ? blocks.rows(members.first) : blocks.columns[members.first]).data();
 };
 
 } // namespace
 
 BlockKernel::BlockKernel(const BlockList &blocks, Kernel kernel)
-    : blocks_(blocks), kernel_(kernel), kinds_(blocks.elements.size())
+    : blocks_(blocks), kernel_(kernel), kinds_(blocks.kinds())
 {
   const std::vector<PetscInt> uses = blocks.uses();
-  const auto is_shared = [&](std::size_t e) {
-    const Element &element = *blocks.elements[e];
-    return element.basis || (!element.storage.triangle && uses[e] > 1 && kernel_.width_for(uses[e]) > 1);
-  };
-  std::map<const void *, std::uint32_t> known; // Elements that differ only in their blanks are of one kind.
   std::size_t largest = 0, largest_triangle = 0, longest = 0;
   for (std::size_t e = 0; e < uses.size(); ++e) {
     const Element &element = *blocks.elements[e];
     largest = std::max({largest, std::size_t{element.n}, element.rank()});
     largest_triangle = std::max<std::size_t>(largest_triangle, element.storage.triangle ? element.n : 0);
-    if (!is_shared(e)) continue;
-    const void *name = element.basis ? static_cast<const void *>(element.basis.get()) : &element;
-    const auto [at, is_new] = known.try_emplace(name, shared_.size());
-    if (is_new) shared_.push_back({&element, mirrors_of(element, uses[e]), {}});
-    kinds_[e] = at->second;
-    longest = std::max(longest, element.n * element.rank());
+    if (kinds_[e] < e) kinds_[e] = kinds_[kinds_[e]];
+    else if (element.basis || (!element.storage.triangle && uses[e] > 1 && kernel_.width_for(uses[e]) > 1)) {
+      kinds_[e] = static_cast<std::uint32_t>(shared_.size());
+      shared_.push_back({&element, mirrors_of(element, uses[e]), {}});
+      longest = std::max(longest, element.n * element.rank());
+    } else kinds_[e] = alone;
   }
-  for (std::size_t e = 0; e < uses.size(); ++e)
-    if (!is_shared(e)) kinds_[e] = static_cast<std::uint32_t>(shared_.size() + e);
   add_panels(false);
   identity_.resize(largest);
   std::iota(identity_.begin(), identity_.end(), 0);
@@ -217,21 +194,24 @@ double BlockKernel::flops(std::size_t k) const
   return panels ? panels->flops : 2 * std::pow(blocks_.element(k).n, 2);
 }
 
-std::size_t BlockKernel::tile_size(std::size_t k, std::size_t count) const
+std::size_t BlockKernel::tile_size(std::size_t k) const
 {
-  count = std::min(count, kernel_.widest_tile);
+  std::size_t count = 1;
+  while (count < kernel_.widest_tile && k + count < blocks_.size() && kind_of(k + count) == kind_of(k) &&
+         blocks_.has_own_rows(k + count) == blocks_.has_own_rows(k))
+    ++count;
   return panels_of(k, false) && (blocks_.element(k).basis || kernel_.width_for(count) > 1) ? count : 1;
 }
 
 const Panels *BlockKernel::panels_of(const Members &members, bool transpose) const
 {
-  return members.offsets.size() > 1 || blocks_.element(members[0]).basis ? panels_of(members[0], transpose) : nullptr;
+  return members.count > 1 || blocks_.element(members.first).basis ? panels_of(members.first, transpose) : nullptr;
 }
 
 std::span<const Place> BlockKernel::places(const Members &members) const
 {
   const Panels *panels = panels_of(members, false);
-  return panels ? panels->places : std::span(identity_).first(blocks_.element(members[0]).n);
+  return panels ? panels->places : std::span(identity_).first(blocks_.element(members.first).n);
 }
 
 Tile BlockKernel::tile_for(std::size_t count)
@@ -253,15 +233,17 @@ void BlockKernel::multiply_alone(Combination block, bool transpose)
 DBPATCH_VECTORIZED void BlockKernel::run(const Members &members, const LocalVector<const PetscScalar> &x,
                       const LocalVector<PetscScalar> &y, bool transpose)
 {
-  const std::size_t count = members.offsets.size();
+  const std::size_t count = members.count;
   const Panels *panels = panels_of(members, transpose);
   const Tile tile = panels ? tile_for(count) : Tile{1, tiles_.in(), tiles_.out()};
   TileSide{blocks_, members, places(members), tile.width, transpose}.gather(x, tile.in);
   if (panels) {
-    gather_weights(blocks_, members, blocks_.element(members[0]).rank(), tile);
-    prefetch_after(blocks_, members[count - 1], count);
+    const auto [element, weights] = blocks_.values(members.first);
+    gather_weights(weights, count, element.rank(), tile);
+    prefetch_after(blocks_.columns.offsets[members.first], count * element.n, blocks_.columns.data);
+    prefetch_after(blocks_.first_weights[members.first], count * element.rank(), blocks_.weights);
     kernel_.run_panels(*panels, tile);
-  } else multiply_alone(blocks_.values(members[0]), transpose);
+  } else multiply_alone(blocks_.values(members.first), transpose);
   TileSide{blocks_, members, places(members), tile.width, !transpose}.scatter(tile.out, y);
 }
 

@@ -29,25 +29,20 @@ struct Exception {
   Place slot, lane;
 };
 
-/// The blocks of one tile.
+/// The successive blocks of one tile.
 struct Members {
-  std::size_t operator[](std::size_t p) const { return first + offsets[p]; }
-
-  std::size_t first;
-  std::span<const std::uint16_t> offsets;
+  std::size_t first, count;
   std::span<const Exception> exceptions;
 };
 
 class BlockKernel
 {
 public:
-  /// The blocks must outlive this.
+  /// The blocks must outlive this, and be as BlockList::selected() leaves them.
   explicit BlockKernel(const BlockList &blocks, Kernel kernel = simd_kernel());
 
-  /// Blocks with the same number may share a tile.
-  std::uint32_t kind_of(std::size_t k) const { return kinds_[blocks_.element_of[k]]; }
-  /// How many share the next tile, of that many blocks of the kind of block k.
-  std::size_t tile_size(std::size_t k, std::size_t count) const;
+  /// How many blocks share the tile that starts with block k.
+  std::size_t tile_size(std::size_t k) const;
   /// The place of a block that each slot of its tile takes.
   std::span<const Place> places(const Members &members) const;
   double flops(std::size_t k) const;
@@ -66,16 +61,19 @@ public:
   std::size_t bytes() const;
 
 private:
+  static constexpr std::uint32_t alone = UINT32_MAX;
+
   struct Shared {
     const Element *element;
     std::vector<Permutation> mirrors;
     std::array<std::unique_ptr<Panels>, 2> panels; ///< As it is, and transposed.
   };
 
+  std::uint32_t kind_of(std::size_t k) const { return kinds_[blocks_.element_of[k]]; }
   /// NULL if the block has its element to itself.
   const Panels *panels_of(std::size_t k, bool transpose) const
   {
-    return kind_of(k) < shared_.size() ? shared_[kind_of(k)].panels[transpose ? 1 : 0].get() : nullptr;
+    return kind_of(k) != alone ? shared_[kind_of(k)].panels[transpose ? 1 : 0].get() : nullptr;
   }
   /// Those of a tile, or NULL if it is one block that is faster by itself.
   const Panels *panels_of(const Members &members, bool transpose) const;
@@ -87,7 +85,7 @@ private:
 
   const BlockList &blocks_;
   Kernel kernel_;
-  std::vector<std::uint32_t> kinds_; ///< Of each element. The first are the positions in shared_.
+  std::vector<std::uint32_t> kinds_; ///< Of each element: its position in shared_, or alone.
   std::vector<Shared> shared_;
   bool has_transposes_ = false;
   std::vector<Place> identity_;

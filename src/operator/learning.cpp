@@ -17,9 +17,6 @@ constexpr std::size_t spare_sketch_values = 32;
 /// The test of a block looks at its worst value, and a residual is judged by its mean square. So the residual must be
 /// this many times smaller. The same margin lies between the rounding of a sample and the tolerance of its basis.
 constexpr PetscReal tolerance_margin = 3;
-/// A basis is kept if its product takes less than this many times that of the blocks by themselves. It takes far less
-/// memory than they do.
-constexpr double slowest_basis = 1.5;
 
 /// The blocks of a sample in units in which all their values matter alike.
 class ScaledSample
@@ -101,7 +98,7 @@ bool pays(const ElementBasis &basis, bool is_symmetric)
 {
   const std::size_t own_values = is_symmetric ? basis.n * (basis.n + 1) / 2 : basis.n * basis.n;
   return basis.rank > 0 && 2 * basis.rank <= own_values &&
-         combined_block_time(basis) <= slowest_basis * lone_block_time(basis.n, is_symmetric);
+         combined_block_time(basis) <= lone_block_time(basis.n, is_symmetric);
 }
 
 /// The least tolerance within which nearly all the blocks fit, or nothing if most do not fit at all.

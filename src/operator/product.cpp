@@ -1,15 +1,10 @@
 #include "operator/product.hpp"
 
-#include <numeric>
-
 namespace dbpatch
 {
 namespace
 {
 
-/// Blocks are grouped within runs of this many. A longer run fills more lanes, and a shorter one keeps the parts of the
-/// vectors that it touches in cache.
-constexpr std::size_t grouped_run = 4096;
 /// The most vectors in one pass. Each group is applied to them all while its element is in cache, but each takes room
 /// for its ghosts.
 constexpr std::size_t most_vectors = 8;
@@ -41,8 +36,7 @@ void multiply_remainder(const SparseRows &rows, Entry &&x, std::span<PetscScalar
 
 Product::Product(const BlockSum &sum) : kernel(sum.blocks), sum_(sum), exchange_(sum.halo)
 {
-  members_.resize(sum.blocks.size());
-  for (std::size_t first = 0; first < sum.blocks.size(); first += grouped_run) group_run(first);
+  for (std::size_t k = 0; k < sum.blocks.size(); k += groups_.back().count) add_group({k, kernel.tile_size(k), {}});
   groups_.shrink_to_fit();
   exceptions_.shrink_to_fit();
   ghost_values_.resize(sum.halo.ghosts.size());
@@ -55,28 +49,16 @@ void Product::add_group(const Members &members)
   };
   const std::size_t before = exceptions_.size();
   const std::span<const Place> places = kernel.places(members);
-  for (std::size_t lane = 0; lane < members.offsets.size(); ++lane) {
-    const Element &element = sum_.blocks.element(members[lane]);
-    const auto rows = sum_.blocks.rows(members[lane]), columns = sum_.blocks.columns[members[lane]];
+  for (std::size_t lane = 0; lane < members.count; ++lane) {
+    const Element &element = sum_.blocks.element(members.first + lane);
+    const auto rows = sum_.blocks.rows(members.first + lane), columns = sum_.blocks.columns[members.first + lane];
     for (std::size_t slot = 0; slot < places.size(); ++slot)
       if (const Place i = places[slot]; !is_plain(rows[i], sum_.row_count, sum_.left) || element.has_blank_row(i) ||
                                         !is_plain(columns[i], sum_.halo.owned, sum_.right) || element.has_blank_column(i))
         exceptions_.push_back({static_cast<Place>(slot), static_cast<Place>(lane)});
   }
-  groups_.push_back({static_cast<std::uint32_t>(members.offsets.size()), static_cast<std::uint32_t>(exceptions_.size() - before)});
-  flops_ += static_cast<double>(members.offsets.size()) * kernel.flops(members[0]);
-}
-
-void Product::group_run(std::size_t first)
-{
-  const std::span<std::uint16_t> run = std::span(members_).subspan(first, std::min(grouped_run, members_.size() - first));
-  const auto kind_of = [&](std::size_t offset) { return kernel.kind_of(first + offset); };
-  std::iota(run.begin(), run.end(), 0);
-  if (!std::ranges::is_sorted(run, {}, kind_of)) std::ranges::stable_sort(run, {}, kind_of);
-  for (auto next = run.begin(); next != run.end(); next += groups_.back().count) {
-    const auto end = std::ranges::upper_bound(next, run.end(), kind_of(*next), {}, kind_of);
-    add_group({first, {next, kernel.tile_size(first + *next, end - next)}, {}});
-  }
+  groups_.push_back({static_cast<std::uint32_t>(members.count), static_cast<std::uint32_t>(exceptions_.size() - before)});
+  flops_ += static_cast<double>(members.count) * kernel.flops(members.first);
 }
 
 template <class Visit>
@@ -84,7 +66,7 @@ void Product::for_groups(Visit &&visit) const
 {
   const Exception *exceptions = exceptions_.data();
   for (std::size_t done = 0; const Group group : groups_) {
-    visit(Members{done / grouped_run * grouped_run, {&members_[done], group.count}, {exceptions, group.exceptions}});
+    visit(Members{done, group.count, {exceptions, group.exceptions}});
     done += group.count;
     exceptions += group.exceptions;
   }
@@ -151,7 +133,7 @@ void Product::multiply(Columns<const PetscScalar> x, Columns<PetscScalar> y, std
 
 std::size_t Product::bytes() const
 {
-  return kernel.bytes() + exchange_.bytes() + bytes_of(groups_, members_, exceptions_, ghost_values_);
+  return kernel.bytes() + exchange_.bytes() + bytes_of(groups_, exceptions_, ghost_values_);
 }
 
 } // namespace dbpatch

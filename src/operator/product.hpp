@@ -34,7 +34,6 @@ private:
   };
 
   void add_group(const Members &members);
-  void group_run(std::size_t first);
   template <class Visit>
   void for_groups(Visit &&visit) const;
   void forward(Columns<const PetscScalar> x, Columns<PetscScalar> y, std::size_t count, bool adds);
@@ -44,7 +43,6 @@ private:
 
   const BlockSum &sum_;
   std::vector<Group> groups_;
-  std::vector<std::uint16_t> members_; ///< Of one group after the other, as positions in their run of blocks.
   std::vector<Exception> exceptions_;
   double flops_ = 0;
   GhostExchange exchange_;

@@ -154,25 +154,22 @@ TEST(Kernel, EachMultipliesTheBlocksOfADBCellAsTheirValuesDo)
         BlockKernel blocks(sum.blocks, kernel);
         blocks.add_transposes();
         Values y(size), wanted(size);
-        // Tiles of every width, from the first blocks of one kind.
-        std::vector<std::uint16_t> members;
-        for (std::uint16_t k = 0; k < sum.blocks.size() && members.size() < blocks.tile_size(0, SIZE_MAX); ++k) {
-          if (blocks.kind_of(k) != blocks.kind_of(0)) continue;
-          members.push_back(k);
+        // Each tile is cut short in turn, to have every width.
+        for (std::size_t first = 0, turn = 0; first < sum.blocks.size(); ++turn) {
+          Members members{first, 1 + turn * 5 % blocks.tile_size(first), {}};
           std::vector<Exception> blanks;
-          for (std::size_t lane = 0; lane < members.size(); ++lane)
-            for (Place slot = 0; const Place i : blocks.places({0, members})) {
-              if (sum.blocks.element(members[lane]).has_blank_row(i)) blanks.push_back({slot, static_cast<Place>(lane)});
+          for (Place lane = 0; lane < members.count; ++lane, ++first) {
+            const Square values = sum.blocks.values(first).whole();
+            const auto unknowns = sum.blocks.columns[first];
+            for (Place slot = 0; const Place i : blocks.places(members)) {
+              if (sum.blocks.element(first).has_blank_row(i)) blanks.push_back({slot, lane});
               ++slot;
+              for (std::size_t j = 0; j < values.n; ++j)
+                wanted[unknowns[i]] += (transpose ? values(j, i) : values(i, j)) * x[unknowns[j]];
             }
-          blocks.run({0, members, blanks}, {x.data(), nullptr, size, size, none}, {y.data(), nullptr, size, size, none}, transpose);
-        }
-        for (std::size_t m = 0; m < members.size(); ++m) {
-          const Square values = sum.blocks.values(members[m]).whole();
-          const auto unknowns = sum.blocks.columns[members[m]];
-          for (std::size_t i = 0; i < values.n; ++i)
-            for (std::size_t j = 0; j < values.n; ++j)
-              wanted[unknowns[i]] += static_cast<double>(members.size() - m) * (transpose ? values(j, i) : values(i, j)) * x[unknowns[j]];
+          }
+          members.exceptions = blanks;
+          blocks.run(members, {x.data(), nullptr, size, size, none}, {y.data(), nullptr, size, size, none}, transpose);
         }
         EXPECT_LT(difference(y, wanted), 1e-12) << kernel.name;
       }
