@@ -13,17 +13,27 @@ namespace
 /// The most patches in a batch. More make better use of each call of the BLAS, and need larger work arrays.
 constexpr std::size_t widest_blas_batch = 64;
 
-void run_blas_one(const Batch &batch, const PetscScalar *x, PetscScalar *y, bool transpose, Scratch &scratch)
+/// out = B in, for a batch of width 1.
+void multiply_vector(const Batch &batch, bool transpose, Scratch &scratch)
 {
   const PetscScalar one = 1;
   const PetscBLASInt n = batch.n, step = 1;
-  std::fill_n(y, n, 0);
+  std::fill_n(scratch.out(), n, 0);
   // BLAS reads the matrix as its transpose.
-  BLASgemv_(transpose ? "N" : "T", &n, &n, &one, scratch.widen(batch), &n, x, &step, &one, y, &step);
+  BLASgemv_(transpose ? "N" : "T", &n, &n, &one, scratch.widen(batch), &n, scratch.in(), &step, &one, scratch.out(),
+            &step);
 }
 
-void run_blas(std::span<const Batch> batches, const Index *indices, const PetscScalar *x, PetscScalar *y, bool transpose,
-              Scratch &scratch)
+void run_blas_one(const Batch &batch, PetscScalar factor, const PetscInt *indices, const PetscScalar *x, PetscScalar *y,
+                  bool transpose, Scratch &scratch)
+{
+  for (PetscInt i = 0; i < batch.n; ++i) scratch.in()[i] = factor * x[indices ? indices[i] : i];
+  multiply_vector(batch, transpose, scratch);
+  for (PetscInt i = 0; i < batch.n; ++i) y[indices ? indices[i] : i] += scratch.out()[i];
+}
+
+void run_blas(std::span<const Batch> batches, const Index *indices, const PetscScalar *x, PetscScalar *y,
+              bool transpose, Scratch &scratch)
 {
   const PetscScalar one = 1, zero = 0;
   PetscScalar *in = scratch.in(), *out = scratch.out();
@@ -33,8 +43,9 @@ void run_blas(std::span<const Batch> batches, const Index *indices, const PetscS
     gather_with_flips({indices, count}, x, in);
     // BLAS reads both the inverse and the batch as their transposes.
     if (width > 1)
-      BLASgemm_("N", transpose ? "T" : "N", &width, &n, &n, &one, in, &width, scratch.widen(batch), &n, &zero, out, &width);
-    else run_blas_one(batch, in, out, transpose, scratch);
+      BLASgemm_("N", transpose ? "T" : "N", &width, &n, &n, &one, in, &width, scratch.widen(batch), &n, &zero, out,
+                &width);
+    else multiply_vector(batch, transpose, scratch);
     scatter_with_flips({indices, count}, out, y);
     indices += count;
   }
@@ -90,6 +101,9 @@ Scratch::Scratch(std::size_t values, std::size_t widened, std::size_t flipped)
   start_ = line - reinterpret_cast<std::uintptr_t>(values_.data()) / sizeof(PetscScalar) % line;
 }
 
-Kernel blas_kernel() { return {"BLAS", 1, widest_blas_batch, false, run_blas, run_blas_one, widest_blas_batch, run_blas_panels}; }
+Kernel blas_kernel()
+{
+  return {"BLAS", 1, widest_blas_batch, false, run_blas, run_blas_one, widest_blas_batch, run_blas_panels};
+}
 
 } // namespace dbpatch

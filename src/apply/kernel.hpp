@@ -89,8 +89,10 @@ struct Kernel {
   /// indices of the batches follow one another.
   using Run = void(std::span<const Batch> batches, const Index *indices, const PetscScalar *x, PetscScalar *y,
                    bool transpose, Scratch &scratch);
-  /// y = B x for a batch of width 1, without indices.
-  using RunOne = void(const Batch &batch, const PetscScalar *x, PetscScalar *y, bool transpose, Scratch &scratch);
+  /// y[indices] += factor B x[indices], for a batch of width 1 in full precision. NULL stands for the indices 0, 1, 2
+  /// and so on.
+  using RunOne = void(const Batch &batch, PetscScalar factor, const PetscInt *indices, const PetscScalar *x,
+                      PetscScalar *y, bool transpose, Scratch &scratch);
   /// out = E in, for the block E of each lane. in is overwritten.
   using RunPanels = void(const Panels &panels, const Tile &tile);
 

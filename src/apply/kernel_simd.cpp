@@ -231,8 +231,8 @@ HWY_INLINE void add_triangle_rows(const Stored *triangle, std::size_t first, con
 }
 
 template <class Stored, class Indices>
-HWY_INLINE void apply_one(const Batch &batch, Indices indices, const double *x, double *y, bool transpose,
-                          Scratch &scratch)
+HWY_INLINE void apply_one(const Batch &batch, double factor, Indices indices, const double *x, double *y,
+                          bool transpose, Scratch &scratch)
 {
   constexpr bool has_unit = std::is_same_v<Stored, hwy::float16_t>;
   const auto *head = static_cast<const double *>(batch.values);
@@ -240,7 +240,7 @@ HWY_INLINE void apply_one(const Batch &batch, Indices indices, const double *x, 
   const std::size_t n = batch.n, whole = n / 4 * 4;
   double *in = scratch.in(), *out = scratch.out();
   if (batch.storage.triangle) hn::Store(hn::Zero(tag), tag, in + (n - 1) / lanes * lanes);
-  const double factor = has_unit ? *head : 1;
+  factor *= has_unit ? *head : 1;
   for (std::size_t i = 0; i < n; ++i) in[i] = factor * x[indices[i]];
   if (batch.storage.triangle) {
     double *dots = scratch.dots();
@@ -262,12 +262,14 @@ HWY_INLINE void apply_one(const Batch &batch, Indices indices, const double *x, 
 }
 
 template <class Indices>
-HWY_INLINE void apply_one(const Batch &batch, Indices indices, const double *x, double *y, bool transpose,
-                          Scratch &scratch)
+HWY_INLINE void apply_one(const Batch &batch, double factor, Indices indices, const double *x, double *y,
+                          bool transpose, Scratch &scratch)
 {
-  if (batch.storage.precision == Precision::half) apply_one<hwy::float16_t>(batch, indices, x, y, transpose, scratch);
-  else if (batch.storage.precision == Precision::single) apply_one<float>(batch, indices, x, y, transpose, scratch);
-  else apply_one<double>(batch, indices, x, y, transpose, scratch);
+  if (batch.storage.precision == Precision::half)
+    apply_one<hwy::float16_t>(batch, factor, indices, x, y, transpose, scratch);
+  else if (batch.storage.precision == Precision::single)
+    apply_one<float>(batch, factor, indices, x, y, transpose, scratch);
+  else apply_one<double>(batch, factor, indices, x, y, transpose, scratch);
 }
 
 /// Stands for the indices from one on.
@@ -278,10 +280,11 @@ struct InOrder {
   std::size_t first = 0;
 };
 
-HWY_NOINLINE void run_one(const Batch &batch, const double *x, double *y, bool transpose, Scratch &scratch)
+HWY_NOINLINE void run_one(const Batch &batch, double factor, const PetscInt *indices, const double *x, double *y,
+                          bool transpose, Scratch &scratch)
 {
-  std::fill_n(y, batch.n, 0);
-  apply_one(batch, InOrder(), x, y, transpose, scratch);
+  if (indices) apply_one<double>(batch, factor, indices, x, y, transpose, scratch);
+  else apply_one<double>(batch, factor, InOrder(), x, y, transpose, scratch);
 }
 
 /// The patch is solved in a copy that has the entry's signs.
@@ -290,7 +293,8 @@ HWY_NOINLINE void apply_one_with_flips(const Batch &batch, const Index *indices,
 {
   double *from = scratch.copies.data(), *to = from + batch.n;
   gather_with_flips({indices, batch.n}, x, from);
-  run_one(batch, from, to, transpose, scratch);
+  std::fill_n(to, batch.n, 0);
+  apply_one(batch, 1, InOrder(), from, to, transpose, scratch);
   scatter_with_flips({indices, batch.n}, to, y);
 }
 
@@ -300,7 +304,7 @@ void run(std::span<const Batch> batches, const Index *indices, const double *x, 
   for (const Batch &batch : batches) {
     if (batch.width == 1) {
       if (batch.flips) apply_one_with_flips(batch, indices, x, y, transpose, scratch);
-      else apply_one(batch, indices, x, y, transpose, scratch);
+      else apply_one(batch, 1, indices, x, y, transpose, scratch);
     } else if (batch.width == 3 * lanes) apply_many<3>(batch, indices, x, y, transpose, scratch);
     else if (batch.width == 2 * lanes) apply_many<2>(batch, indices, x, y, transpose, scratch);
     else apply_many<1>(batch, indices, x, y, transpose, scratch);
@@ -310,7 +314,10 @@ void run(std::span<const Batch> batches, const Index *indices, const double *x, 
 
   #include "apply/panels_simd.inl"
 
-void describe(Kernel *kernel) { *kernel = {hwy::TargetName(HWY_TARGET), lanes, 3 * lanes, true, run, run_one, 4 * lanes, run_panels}; }
+void describe(Kernel *kernel)
+{
+  *kernel = {hwy::TargetName(HWY_TARGET), lanes, 3 * lanes, true, run, run_one, 4 * lanes, run_panels};
+}
 
 } // namespace dbpatch::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();

@@ -92,8 +92,8 @@ private:
     return hash;
   }
 
-  /// P^T B_r P for each matrix of the block's element, with the columns of P as both rows and columns. NULL until as many
-  /// like cells have come as there are matrices, which is what forming them costs.
+  /// P^T B_r P for each matrix of the block's element, with the columns of P as both rows and columns. NULL until as
+  /// many like cells have come as there are matrices, which is what forming them costs.
   const Vectors *reduced_matrices(std::size_t k)
   {
     const bool is_full = kinds_.size() >= most_kinds;

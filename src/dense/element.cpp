@@ -31,7 +31,7 @@ DBPATCH_VECTORIZED void find_sizes(SquareView a, PetscReal *rows, PetscReal *col
 /// Whether given(j) is near factor * wanted[j] for each j below count. A NaN is near nothing.
 template <class Given>
 bool is_near_values(Given &&given, PetscScalar factor, const PetscScalar *wanted, std::size_t count, PetscReal row_size,
-                 const PetscReal *column_sizes, PetscReal tolerance)
+                    const PetscReal *column_sizes, PetscReal tolerance)
 {
   const PetscReal share = tolerance * std::abs(factor);
   PetscReal misses = 0;
@@ -48,7 +48,7 @@ DBPATCH_VECTORIZED bool is_near_transpose(SquareView a, const Sizes &sizes, Pets
 {
   for (std::size_t i = 1; i < a.n; ++i)
     if (!is_near_values([&](std::size_t j) { return a(j, i); }, 1, a.row(i), i, sizes.rows[i], sizes.columns.data(),
-                     tolerance))
+                        tolerance))
       return false;
   return true;
 }

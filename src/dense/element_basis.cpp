@@ -46,9 +46,11 @@ void combine_chunks(std::span<const PetscScalar> weights, const PetscScalar *row
 
 } // namespace
 
-ElementBasis::ElementBasis(std::span<const Square> matrices, std::vector<Place> components, std::vector<Permutation> all_mirrors)
+ElementBasis::ElementBasis(std::span<const Square> matrices, std::vector<Place> components,
+                           std::vector<Permutation> all_mirrors)
     : n(components.size()), rank(matrices.size()), component_of(std::move(components)),
-      places(group_by(component_of, std::ranges::max(component_of) + 1)), mirrors(std::move(all_mirrors)), components_(places.size()), slots_(n)
+      places(group_by(component_of, std::ranges::max(component_of) + 1)), mirrors(std::move(all_mirrors)),
+      components_(places.size()), slots_(n)
 {
   for (std::size_t a = 0; a < places.size(); ++a)
     for (Place slot = 0; const Place i : places[a]) slots_[i] = slot++;

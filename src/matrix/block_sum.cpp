@@ -194,8 +194,7 @@ std::vector<PetscScalar> BlockSum::diagonal() const
       if (!owns(rows[i])) continue;
       const PetscInt column = diagonal_column(rows[i]);
       for (std::size_t j = is_plain ? i : 0; j < (is_plain ? i + 1 : columns.size()); ++j)
-        if (columns[j] == column)
-          values[rows[i]] += left[rows[i]] * blocks.values(k)(i, j) * right[column];
+        if (columns[j] == column) values[rows[i]] += left[rows[i]] * blocks.values(k)(i, j) * right[column];
     }
     for (const PetscInt j : columns)
       if (j >= 0) seen[j] = 0;

@@ -2,10 +2,10 @@
 //
 //   A = L (sum_k U_k^T E_k V_k) R + S,    E_k = sum_r w_kr B_r
 //
-// Block k is a combination E_k of the matrices B_r of an element, which many blocks may share. U_k and V_k pick its rows
-// and its columns. The diagonal matrices L and R record what was scaled or zeroed since, and the sparse remainder S
-// holds all other values.
-// A rank has every block that touches one of its rows, so it can work out any of those rows by itself.
+// Block k is a combination E_k of the matrices B_r of an element, which many blocks may share. U_k and V_k pick its
+// rows and its columns. The diagonal matrices L and R record what was scaled or zeroed since, and the sparse remainder
+// S holds all other values. A rank has every block that touches one of its rows, so it can work out any of those rows
+// by itself.
 #pragma once
 
 #include "dense/element.hpp"

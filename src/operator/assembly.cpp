@@ -86,7 +86,9 @@ std::vector<bool> worth_keeping(const Holders &holders)
   constexpr PetscInt sampled_rows = 512; // More would lengthen every assembly, and a wrong choice only costs speed.
   const BlockSum &sum = holders.sum;
   const std::vector<PetscInt> uses = sum.blocks.uses();
-  const auto is_shared = [&](std::size_t k) { return sum.blocks.element(k).basis || uses[sum.blocks.element_of[k]] > 1; };
+  const auto is_shared = [&](std::size_t k) {
+    return sum.blocks.element(k).basis || uses[sum.blocks.element_of[k]] > 1;
+  };
   std::array<double, 2> excess{}; // The time of the blocks less that of their sum, for lone and for shared blocks.
   RowSum work(sum);
   for (PetscInt s = 0; s < std::min(sampled_rows, sum.row_count); ++s)

@@ -54,9 +54,11 @@ void gather_weights(const PetscScalar *weights, std::size_t count, std::size_t r
   std::size_t lane = 0;
   for (; lane + at_once <= count; lane += at_once)
     for (std::size_t r = 0; r < rank; ++r)
-      copy_at_once<at_once>(tile.weights + r * tile.width + lane, [&](std::size_t p) { return weights[(lane + p) * rank + r]; });
+      copy_at_once<at_once>(tile.weights + r * tile.width + lane,
+                            [&](std::size_t p) { return weights[(lane + p) * rank + r]; });
   for (; lane < tile.width; ++lane)
-    for (std::size_t r = 0; r < rank; ++r) tile.weights[r * tile.width + lane] = weights[std::min(lane, count - 1) * rank + r];
+    for (std::size_t r = 0; r < rank; ++r)
+      tile.weights[r * tile.width + lane] = weights[std::min(lane, count - 1) * rank + r];
 }
 
 /// Starts to load as many values as these after them, which mostly belong to the next tile.
@@ -70,34 +72,31 @@ void prefetch_after(std::size_t first, std::size_t count, const std::vector<Valu
 
 /// The rows or the columns of the blocks of a tile.
 struct TileSide {
-  /// Calls visit(position in the tile, unknowns) for the unknowns of some successive positions at a time. An index that is
-  /// not below owned becomes 0.
+  /// Calls visit(position in the tile, unknowns) for the unknowns of some successive positions at a time. An index that
+  /// is not below owned becomes 0.
   template <class Visit>
   void for_slots(PetscInt owned, Visit &&visit) const
   {
     using Unsigned = std::make_unsigned_t<PetscInt>;
     if (members.exceptions.empty()) walk(std::identity(), visit);
-    else if (owned > 0) walk([=](PetscInt i) { return static_cast<Unsigned>(i) < static_cast<Unsigned>(owned) ? i : 0; }, visit);
+    else if (owned > 0)
+      walk([=](PetscInt i) { return static_cast<Unsigned>(i) < static_cast<Unsigned>(owned) ? i : 0; }, visit);
   }
   template <class Mend, class Visit>
   void walk(Mend &&mended, Visit &&visit) const
   {
-    const auto visit_several = [&](std::size_t at, auto &&index) {
-      std::array<PetscInt, at_once> unknowns{};
-#pragma GCC unroll 8
-      for (std::size_t p = 0; p < at_once; ++p) unknowns[p] = mended(index(p));
-      visit(at, unknowns);
-    };
     std::size_t lane = 0;
     const std::size_t n = places.size();
     for (; lane + at_once <= members.count; lane += at_once)
-      for (std::size_t s = 0; s < n; ++s)
-        visit_several(s * width + lane, [n, own = indices + lane * n + places[s]](std::size_t p) { return own[p * n]; });
+      for (std::size_t s = 0; s < n; ++s) {
+        const PetscInt *own = indices + lane * n + places[s];
+        std::array<PetscInt, at_once> unknowns{};
+#pragma GCC unroll 8
+        for (std::size_t p = 0; p < at_once; ++p) unknowns[p] = mended(own[p * n]);
+        visit(s * width + lane, unknowns);
+      }
     for (; lane < members.count; ++lane) {
-      const PetscInt *own = indices + lane * n;
-      std::size_t s = 0;
-      for (; width == 1 && s + at_once <= n; s += at_once) visit_several(s, [&](std::size_t t) { return own[places[s + t]]; });
-      for (; s < n; ++s) visit(s * width + lane, std::array{mended(own[places[s]])});
+      for (std::size_t s = 0; s < n; ++s) visit(s * width + lane, std::array{mended(indices[lane * n + places[s]])});
     }
   }
 
@@ -124,9 +123,10 @@ struct TileSide {
   void gather(const LocalVector<const PetscScalar> &x, PetscScalar *in) const
   {
     if (members.count < width) std::fill_n(in, places.size() * width, 0);
-    for_slots(x.owned, [in, from = x.values]<std::size_t count>(std::size_t at, const std::array<PetscInt, count> &unknowns) {
-      copy_at_once<count>(in + at, [&](std::size_t p) { return from[unknowns[p]]; });
-    });
+    for_slots(x.owned,
+              [in, from = x.values]<std::size_t count>(std::size_t at, const std::array<PetscInt, count> &unknowns) {
+                copy_at_once<count>(in + at, [&](std::size_t p) { return from[unknowns[p]]; });
+              });
     for_exceptions(x, [&](std::size_t at, PetscInt i) { in[at] = i < 0 ? 0.0 : x[i]; });
     scale(x.scaling, x.size, in);
   }
@@ -220,18 +220,28 @@ Tile BlockKernel::tile_for(std::size_t count)
   return {width, tiles_.in(), tiles_.out(), tiles_.dots(), work_.data()};
 }
 
-void BlockKernel::multiply_alone(Combination block, bool transpose)
+void BlockKernel::run_alone(Combination block, const PetscInt *indices, const PetscScalar *x, PetscScalar *y,
+                            bool transpose)
 {
   const auto [element, weight] = block;
-  PetscScalar *in = tiles_.in(), *out = tiles_.out();
-  for (std::size_t i = 0; i < element.n && *weight != 1.0; ++i) in[i] *= *weight;
   // The kernels only read the values.
   const Batch batch{const_cast<PetscScalar *>(element.values.data()), element.n, 1, element.storage};
-  kernel_.run_one(batch, in, out, transpose, scratch_);
+  if (!indices) std::fill_n(y, element.n, 0);
+  kernel_.run_one(batch, *weight, indices, x, y, transpose, scratch_);
 }
 
-DBPATCH_VECTORIZED void BlockKernel::run(const Members &members, const LocalVector<const PetscScalar> &x,
+void BlockKernel::run(const Members &members, const LocalVector<const PetscScalar> &x,
                       const LocalVector<PetscScalar> &y, bool transpose)
+{
+  const std::size_t k = members.first;
+  if (panels_of(members, transpose) || !members.exceptions.empty() || blocks_.has_own_rows(k) ||
+      !x.scaling.factors.empty() || !y.scaling.factors.empty())
+    run_tile(members, x, y, transpose);
+  else run_alone(blocks_.values(k), blocks_.columns[k].data(), x.values, y.values, transpose);
+}
+
+DBPATCH_VECTORIZED void BlockKernel::run_tile(const Members &members, const LocalVector<const PetscScalar> &x,
+                                              const LocalVector<PetscScalar> &y, bool transpose)
 {
   const std::size_t count = members.count;
   const Panels *panels = panels_of(members, transpose);
@@ -243,17 +253,18 @@ DBPATCH_VECTORIZED void BlockKernel::run(const Members &members, const LocalVect
     prefetch_after(blocks_.columns.offsets[members.first], count * element.n, blocks_.columns.data);
     prefetch_after(blocks_.first_weights[members.first], count * element.rank(), blocks_.weights);
     kernel_.run_panels(*panels, tile);
-  } else multiply_alone(blocks_.values(members.first), transpose);
+  } else run_alone(blocks_.values(members.first), nullptr, tile.in, tile.out, transpose);
   TileSide{blocks_, members, places(members), tile.width, !transpose}.scatter(tile.out, y);
 }
 
-void BlockKernel::multiply_block(std::size_t k, const PetscScalar *weights, std::size_t width, const PetscScalar *in, PetscScalar *out)
+void BlockKernel::multiply_block(std::size_t k, const PetscScalar *weights, std::size_t width, const PetscScalar *in,
+                                 PetscScalar *out)
 {
   const Element &element = blocks_.element(k);
   const Panels *panels = panels_of(k, false);
   for (std::size_t t = 0; t < width && !panels; ++t) {
     for (std::size_t i = 0; i < element.n; ++i) tiles_.in()[i] = in[i * width + t];
-    multiply_alone({element, weights}, false);
+    run_alone({element, weights}, nullptr, tiles_.in(), tiles_.out(), false);
     for (std::size_t i = 0; i < element.n; ++i) out[i * width + t] = tiles_.out()[i];
   }
   // The columns take the lanes.
@@ -267,7 +278,8 @@ void BlockKernel::multiply_block(std::size_t k, const PetscScalar *weights, std:
     }
     kernel_.run_panels(*panels, tile);
     for (std::size_t s = 0; const Place i : panels->places) {
-      for (std::size_t p = 0; p < count; ++p) out[i * width + first + p] = element.has_blank_row(i) ? 0.0 : tile.out[s + p];
+      for (std::size_t p = 0; p < count; ++p)
+        out[i * width + first + p] = element.has_blank_row(i) ? 0.0 : tile.out[s + p];
       s += tile.width;
     }
   }

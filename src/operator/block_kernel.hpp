@@ -55,7 +55,8 @@ public:
   void run(const Members &members, const LocalVector<const PetscScalar> &x, const LocalVector<PetscScalar> &y,
            bool transpose);
   /// out = E in, for the element of block k with the given weights. Both are stored by rows and have width columns.
-  void multiply_block(std::size_t k, const PetscScalar *weights, std::size_t width, const PetscScalar *in, PetscScalar *out);
+  void multiply_block(std::size_t k, const PetscScalar *weights, std::size_t width, const PetscScalar *in,
+                      PetscScalar *out);
 
   const char *name() const { return kernel_.name; }
   std::size_t bytes() const;
@@ -80,8 +81,10 @@ private:
   void add_panels(bool transpose);
   /// For that many blocks.
   Tile tile_for(std::size_t count);
-  /// Multiplies a tile of width 1 by a block whose element has no basis.
-  void multiply_alone(Combination block, bool transpose);
+  void run_tile(const Members &members, const LocalVector<const PetscScalar> &x, const LocalVector<PetscScalar> &y,
+                bool transpose);
+  /// For a block whose element has no basis: y[indices] += E x[indices], or y = E x if they are NULL.
+  void run_alone(Combination block, const PetscInt *indices, const PetscScalar *x, PetscScalar *y, bool transpose);
 
   const BlockList &blocks_;
   Kernel kernel_;
@@ -89,7 +92,7 @@ private:
   std::vector<Shared> shared_;
   bool has_transposes_ = false;
   std::vector<Place> identity_;
-  Scratch tiles_, scratch_;     ///< For the tile, and for the kernel of a block by itself.
+  Scratch tiles_, scratch_;       ///< For the tile, and for the kernel of a block by itself.
   std::vector<PetscScalar> work_; ///< That of the tile.
 };
 

@@ -14,8 +14,8 @@ constexpr std::size_t sampled_for_a_matrix = 4, usual_sample = 128, most_sampled
 /// and a shorter one takes more time where there is none.
 constexpr std::size_t longest_wait = 32;
 /// A novel block costs a credit of 1. A multiple earns the first amount, so multiples go first where an element matrix
-/// has about 16 of them, and fills a few SIMD vectors. Every block earns the second, so that their search never stops for
-/// good.
+/// has about 16 of them, and fills a few SIMD vectors. Every block earns the second, so that their search never stops
+/// for good.
 constexpr double multiple_credit = 1.0 / 16, block_credit = 0.01;
 /// The most bases that a block is tried against. A mesh with more kinds of cells of one size learns some twice.
 constexpr std::size_t most_fitters = 4;
@@ -62,7 +62,8 @@ void Compressor::add_multiple(std::span<const PetscInt> rows, std::span<const Pe
   is_copied_.resize(dictionary.elements.size());
   is_copied_[found.element] = true;
   if (found.order.empty()) blocks_.push_back(rows, columns, found.element, {&found.factor, 1});
-  else blocks_.push_back(in_order(rows, found.order), in_order(columns, found.order), found.element, {&found.factor, 1});
+  else
+    blocks_.push_back(in_order(rows, found.order), in_order(columns, found.order), found.element, {&found.factor, 1});
 }
 
 void Compressor::add_combination(std::span<const PetscInt> rows, std::span<const PetscInt> columns,

@@ -50,9 +50,9 @@ private:
     std::vector<Fitter> fitters; ///< The one that fitted last comes first.
     std::size_t given = 0;       ///< The number of fitters that there have ever been.
     std::vector<Novel> novel;
-    std::size_t sample = 0;             ///< The number of blocks to learn from. It is 0 until the first arrives.
-    std::size_t unseen = 0, wait = 0;   ///< The novel blocks since the last attempt, and how many call for another.
-    double credit = 0;                  ///< The search for multiples goes first while this is positive.
+    std::size_t sample = 0;           ///< The number of blocks to learn from. It is 0 until the first arrives.
+    std::size_t unseen = 0, wait = 0; ///< The novel blocks since the last attempt, and how many call for another.
+    double credit = 0;                ///< The search for multiples goes first while this is positive.
   };
 
   void give(Kind &kind, std::shared_ptr<const ElementBasis> basis);

@@ -7,11 +7,11 @@ namespace dbpatch
 namespace
 {
 
-/// A weight that shows in the values by less than this share counts as open. The values of a basis have about unit norm,
-/// so this is far above their rounding and far below any that matters.
+/// A weight that shows in the values by less than this share counts as open. The values of a basis have about unit
+/// norm, so this is far above their rounding and far below any that matters.
 constexpr PetscReal least_visible = 1e-8;
-/// The most sets of blanks for one basis. A hexahedron has 63 sets of faces. Blocks with ever new blanks would each take
-/// the time of a plan.
+/// The most sets of blanks for one basis. A hexahedron has 63 sets of faces. Blocks with ever new blanks would each
+/// take the time of a plan.
 constexpr std::size_t most_blanks = 256;
 
 } // namespace
@@ -36,7 +36,8 @@ Interpolation::Interpolation(const ElementBasis &basis, std::size_t first, std::
 {
   Vectors values(count, positions.size());
   for (std::size_t v = 0; v < positions.size(); ++v)
-    for (std::size_t t = 0; t < count; ++t) values[v][t] = basis.value(first + t, positions[v] / basis.n, positions[v] % basis.n);
+    for (std::size_t t = 0; t < count; ++t)
+      values[v][t] = basis.value(first + t, positions[v] / basis.n, positions[v] % basis.n);
   *this = Interpolation(values);
   for (std::size_t &pivot : pivots_) pivot = positions[pivot];
 }

@@ -22,7 +22,8 @@ public:
   /// weights are taken.
   explicit Interpolation(const Vectors &values);
   /// For some matrices of a basis, from first on. The pivots are among the given positions in a block.
-  Interpolation(const ElementBasis &basis, std::size_t first, std::size_t count, std::span<const std::size_t> positions);
+  Interpolation(const ElementBasis &basis, std::size_t first, std::size_t count,
+                std::span<const std::size_t> positions);
 
   /// Adds to the weights. value(v) gives the value at a pivot.
   template <class Value>
@@ -36,7 +37,7 @@ public:
 
 private:
   std::vector<std::size_t> pivots_; ///< The values that are read.
-  Vectors shares_{0}; ///< Of each pivot in the weights.
+  Vectors shares_{0};               ///< Of each pivot in the weights.
 };
 
 class Fitter

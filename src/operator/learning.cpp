@@ -53,7 +53,8 @@ public:
   Square scaled(std::size_t s) const
   {
     Square block = blocks[s].element->matrix();
-    for (std::size_t at = 0; at < block.values.size(); ++at) block.values[at] /= blocks[s].size * space.units.values[at];
+    for (std::size_t at = 0; at < block.values.size(); ++at)
+      block.values[at] /= blocks[s].size * space.units.values[at];
     return block;
   }
 

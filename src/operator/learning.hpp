@@ -1,8 +1,9 @@
 // Learns a basis of which most of a sample of blocks are combinations.
 //
 // Each block is first hashed to a short sketch, which keeps the linear relations among the blocks. So a sample without
-// any is turned down after two passes over its values. A block that is no combination of the others, as that of a curved
-// cell, is left out. The basis is the mean of the rest along their principal directions, which averages their rounding.
+// any is turned down after two passes over its values. A block that is no combination of the others, as that of a
+// curved cell, is left out. The basis is the mean of the rest along their principal directions, which averages their
+// rounding.
 //
 // It is then split by the components of the field and by the parities under two mirrors, wherever that saves flops.
 // Neither is given: a split is tried, and is kept if it does not raise the rank too far.

@@ -83,7 +83,8 @@ PetscErrorCode convert_from(Mat mat, MatType, MatReuse reuse, Mat *result)
   return guarded([&] {
     const bool is_copy = has_type(mat, MATDBCELL);
     Handle<Mat> made = is_copy ? Handle<Mat>(mat) : dbcell_like(mat);
-    if (reuse == MAT_REUSE_MATRIX && !is_copy && has_type(*result, MATDBCELL)) dbcell_of(made).sharing = dbcell_of(*result).sharing;
+    if (reuse == MAT_REUSE_MATRIX && !is_copy && has_type(*result, MATDBCELL))
+      dbcell_of(made).sharing = dbcell_of(*result).sharing;
     if (!is_copy) with_roll_calls(comm_of(mat), [&] { fill_by_cells(mat, made); });
     deliver_conversion(mat, std::move(made), reuse, result);
   });

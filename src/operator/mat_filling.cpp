@@ -33,7 +33,8 @@ PetscErrorCode set_values(Mat mat, PetscInt m, const PetscInt rows[], PetscInt n
     if (!mat->preallocated && size_of(comm_of(mat)) > 1)
       fail(PETSC_ERR_ARG_WRONGSTATE, "The matrix is not set up. Call MatSetUp() before MatSetValues()");
     if (!mat->preallocated) check(set_up_layout(mat));
-    self.set_values({{rows, static_cast<std::size_t>(m)}, {columns, static_cast<std::size_t>(n)}, values}, mode, self.by_rows);
+    self.set_values({{rows, static_cast<std::size_t>(m)}, {columns, static_cast<std::size_t>(n)}, values}, mode,
+                    self.by_rows);
   });
 }
 
@@ -61,7 +62,8 @@ PetscErrorCode set_compressed_rows(Mat mat, const PetscInt starts[], const Petsc
   });
 }
 
-/// Collective. Adds the blocks of MatSetPreallocationCOO(). values_of(first, count) gives those of each, or NULL for zeros.
+/// Collective. Adds the blocks of MatSetPreallocationCOO(). values_of(first, count) gives those of each, or NULL for
+/// zeros.
 template <class ValuesOf>
 void add_coo_values(Mat mat, ValuesOf &&values_of)
 {
@@ -78,7 +80,9 @@ PetscErrorCode set_coo_places(Mat mat, PetscCount count, const PetscInt rows[], 
   return with_all_ranks(mat, [&](DBCell &self) {
     check(preallocate<true>(mat));
     const auto size = static_cast<std::size_t>(count);
-    together(comm_of(mat), [&] { self.coo_places = std::make_shared<TripletBlocks>(std::span(rows, size), std::span(columns, size)); });
+    together(comm_of(mat), [&] {
+      self.coo_places = std::make_shared<TripletBlocks>(std::span(rows, size), std::span(columns, size));
+    });
     // Ones make the pattern, also in the rows of other ranks.
     std::vector<PetscScalar> ones;
     add_coo_values(mat, [&](std::size_t, std::size_t wanted) {
@@ -132,7 +136,8 @@ PetscErrorCode read_sharing(Mat mat, OptionItems PetscOptionsObject)
   PetscOptionsHeadBegin(PetscOptionsObject, "Database of element matrices options");
   PetscCall(PetscOptionsReal("-mat_dbcell_tol", "Largest share by which a block may differ from its element matrix",
                              "MatDBCellSetTolerance", sharing.tolerance, &sharing.tolerance, &has_tolerance));
-  PetscCall(PetscOptionsInt("-mat_dbcell_max_rank", "Most basis matrices of which a block may be a combination; 0 for none",
+  PetscCall(PetscOptionsInt("-mat_dbcell_max_rank",
+                            "Most basis matrices of which a block may be a combination; 0 for none",
                             "MatDBCellSetMaxRank", sharing.max_rank, &sharing.max_rank, nullptr));
   PetscOptionsHeadEnd();
   if (has_tolerance) PetscCall(MatDBCellSetTolerance(mat, sharing.tolerance));

@@ -84,7 +84,8 @@ private:
     if (!order) return false;
     const Element &first = blocks_.element(a), &second = blocks_.element(b);
     std::optional<PetscScalar> factor;
-    if (!first.basis && !second.basis) factor = Likeness(first.matrix()).factor(second.matrix(), *order, sharing_.tolerance);
+    if (!first.basis && !second.basis)
+      factor = Likeness(first.matrix()).factor(second.matrix(), *order, sharing_.tolerance);
     else if (first.basis == second.basis && first.blanks == second.blanks && is_identity(*order)) factor = 1;
     if (!factor) return false;
     add_multiple(*factor, blocks_.weights_of(b), {&blocks_.weights[blocks_.first_weights[a]], first.rank()});

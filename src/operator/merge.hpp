@@ -2,7 +2,8 @@
 //
 // A multiple of an earlier block only changes that block's factor. Other shared blocks stay apart, as the mass and the
 // stiffness of a cell should, since their sum repeats only where their ratio does. Combinations and blocks that share
-// nothing are summed, and the sums learn the basis that joins theirs. A hash finds the blocks with the same places, and each of those costs a few passes over its values.
+// nothing are summed, and the sums learn the basis that joins theirs. A hash finds the blocks with the same places, and
+// each of those costs a few passes over its values.
 #pragma once
 
 #include "matrix/block_sum.hpp"

@@ -54,10 +54,12 @@ void Product::add_group(const Members &members)
     const auto rows = sum_.blocks.rows(members.first + lane), columns = sum_.blocks.columns[members.first + lane];
     for (std::size_t slot = 0; slot < places.size(); ++slot)
       if (const Place i = places[slot]; !is_plain(rows[i], sum_.row_count, sum_.left) || element.has_blank_row(i) ||
-                                        !is_plain(columns[i], sum_.halo.owned, sum_.right) || element.has_blank_column(i))
+                                        !is_plain(columns[i], sum_.halo.owned, sum_.right) ||
+                                        element.has_blank_column(i))
         exceptions_.push_back({static_cast<Place>(slot), static_cast<Place>(lane)});
   }
-  groups_.push_back({static_cast<std::uint32_t>(members.count), static_cast<std::uint32_t>(exceptions_.size() - before)});
+  groups_.push_back(
+      {static_cast<std::uint32_t>(members.count), static_cast<std::uint32_t>(exceptions_.size() - before)});
   flops_ += static_cast<double>(members.count) * kernel.flops(members.first);
 }
 
@@ -82,8 +84,12 @@ void Product::forward(Columns<const PetscScalar> x, Columns<PetscScalar> y, std:
   };
   for (std::size_t c = 0; c < count; ++c) {
     const std::span<PetscScalar> to(y[c], sum_.row_count);
-    if (halo.ghosts.empty()) multiply_remainder(sum_.remainder, [own = x[c]](PetscInt j) { return own[j]; }, to, adds);
-    else multiply_remainder(sum_.remainder, [all = from(c)](PetscInt j) { return all[j]; }, to, adds);
+    if (halo.ghosts.empty())
+      multiply_remainder(
+          sum_.remainder, [own = x[c]](PetscInt j) { return own[j]; }, to, adds);
+    else
+      multiply_remainder(
+          sum_.remainder, [all = from(c)](PetscInt j) { return all[j]; }, to, adds);
   }
   for_groups([&](const Members &members) {
     for (std::size_t c = 0; c < count; ++c)

@@ -11,14 +11,15 @@ namespace dbpatch
 namespace
 {
 
-/// The largest share of the rows that may need a correction. Each is summed from its blocks, which takes as long as about
-/// 50 products with it.
+/// The largest share of the rows that may need a correction. Each is summed from its blocks, which takes as long as
+/// about 50 products with it.
 constexpr double most_corrected = 0.3;
 /// A row that passed the first test by chance is let off by this factor in the second.
 constexpr PetscReal second_test_margin = 10;
 
 /// Collective. NULL if there is none.
-std::shared_ptr<const ElementBasis> find_basis(const OrderedCells &cells, const Entities &entities, const Sharing &sharing)
+std::shared_ptr<const ElementBasis> find_basis(const OrderedCells &cells, const Entities &entities,
+                                               const Sharing &sharing)
 {
   MPI_Comm comm = cells.reader.comm();
   const std::size_t found = cells.reader.layout.found, most = all_reduce(comm, found, MPI_MAX);
@@ -31,7 +32,8 @@ std::shared_ptr<const ElementBasis> find_basis(const OrderedCells &cells, const 
   std::shared_ptr<const ElementBasis> basis;
   together(comm, [&] {
     std::vector<Element> elements;
-    for (std::size_t at = 0; at < values.size(); at += cells.n * cells.n) elements.emplace_back(SquareView{cells.n, &values[at]}, false);
+    for (std::size_t at = 0; at < values.size(); at += cells.n * cells.n)
+      elements.emplace_back(SquareView{cells.n, &values[at]}, false);
     std::vector<const Element *> sample(elements.size());
     std::ranges::transform(elements, sample.begin(), [](const Element &element) { return &element; });
     if (!sample.empty()) basis = learn_basis(sample, sharing);
@@ -99,7 +101,8 @@ void correct_rows(const Operator &op, std::span<const PetscInt> rows, DBCell &ta
     PetscReal size = 0;
     op.local().for_row(i, [&](PetscInt j, PetscScalar value) {
       size = std::max(size, j == i ? 0 : std::abs(value));
-      if (const PetscInt column = sum.halo.local(op.halo.global(j)); column < sum.halo.size()) excess.add(column, -value);
+      if (const PetscInt column = sum.halo.local(op.halo.global(j)); column < sum.halo.size())
+        excess.add(column, -value);
       else if (value != 0.0) target.filling.add_value(sum.first_row + i, op.halo.global(j), value);
     });
     for (const PetscInt j : excess.columns)
@@ -131,7 +134,8 @@ std::string recover_elements(const Operator &op, Discretization &discretization,
   const PetscReal tolerance = target.sharing.loosest;
   const std::vector<PetscInt> wrong = differing_rows(op, dbcell, tolerance, 0);
   const auto is_in_blocks = [&](PetscInt i) { return !op.constrained[i]; };
-  if (const double share = total(std::ranges::count_if(wrong, is_in_blocks)) / total(op.rows.count); share > most_corrected)
+  if (const double share = total(std::ranges::count_if(wrong, is_in_blocks)) / total(op.rows.count);
+      share > most_corrected)
     return concat(std::lround(100 * share), "% of the rows are no sums of combinations");
   together(comm, [&] { correct_rows(op, wrong, target); });
   if (product + total(target.filling.added.size()) > budget) return "too many values lie in no combination";

@@ -62,7 +62,8 @@ private:
       append(basis.component_of);
       for (const Permutation &mirror : basis.mirrors) append(mirror);
       scalars.emplace_back(basis.tolerance);
-      for (std::size_t r = 0; r < basis.rank; ++r) std::ranges::copy(basis.matrix(r).values, std::back_inserter(scalars));
+      for (std::size_t r = 0; r < basis.rank; ++r)
+        std::ranges::copy(basis.matrix(r).values, std::back_inserter(scalars));
     }
     indices.push_back(static_cast<PetscInt>(element.blanks.size()));
     append(element.blanks);

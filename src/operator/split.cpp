@@ -243,8 +243,8 @@ bool split_by_pattern(Mat aij, DBCell &target)
   return true;
 }
 
-/// Collective. Fills and assembles an empty dbcell, unless its product would take more than the budget. Returns why not,
-/// or nothing.
+/// Collective. Fills and assembles an empty dbcell, unless its product would take more than the budget. Returns why
+/// not, or nothing.
 std::string split_into(const Operator &op, Discretization &discretization, double budget, Mat dbcell)
 {
   const auto total = [&](auto mine) { return all_reduce(comm_of(dbcell), static_cast<double>(mine), MPI_SUM); };
@@ -295,9 +295,8 @@ Compressed compress_matrix(const Operator &op, Discretization &discretization)
   }
   least = total(least);
   // The time that the blocks may take in a product, if they are to beat AIJ and repay their making.
-  const auto budget_after = [&, whole = total(op.rows.value_count()) - vector_time * total(op.rows.count)](double making) {
-    return whole - total(making) / expected_products;
-  };
+  const auto budget_after = [&, whole = total(op.rows.value_count()) - vector_time * total(op.rows.count)](
+                                double making) { return whole - total(making) / expected_products; };
   Compressed result{{}, "the cells are too small for their blocks to be faster"};
   if (const double budget = budget_after(splitting); least <= budget) {
     result.dbcell = dbcell_like(op.given);

@@ -69,8 +69,10 @@ std::optional<Split> best_split(const Space &space, PetscReal threshold, std::si
     for (const bool in_stretches : {false, true}) {
       if (in_stretches && (count == 1 || n % count != 0)) continue;
       std::vector<Place> components(n);
-      for (std::size_t i = 0; i < n; ++i) components[i] = static_cast<Place>(in_stretches ? i / (n / count) : i % count);
-      if (auto split = split_by(space, components, threshold, max_rank, best ? worthwhile_share * best->flops : unbounded))
+      for (std::size_t i = 0; i < n; ++i)
+        components[i] = static_cast<Place>(in_stretches ? i / (n / count) : i % count);
+      if (auto split =
+              split_by(space, components, threshold, max_rank, best ? worthwhile_share * best->flops : unbounded))
         best = std::move(split);
     }
   return best;
@@ -97,7 +99,8 @@ public:
     Square sums(n_);
     for (PetscReal factor = 1; const Piece &piece : pieces) {
       Vectors matrices(n_ * n_);
-      for (std::size_t r = 0; r < piece.matrices.size(); ++r) matrices.push_back(whole(piece, piece.matrices[r]).values);
+      for (std::size_t r = 0; r < piece.matrices.size(); ++r)
+        matrices.push_back(whole(piece, piece.matrices[r]).values);
       const Vectors unit = GramSchmidt(std::move(matrices), 0).basis;
       for (const std::size_t at : piece.positions) {
         PetscReal sum = 0;
@@ -124,7 +127,8 @@ public:
       }
       parts = graded_basis(std::move(parts), threshold_);
       // The second projection removes the rounding of the process, and makes the symmetries exact.
-      for (std::size_t r = 0; r < parts.size(); ++r) basis.push_back(projected(whole(piece, parts[r]), mirrors, parity));
+      for (std::size_t r = 0; r < parts.size(); ++r)
+        basis.push_back(projected(whole(piece, parts[r]), mirrors, parity));
     }
     return basis;
   }
@@ -134,7 +138,8 @@ private:
   {
     Square image(n_);
     const auto average = [&](PetscReal sign) {
-      for (std::size_t at = 0; at < a.values.size(); ++at) a.values[at] = (a.values[at] + sign * image.values[at]) / 2.0;
+      for (std::size_t at = 0; at < a.values.size(); ++at)
+        a.values[at] = (a.values[at] + sign * image.values[at]) / 2.0;
     };
     for (std::size_t i = 0; i < n_ && space_.is_symmetric; ++i)
       for (std::size_t j = 0; j < n_; ++j) image(i, j) = a(j, i);
@@ -153,7 +158,8 @@ private:
 
 } // namespace
 
-void offer_bases(const Space &space, PetscReal threshold, std::size_t max_rank, const std::function<bool(ElementBasis)> &takes)
+void offer_bases(const Space &space, PetscReal threshold, std::size_t max_rank,
+                 const std::function<bool(ElementBasis)> &takes)
 {
   const std::optional<Split> split = best_split(space, threshold, max_rank);
   if (!split) return;
@@ -167,9 +173,10 @@ void offer_bases(const Space &space, PetscReal threshold, std::size_t max_rank, 
   });
   for (;; mirrors.pop_back()) {
     std::vector<Square> matrices;
-    for (const Piece &piece : split->pieces) std::ranges::move(folder.by_parity(piece, mirrors), std::back_inserter(matrices));
+    for (const Piece &piece : split->pieces)
+      std::ranges::move(folder.by_parity(piece, mirrors), std::back_inserter(matrices));
     for (Square &matrix : matrices)
-      for (const PetscReal size = norm(matrix.values); PetscScalar &value : matrix.values) value /= size;
+      for (const PetscReal size = norm(matrix.values); PetscScalar & value : matrix.values) value /= size;
     if (takes(ElementBasis(matrices, split->components, mirrors)) || mirrors.empty()) return;
   }
 }

@@ -21,9 +21,9 @@ struct Space {
   bool is_symmetric = true;
 };
 
-/// Offers bases whose span holds the space, but for what has a 2-norm below the threshold, until one is taken. The first
-/// has the most mirrors, which may hold less accurately than the blocks need. There is none if a pair of components needs
-/// more matrices than the given number.
+/// Offers bases whose span holds the space, but for what has a 2-norm below the threshold, until one is taken. The
+/// first has the most mirrors, which may hold less accurately than the blocks need. There is none if a pair of
+/// components needs more matrices than the given number.
 void offer_bases(const Space &space, PetscReal threshold, std::size_t max_rank,
                  const std::function<bool(ElementBasis)> &takes);
 

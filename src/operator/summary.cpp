@@ -39,12 +39,14 @@ std::vector<std::string> describe_dbcell(Mat dbcell)
   return {
       concat("blocks: ", blocks,
              size_of(comm_of(dbcell)) > 1 ? ", counting one for each rank that has a row of it" : ""),
-      concat("element matrices: ", elements, " at tolerance ", self.sharing.tolerance, ", of which ", lone, " serve one block"),
+      concat("element matrices: ", elements, " at tolerance ", self.sharing.tolerance, ", of which ", lone,
+             " serve one block"),
       concat("blocks that are combinations: ", combined,
              bases > 0 ? concat(", of at most ", rank, " matrices at tolerance ", tolerance, "; bases: ", bases) : ""),
       concat("values in the sparse remainder: ", singles,
              summed > 0 ? concat(", with the sum of ", summed, " blocks that are faster there") : ""),
-      concat("bytes: ", bytes), concat("kernel: ", self.product().kernel.name())};
+      concat("bytes: ", bytes),
+      concat("kernel: ", self.product().kernel.name())};
 }
 
 } // namespace dbpatch

@@ -19,8 +19,8 @@ struct DBCellTotals {
   std::size_t bases;
   std::size_t rank = 0;    ///< The highest of any basis.
   PetscReal tolerance = 0; ///< The loosest of any basis.
-  std::size_t summed;   ///< The blocks that were added into the remainder.
-  std::size_t singles;  ///< The values in the remainder.
+  std::size_t summed;      ///< The blocks that were added into the remainder.
+  std::size_t singles;     ///< The values in the remainder.
   std::size_t bytes;
 };
 

@@ -84,7 +84,8 @@ TripletBlocks::TripletBlocks(std::span<const PetscInt> rows, std::span<const Pet
       if (block.shape.is_cell) usual = block.shape;
       at += append(block.shape, block.lines, block.along);
     } else
-      for (const std::size_t end = at + run_after(at); at < end;) at += append({}, rows.subspan(at, 1), columns.subspan(at, 1));
+      for (const std::size_t end = at + run_after(at); at < end;)
+        at += append({}, rows.subspan(at, 1), columns.subspan(at, 1));
   runs_.shrink_to_fit();
   indices_.shrink_to_fit();
 }

@@ -16,7 +16,8 @@ namespace
 
 /// The cells from which the rank is found, and the own values that are read of each. Both must well exceed the rank.
 constexpr std::size_t ranked_cells = 64, ranked_values = 64;
-/// The time of the least-squares problems grows with the cube of the rank. This allows for stiffness, mass and convection.
+/// The time of the least-squares problems grows with the cube of the rank. This allows for stiffness, mass and
+/// convection.
 constexpr std::size_t most_recovered_rank = 12;
 /// Each value of the basis appears in about this many equations for each matrix. With fewer, the rounding of the matrix
 /// would be magnified.
@@ -29,7 +30,8 @@ class OwnWeights
 {
 public:
   OwnWeights(const OrderedCells &cells, const Entities &entities, const Sharing &sharing)
-      : cells_(cells), tolerance_(sharing.loosest), states_(entities.cells.size(), State::unfit), starts_(states_.size())
+      : cells_(cells), tolerance_(sharing.loosest), states_(entities.cells.size(), State::unfit),
+        starts_(states_.size())
   {
     // A cell with a facet on the boundary has fewer entities. The values that it holds may have a boundary term.
     std::size_t most_entities = 0;
@@ -65,12 +67,14 @@ private:
     for (std::size_t s = 0; s < ranked_cells; ++s) {
       const std::size_t k = inner[draw_from_stretch(s, ranked_cells, inner.size())];
       std::ranges::transform(positions_, sample[s].begin(), [&](std::size_t at) { return cells_.value(k, at); });
-      for (const PetscReal size = std::max(norm(sample[s]), least_normal); PetscScalar &value : sample[s]) value /= size;
+      for (const PetscReal size = std::max(norm(sample[s]), least_normal); PetscScalar & value : sample[s])
+        value /= size;
     }
     std::vector<std::size_t> all(ranked_cells);
     std::iota(all.begin(), all.end(), 0);
     const Relations relations = related(sample, std::move(all), tolerance_);
-    if (relations.blocks.empty() || relations.directions.size() > std::min(most_recovered_rank, positions_.size() / 3)) return;
+    if (relations.blocks.empty() || relations.directions.size() > std::min(most_recovered_rank, positions_.size() / 3))
+      return;
     basis_ = Vectors(relations.directions.size(), positions_.size());
     for (std::size_t b = 0; b < relations.blocks.size(); ++b)
       for (std::size_t v = 0; v < positions_.size(); ++v)
@@ -168,7 +172,8 @@ private:
       if (places_[i] != vacant) shared_.emplace_back(places_[i], vacant);
     // Most neighbours share only values that have enough equations by now, and need not be read.
     const auto is_wanted = [&](const auto &first) {
-      return std::ranges::any_of(shared_, [&](const auto &second) { return counts_[first.first * n_ + second.first] < wanted(); });
+      return std::ranges::any_of(
+          shared_, [&](const auto &second) { return counts_[first.first * n_ + second.first] < wanted(); });
     };
     if (std::ranges::none_of(shared_, is_wanted)) return;
     const bool fits = !weights_.of(cell).empty();
@@ -274,7 +279,8 @@ bool OrderedCells::is_sure(std::size_t k) const
   return !arrangement_.is_doubtful[k] && std::ranges::count(order(k), vacant) == 0;
 }
 
-std::vector<PetscScalar> some_element_matrices(const OrderedCells &cells, const Entities &entities, const Sharing &sharing)
+std::vector<PetscScalar> some_element_matrices(const OrderedCells &cells, const Entities &entities,
+                                               const Sharing &sharing)
 {
   OwnWeights weights(cells, entities, sharing);
   if (weights.rank() == 0 || std::cmp_greater(weights.rank(), sharing.max_rank)) return {};

@@ -30,7 +30,10 @@ public:
     return position == vacant ? -1 : reader.layout.patches[k][position];
   }
   /// The value of the matrix at a position in the cell's n by n block, where neither place is vacant.
-  PetscScalar value(std::size_t k, std::size_t at) const { return reader.rows().at(unknown(k, at / n), unknown(k, at % n)); }
+  PetscScalar value(std::size_t k, std::size_t at) const
+  {
+    return reader.rows().at(unknown(k, at / n), unknown(k, at % n));
+  }
   /// Whether its order is beyond doubt and leaves no place vacant.
   bool is_sure(std::size_t k) const;
 
@@ -44,6 +47,7 @@ private:
 
 /// The element matrices of some of the cells, one after the other. There are none if they are no combinations of a few,
 /// or if too few cells are away from the boundary.
-std::vector<PetscScalar> some_element_matrices(const OrderedCells &cells, const Entities &entities, const Sharing &sharing);
+std::vector<PetscScalar> some_element_matrices(const OrderedCells &cells, const Entities &entities,
+                                               const Sharing &sharing);
 
 } // namespace dbpatch

@@ -108,8 +108,7 @@ void BlockGather::add_block(const Overlap &rows, Square &patch)
       const PetscScalar *from = values.row(place, row_);
       for (std::size_t t = 0; t < count; ++t) to[targets[t]] += factor * from[sources[t]] * right_[targets[t]];
     } else
-      for (std::size_t t = 0; t < count; ++t)
-        to[targets[t]] += factor * values(place, sources[t]) * right_[targets[t]];
+      for (std::size_t t = 0; t < count; ++t) to[targets[t]] += factor * values(place, sources[t]) * right_[targets[t]];
   }
 }
 
@@ -132,7 +131,9 @@ void BlockGather::read(std::span<const PetscInt> unknowns, std::span<const Petsc
   left_.resize(unknowns.size());
   right_.resize(unknowns.size());
   for (std::size_t j = 0; j < unknowns.size(); ++j)
-    right_[j] = factors[j] * (unknowns[j] < 0 ? 0.0 : unknowns[j] < halo_.owned ? sum.right[unknowns[j]] : ghost_scaling_[unknowns[j] - halo_.owned]);
+    right_[j] = factors[j] * (unknowns[j] < 0             ? 0.0
+                              : unknowns[j] < halo_.owned ? sum.right[unknowns[j]]
+                                                          : ghost_scaling_[unknowns[j] - halo_.owned]);
   for (std::size_t r = 0; r < (rows.empty() ? unknowns.size() : rows.size()); ++r) {
     const std::size_t i = rows.empty() ? r : rows[r];
     std::fill_n(patch.row(i), patch.n, 0);
@@ -163,7 +164,8 @@ const ElementBasis *BlockGather::find_block(std::span<const PetscInt> unknowns, 
     // A column that the cell lacks has the place 0, and so becomes vacant.
     std::ranges::transform(blocks.columns[k], positions.begin(),
                            [&](PetscInt j) { return static_cast<Place>((j < 0 ? 0 : place_of(j)) - 1); });
-    if (positions.size() - std::ranges::count(positions, vacant) == unknowns.size()) found = blocks.element(k).basis.get();
+    if (positions.size() - std::ranges::count(positions, vacant) == unknowns.size())
+      found = blocks.element(k).basis.get();
   }
   for (const PetscInt i : unknowns) places_[i] = 0;
   return found;

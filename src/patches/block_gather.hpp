@@ -24,8 +24,8 @@ public:
   void read(std::span<const PetscInt> unknowns, std::span<const PetscReal> factors, Square &patch,
             std::span<const Place> rows = {});
 
-  /// The basis of a block that is a combination and has just these unknowns, or NULL. positions gets that of each of the
-  /// block's places among them, or vacant.
+  /// The basis of a block that is a combination and has just these unknowns, or NULL. positions gets that of each of
+  /// the block's places among them, or vacant.
   const ElementBasis *find_block(std::span<const PetscInt> unknowns, std::vector<Place> &positions);
 
   /// A hash of the terms that read() would sum, in O(n). Patches with the same one are equal to about 1e-12. There is
@@ -56,7 +56,7 @@ private:
 
   const Holders &holders_;
   const Halo &halo_;
-  std::vector<PetscInt> ghosts_; ///< The halo's index of each ghost of the dbcell.
+  std::vector<PetscInt> ghosts_;           ///< The halo's index of each ghost of the dbcell.
   std::vector<PetscScalar> ghost_scaling_; ///< That of the dbcell's columns, for each ghost of the halo.
   std::map<PetscInt, std::map<PetscInt, PetscScalar>> crowded_rows_;
   std::optional<RowSum> row_sum_; ///< Made for the first crowded row.

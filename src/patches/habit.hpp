@@ -50,7 +50,8 @@ public:
       if (is_doubtful) return;
       Kind &kind = kinds_[key_];
       for (const Place i : order)
-        kind.order.push_back(i == vacant ? vacant : static_cast<Place>(std::ranges::find(arrival_, i) - arrival_.begin()));
+        kind.order.push_back(i == vacant ? vacant
+                                         : static_cast<Place>(std::ranges::find(arrival_, i) - arrival_.begin()));
     } else if (is_doubtful) agreed_ = 0;
     else if (std::ranges::equal(known->second.order, order, {}, [&](Place a) { return position_of(a); })) ++agreed_;
     else is_broken_ = true;
@@ -62,7 +63,7 @@ public:
 private:
   struct Kind {
     std::vector<Place> order; ///< Of the unknowns as they arrive.
-    std::size_t turns = 0; ///< The cells for which it was asked.
+    std::size_t turns = 0;    ///< The cells for which it was asked.
   };
 
   /// Cells that come in this many orders have no habit.

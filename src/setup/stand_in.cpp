@@ -54,8 +54,10 @@ std::string StandIn::describe() const
   if (!dbcell) return "not used, because " + refusal;
   if (!is_for_system) return "not used in the solve, whose operator is not the preconditioning matrix";
   const DBCellTotals totals(dbcell);
-  return concat("a dbcell of ", totals.elements > 0 ? concat(totals.elements, " element matrices") : concat("combinations of ", totals.rank, " matrices"), " in ", totals.bytes, " bytes, used in ", solves,
-                " solves");
+  return concat("a dbcell of ",
+                totals.elements > 0 ? concat(totals.elements, " element matrices")
+                                    : concat("combinations of ", totals.rank, " matrices"),
+                " in ", totals.bytes, " bytes, used in ", solves, " solves");
 }
 
 } // namespace dbpatch

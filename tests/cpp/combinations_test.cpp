@@ -18,7 +18,10 @@ public:
   using Block = std::function<Values(std::size_t cell)>;
 
   /// Between -1 and 1, as if at random.
-  static PetscScalar number(std::size_t a, std::size_t b, std::size_t c = 0) { return rough((a * 1009 + b) * 1013 + c) - 2.0; }
+  static PetscScalar number(std::size_t a, std::size_t b, std::size_t c = 0)
+  {
+    return rough((a * 1009 + b) * 1013 + c) - 2.0;
+  }
   /// A combination of that many matrices, from the given one on.
   static Values combination(std::size_t cell, std::size_t rank, std::size_t first = 0)
   {
@@ -54,7 +57,8 @@ public:
     return matrix;
   }
 
-  explicit Chain(const Block &block, const std::string &options = "") : ours(empty(MATDBCELL, options)), aij(empty(MATAIJ))
+  explicit Chain(const Block &block, const std::string &options = "")
+      : ours(empty(MATDBCELL, options)), aij(empty(MATAIJ))
   {
     for (Mat matrix : {ours.get(), aij.get()}) fill(matrix, block);
   }
@@ -69,9 +73,10 @@ TEST(Combinations, SimplicesHaveTheRankOfTheirEquation)
 {
   const Simplices triangles(2, 12, 4, 1), tetrahedra(3, 4, 3);
   const auto jump = [](const Point &x) { return x[1] < 0.5 ? 1 : 1e6; };
-  for (const auto &[mesh, terms, rank] :
-       {std::tuple(&triangles, Terms{.rho = jump, .fixed = on_boundary}, 3U), {&triangles, {.convection = 5, .mass = 1}, 6},
-        {&tetrahedra, {}, 6}, {&tetrahedra, {.convection = 5, .mass = 50}, 10}}) {
+  for (const auto &[mesh, terms, rank] : {std::tuple(&triangles, Terms{.rho = jump, .fixed = on_boundary}, 3U),
+                                          {&triangles, {.convection = 5, .mass = 1}, 6},
+                                          {&tetrahedra, {}, 6},
+                                          {&tetrahedra, {.convection = 5, .mass = 50}, 10}}) {
     const Handle<Mat> ours = mesh->assemble(terms, MATDBCELL);
     const DBCellTotals totals(ours);
     EXPECT_EQ(totals.rank, rank);
@@ -94,7 +99,8 @@ TEST(Combinations, TheRankIsBoundedByTheOption)
     EXPECT_LT(chain.error(), 1e-13);
   }
   const Handle<Mat> matrix = Chain::empty(MATDBCELL);
-  EXPECT_TRUE(mentions(error_of([&] { return MatDBCellSetMaxRank(matrix, -1); }), {"-mat_dbcell_max_rank", "from 0 to"}));
+  EXPECT_TRUE(
+      mentions(error_of([&] { return MatDBCellSetMaxRank(matrix, -1); }), {"-mat_dbcell_max_rank", "from 0 to"}));
 }
 
 TEST(Combinations, ABlockThatDiffersInOneValueKeepsItsOwn)
@@ -157,7 +163,8 @@ TEST(Combinations, TheBlocksAreNeverAllHeld)
   for (std::size_t k = 0; k < count; ++k) {
     const Values values = Chain::combination(k, 2, 2 * k < count ? 0 : 2);
     compressor.add(Chain::unknowns(k), Chain::unknowns(k), {Chain::n, values.data()}, {});
-    most_held = std::max(most_held, std::ranges::count_if(compressor.dictionary.elements, [](const auto &e) { return !!e; }));
+    most_held =
+        std::max(most_held, std::ranges::count_if(compressor.dictionary.elements, [](const auto &e) { return !!e; }));
   }
   EXPECT_LT(most_held, 300);
   EXPECT_EQ(compressor.take().elements.size(), 2U);
@@ -235,7 +242,9 @@ TEST(Combinations, NoTripletIsLostOrMoved)
   for (int trial = 0; trial < 300; ++trial) {
     std::vector<PetscInt> rows(40), columns(rows.size());
     for (std::size_t t = 0; t < rows.size(); ++t) {
-      const auto index = [&](std::size_t usual) { return static_cast<PetscInt>(random() % 5 == 0 ? random() % 4 : usual) - 1; };
+      const auto index = [&](std::size_t usual) {
+        return static_cast<PetscInt>(random() % 5 == 0 ? random() % 4 : usual) - 1;
+      };
       rows[t] = index(t / 3 % 3 + trial % 2);
       columns[t] = index(t % 3 + trial % 2);
     }
@@ -244,7 +253,9 @@ TEST(Combinations, NoTripletIsLostOrMoved)
     TripletBlocks(rows, columns).for_blocks([&](auto own_rows, auto own_columns, std::size_t first, bool by_rows) {
       EXPECT_EQ(first, next);
       for (std::size_t t = 0; t < own_rows.size() * own_columns.size(); ++t, ++next) {
-        const auto place = [](PetscInt i, PetscInt j) { return i < 0 || j < 0 ? std::pair<PetscInt, PetscInt>(-1, -1) : std::pair(i, j); };
+        const auto place = [](PetscInt i, PetscInt j) {
+          return i < 0 || j < 0 ? std::pair<PetscInt, PetscInt>(-1, -1) : std::pair(i, j);
+        };
         EXPECT_EQ(place(own_rows[by_rows ? t / own_columns.size() : t % own_rows.size()],
                         own_columns[by_rows ? t % own_columns.size() : t / own_rows.size()]),
                   place(rows.at(next), columns.at(next)));

@@ -142,7 +142,8 @@ TEST(CompressOperator, ItRecoversTheElementMatricesOfAnIrregularMesh)
 {
   const Simplices mesh(2, 24, 5);
   const auto jump = [](const Point &x) { return x[1] < 0.5 ? 1 : 1e3; };
-  for (const auto &[terms, rank] : {std::pair(Terms{.rho = jump}, 3), {{.mass = 30, .robin = 2, .fixed = nowhere}, 4},
+  for (const auto &[terms, rank] : {std::pair(Terms{.rho = jump}, 3),
+                                    {{.mass = 30, .robin = 2, .fixed = nowhere}, 4},
                                     {{.convection = 4, .penalty = 1e30}, 5}}) {
     const Handle<Mat> matrix = mesh.assemble(terms);
     Watched solver(matrix, "-ksp_type gmres");

@@ -196,14 +196,16 @@ private:
     const PetscScalar weight = number();
     const std::size_t row = below(8 * sum.n), column = below(2) == 0 ? row : below(8 * sum.n);
     for (std::size_t i = 0; i < sum.n; ++i)
-      for (std::size_t j = 0; j < sum.n; ++j) sum(i, j) = i == row || j == column ? 0.0 : sum(i, j) + weight * other_(i, j);
+      for (std::size_t j = 0; j < sum.n; ++j)
+        sum(i, j) = i == row || j == column ? 0.0 : sum(i, j) + weight * other_(i, j);
     return sum;
   }
   void add_one_block()
   {
     const bool is_combined = combines_ && below(8) > 0;
-    const Dense kind = is_combined ? combination() :
-        below(6) == 0 ? random_block(block_ * (1 + below(16)), below(2) == 0) : kinds_[below(kinds_.size())];
+    const Dense kind = is_combined     ? combination()
+                       : below(6) == 0 ? random_block(block_ * (1 + below(16)), below(2) == 0)
+                                       : kinds_[below(kinds_.size())];
     std::vector<PetscInt> order(kind.n);
     std::iota(order.begin(), order.end(), 0);
     if (!is_combined && below(3) == 0) std::ranges::shuffle(order, random_);
