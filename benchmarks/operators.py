@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 from typing import Any, Callable
 
+import dolfinx.fem.petsc
 from meshes import QUICK, ROUNDS, SCALAR_AMG, TWO_LEVELS, VECTOR_AMG, Result, best_of, hexahedra, part, time_solve
 from models import fem
 from unstructured import print_table
@@ -79,7 +80,7 @@ BOXES: dict[str, Callable[[], fem.Problem]] = {
 def refill(problem: fem.Problem) -> None:
     """The matrix has its pattern already."""
     problem.matrix.zeroEntries()
-    fem.fem.petsc.assemble_matrix(problem.matrix, problem.form, problem.bcs)
+    dolfinx.fem.petsc.assemble_matrix(problem.matrix, problem.form, problem.bcs)
     problem.matrix.assemble()
 
 

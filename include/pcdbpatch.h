@@ -316,6 +316,7 @@ PCDBPATCH_EXTERN PetscErrorCode PCDBCoarseGetLastResort(PC pc, PetscBool *allow,
 PCDBPATCH_EXTERN PetscErrorCode PCDBPatchSetCompressOperator(PC pc, PetscBool compress);
 PCDBPATCH_EXTERN PetscErrorCode PCDBPatchGetCompressOperator(PC pc, PetscBool *compress);
 /* -mat_dbcell_tol: the share by which a value of a block may differ from that of the element matrix that stands for it.
+   Until it is set, a basis may take up to 1e-11 where the rounding of the blocks needs that.
    It holds for the blocks that are added from then on. Set does nothing on a Mat of another type. */
 PCDBPATCH_EXTERN PetscErrorCode MatDBCellSetTolerance(Mat A, PetscReal tol);
 PCDBPATCH_EXTERN PetscErrorCode MatDBCellGetTolerance(Mat A, PetscReal *tol);

@@ -111,8 +111,11 @@ PetscScalar LocalMatrix::at(PetscInt row, PetscInt column) const
   if (row >= halo.owned)
     return search(ghost.columns[row - halo.owned], ghost.values.data() + ghost.columns.offsets[row - halo.owned],
                   halo.global(column), [&](PetscInt j) { return halo.global(j); });
-  if (column < halo.owned)
-    return search(own.diagonal.columns(row), own.diagonal.values(row).data(), column, std::identity());
+  if (column < halo.owned) {
+    const std::size_t position = position_of(own.diagonal.columns(row), column);
+    const auto values = own.diagonal.values(row);
+    return position < values.size() ? values[position] : 0.0;
+  }
   return search(own.off_diagonal.columns(row), own.off_diagonal.values(row).data(), halo.global(column),
                 [&](PetscInt j) { return own.outside[j]; });
 }

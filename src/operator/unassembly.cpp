@@ -238,8 +238,13 @@ bool solve_tied(const Equations &equations, std::span<const std::size_t> chosen,
         rows.data.emplace_back(t++, weight / unit);
     rows.close();
     sides.push_back(equations.values[e] / unit);
-    for (const auto &[i, left] : rows[rows.size() - 1])
-      for (const auto &[j, right] : rows[rows.size() - 1]) normal(i, j) += left * PetscConj(right);
+    // LAPACK reads only the upper triangle of these rows.
+    const auto row = rows[rows.size() - 1];
+    for (const auto &[i, left] : row)
+      for (std::size_t t = 0; t < row.size(); t += rank) {
+        PetscScalar *to = &normal(i, row[t].first);
+        for (std::size_t r = 0; r < rank && row[t].first + rank > i; ++r) to[r] += left * PetscConj(row[t + r].second);
+      }
   }
   // A shift settles what the equations leave open, and each step of refinement takes most of its error out again.
   constexpr PetscReal shift = 1e-10;

@@ -25,6 +25,7 @@ public:
   {
     if (is_over()) return false;
     const ElementBasis *basis = reader.find_block(k, arrival_);
+    has_basis_ = basis != nullptr;
     if (!basis) {
       arrival_.resize(cell.unknowns.size());
       std::iota(arrival_.begin(), arrival_.end(), 0);
@@ -36,7 +37,8 @@ public:
     if (known == kinds_.end() || agreed_ < least_agreed) return false;
     // Each kind has its own checks, since the few cells along a wall may be the only exceptions.
     const std::size_t turn = known->second.turns++;
-    if (turn % checked_stride == mix(0, turn / checked_stride) % checked_stride) return false;
+    const std::size_t stride = has_basis_ ? checked_block_stride : checked_stride;
+    if (turn % stride == mix(0, turn / stride) % stride) return false;
     has_led_ = true;
     std::ranges::transform(known->second.order, order.begin(), [&](Place a) { return position_of(a); });
     return true;
@@ -52,7 +54,7 @@ public:
       for (const Place i : order)
         kind.order.push_back(i == vacant ? vacant
                                          : static_cast<Place>(std::ranges::find(arrival_, i) - arrival_.begin()));
-    } else if (is_doubtful) agreed_ = 0;
+    } else if (is_doubtful) agreed_ = has_basis_ ? agreed_ : 0;
     else if (std::ranges::equal(known->second.order, order, {}, [&](Place a) { return position_of(a); })) ++agreed_;
     else is_broken_ = true;
   }
@@ -71,6 +73,8 @@ private:
   /// The cells in a row that must agree, and how many of a kind then share one check. Lower and higher numbers would
   /// read fewer rows, and miss more exceptions.
   static constexpr std::size_t least_agreed = 32, checked_stride = 8;
+  /// The same for blocks that fit one basis. A block in another order would fit only if that were common.
+  static constexpr std::size_t checked_block_stride = 64;
 
   bool is_over() const { return is_broken_ || kinds_.size() == most_kinds; }
   Place position_of(Place arrived) const { return arrived == vacant ? vacant : arrival_[arrived]; }
@@ -79,6 +83,7 @@ private:
   std::unordered_map<const ElementBasis *, std::size_t> bases_; ///< Numbered as they are met.
   // Of the last cell:
   std::uint64_t key_ = 0;
+  bool has_basis_ = false;
   std::vector<Place> arrival_; ///< The positions of its unknowns, in the order in which they arrived.
 
   std::size_t agreed_ = 0;

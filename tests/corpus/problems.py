@@ -237,7 +237,8 @@ each([("right triangles", 2, "no zeros"), ("triangles", 3)], "cells")
 each([("few squares", 2), ("few cubes", 2), ("few squares", 2, "solid")], "DMPlex")
 each([("squares", 3), ("triangles", 3)],
      ["stars", "greedy", "k-means", "no sharing", "symmetric sweep", "GAMG"])
-each([("cubes", 3), ("triangles", 3)], "compressed")
+each([("cubes", 3), ("triangles", 3), ("tetrahedra", 3)], "compressed")
+each([("tetrahedra", 3), ("triangles", 4)], "dbcell")
 each("few triangles", 3, "smoother alone")
 
 # Second solves.

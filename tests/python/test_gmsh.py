@@ -77,3 +77,16 @@ def test_edges_between_eliminated_vertices_are_not_taken_for_components(assemble
     assert fem.iterations(ksp) <= 42
     view = view_of(ksp, tmp_path)
     assert re.search(r"components: (\d+)", view)[1] == str(components) and "basis: nodal" in view
+
+
+@pytest.mark.parametrize("assemble, memory", [
+    (lambda part: fem.poisson(part, 3), 0.15), (lambda part: fem.elasticity(part, 2, 1.5), 0.25)])
+def test_a_dbcell_keeps_the_cells_as_combinations(part, assemble, memory):
+    problem = assemble(part)
+    ours = fem.as_dbcell(problem)
+    assert ours.matrix.getInfo()["memory"] < memory * fem.WORLD.size * 12 * problem.matrix.getInfo()["nz_used"]
+    x, y = problem.matrix.createVecs()
+    x.setRandom()
+    problem.matrix.mult(x, y)
+    assert (ours.matrix * x - y).norm() < 1e-12 * y.norm()
+    assert fem.iterations(fem.make_solver(ours)) <= fem.iterations(fem.make_solver(problem)) + 2

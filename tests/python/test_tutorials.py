@@ -201,6 +201,13 @@ def test_the_benchmark_races_a_dbcell():
     assert used["Q5"] == used["elasticity Q2"] == "yes" and used["Gmsh P3"] == "no"
 
 
+def test_the_benchmark_reports_the_peak_of_each_matrix_type():
+    pytest.importorskip("dolfinx")
+    output = run(ROOT / "benchmarks/peak.py", "-quick")
+    ours, aij = map(int, column(output, "iterations"))
+    assert column(output, "matrix") == ["dbcell", "aij"] and abs(ours - aij) <= 1
+
+
 def test_experiment_one_is_within_two_iterations_of_the_paper():
     rows = table_rows(run(PROGRAMS / "05_paper_tables", "-last_degree 2"))
     cells = [re.fullmatch(r"(\d+) / \d+ \((\d+)\)", cell) for row in rows for cell in row[1:7]]

@@ -124,7 +124,7 @@ def assemble(space: Any, integrand: Any, wall: Any, kind: str = "aij") -> Proble
 
 
 def _assemble_dbcell(space: Any, form: Any, bcs: list[Any]) -> Any:
-    """DOLFINx assembles into any matrix that has its sizes and its numbering. This way it builds no sparsity pattern."""
+    """DOLFINx assembles into any matrix with its sizes and its numbering, and then builds no sparsity pattern."""
     nodes, block = space.dofmap.index_map, space.dofmap.index_map_bs
     matrix = PETSc.Mat().create(WORLD)
     matrix.setSizes([(block * nodes.size_local, None)] * 2, block)
@@ -168,7 +168,8 @@ def time_step(domain: Any, degree: int) -> Problem:
     rho = fem.Function(releases.function_space(domain, ("DG", 0)))
     rho.interpolate(lambda points: 2 + np.sin(1e4 * points.sum(0)))
     return assemble(releases.function_space(domain, ("Lagrange", degree)),
-                    lambda u, v: (100 * ufl.inner(u, v) + rho * ufl.inner(ufl.grad(u), ufl.grad(v))) * ufl.dx, left_side)
+                    lambda u, v: (100 * ufl.inner(u, v) + rho * ufl.inner(ufl.grad(u), ufl.grad(v))) * ufl.dx,
+                    left_side)
 
 
 def elasticity(domain: Any, degree: int, lame: float = 1, swell: float = 0, jump: float = 1) -> Problem:
