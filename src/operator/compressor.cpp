@@ -32,7 +32,7 @@ void Compressor::give(Kind &kind, std::shared_ptr<const ElementBasis> basis)
 
 void Compressor::offer(std::span<const std::shared_ptr<const ElementBasis>> bases)
 {
-  for (auto basis = bases.rbegin(); basis != bases.rend(); ++basis) give(kinds_[(*basis)->n], *basis);
+  for (std::size_t b = bases.size(); b-- > 0;) give(kinds_[bases[b]->n], bases[b]);
 }
 
 const std::shared_ptr<const Element> *Compressor::fit(Kind &kind, SquareView block)

@@ -228,7 +228,7 @@ void DBCell::scale(PetscScalar factor)
 
 void DBCell::scale(Vec left, Vec right)
 {
-  forget_plans();
+  rows_.reset();
   BlockSum &own = sum();
   std::vector<PetscScalar> by_row, by_column;
   if (left) std::ranges::copy(VecValues<const PetscScalar>(left), std::back_inserter(by_row));

@@ -17,7 +17,7 @@ namespace dbpatch
 class Product
 {
 public:
-  /// The sum must outlive this, and only its remainder may change.
+  /// The sum must outlive this, and only its remainder and the factors of its scaling may change.
   explicit Product(const BlockSum &sum);
 
   /// Collective. y = A x or y = A^T x, for count vectors. With adds, y += instead.

@@ -306,7 +306,9 @@ Compressed compress_matrix(const Operator &op, Discretization &discretization)
   if (const double budget = budget_after(recovering); least <= budget) {
     const std::string earlier = result.dbcell ? result.refusal + ", and " : "";
     result.dbcell = dbcell_like(op.given);
-    result.refusal = recover_elements(op, discretization, budget, result.dbcell);
+    // Under a lagged preconditioner, a NaN in the matrix is left for the Krylov method to report.
+    if (numerical_failure_of([&] { result.refusal = recover_elements(op, discretization, budget, result.dbcell); }))
+      result.refusal = "a value is not finite";
     if (result.refusal.empty()) return result;
     result.refusal = earlier + result.refusal;
   }

@@ -5,6 +5,10 @@ namespace dbpatch
 namespace
 {
 
+/// Of the sides of a block. The rows of a matrix that is assembled already make flatter ones, which would be padded to
+/// many times their size.
+constexpr std::size_t widest_ratio = 2;
+
 /// Reads triplets as lines of one length. An index is -1 wherever its triplet is left out.
 class Lines
 {
@@ -68,24 +72,32 @@ TripletBlocks::TripletBlocks(std::span<const PetscInt> rows, std::span<const Pet
   const auto read_new = [&](std::size_t at) {
     return block.read(at, block.run_at(at, true), true) || block.read(at, block.run_at(at, false), false);
   };
-  const auto run_after = [&](std::size_t at) { return std::max(block.run_at(at, true), block.run_at(at, false)); };
-  for (std::size_t at = 0; at < rows.size() && !usual; at += run_after(at))
-    if (read_new(at) && block.shape.is_cell && std::ranges::min(block.lines) >= 0) usual = block.shape;
+  // The triplets of the block that was found there, or else of the one line.
+  const auto extent = [&](std::size_t at, bool found) {
+    return found ? block.shape.lines * block.shape.length : std::max(block.run_at(at, true), block.run_at(at, false));
+  };
+  for (std::size_t at = 0; at < rows.size() && !usual;) {
+    const bool found = read_new(at);
+    if (found && block.shape.is_cell && std::ranges::min(block.lines) >= 0) usual = block.shape;
+    at += extent(at, found);
+  }
 
   const auto append = [&](const Shape &shape, std::span<const PetscInt> lines, std::span<const PetscInt> along) {
     if (runs_.empty() || runs_.back().first != shape) runs_.emplace_back(shape, 0);
     ++runs_.back().second;
     indices_.insert(indices_.end(), lines.begin(), lines.end());
     if (!shape.is_cell) indices_.insert(indices_.end(), along.begin(), along.end());
-    return shape.lines * shape.length;
   };
-  for (std::size_t at = 0; at < rows.size();)
-    if ((usual && block.read(at, usual->length, usual->by_rows) && block.shape.is_cell) || read_new(at)) {
-      if (block.shape.is_cell) usual = block.shape;
-      at += append(block.shape, block.lines, block.along);
-    } else
-      for (const std::size_t end = at + run_after(at); at < end;)
-        at += append({}, rows.subspan(at, 1), columns.subspan(at, 1));
+  for (std::size_t at = 0, end = 0; at < rows.size(); at = end) {
+    const bool found = (usual && block.read(at, usual->length, usual->by_rows) && block.shape.is_cell) || read_new(at);
+    end = at + extent(at, found);
+    const Shape &shape = block.shape;
+    if (found && shape.is_cell) usual = shape;
+    if (found && std::max(shape.lines, shape.length) <= widest_ratio * std::min(shape.lines, shape.length))
+      append(shape, block.lines, block.along);
+    else
+      for (; at < end; ++at) append({}, rows.subspan(at, 1), columns.subspan(at, 1));
+  }
   runs_.shrink_to_fit();
   indices_.shrink_to_fit();
 }

@@ -101,7 +101,12 @@ TEST(OnADBCell, SoDoCombinationsWhoseCoarseOperatorComesFromTheirWeights)
   expect_like_aij(matrix);
   expect_galerkin(make_pc(matrix, combo), matrix);
   const Handle<Mat> tetrahedra = Simplices(3, 5, 3).assemble({}, MATDBCELL);
-  EXPECT_TRUE(mentions(expect_like_aij(tetrahedra), {" means for "}));
+  // The ranks have other cells than with AIJ, and so learn other means.
+  const Handle<PC> pc = make_pc(tetrahedra, combo);
+  const Handle<Vec> solution = random_vector(tetrahedra);
+  EXPECT_TRUE(is_solved(solve_for(pc, solution),
+                        solve_for(make_pc(converted(tetrahedra, MATAIJ), combo), solution).iterations + 3));
+  EXPECT_TRUE(mentions(view_of(pc), {" means for "}));
 }
 
 TEST(OnADBCell, BlocksThatWereSummedStillShowTheirCells)
