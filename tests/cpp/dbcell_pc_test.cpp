@@ -1,5 +1,5 @@
 // The preconditioners on a dbcell, against the same on its AIJ copy and against dense algebra.
-#include "matrix/operator.hpp"
+#include "patches/gather.hpp"
 #include "support/boxes.hpp"
 #include "support/broken.hpp"
 #include "support/cell_grid.hpp"
@@ -98,15 +98,34 @@ TEST(OnADBCell, SoDoCombinationsWhoseCoarseOperatorComesFromTheirWeights)
 {
   const Handle<Mat> matrix = Simplices(2, 14, 4, 1).assemble({.mass = 1}, MATDBCELL);
   EXPECT_FALSE(block_sum_of(matrix)->blocks.bases().empty());
-  expect_like_aij(matrix);
+  expect_like_aij(matrix, "-pc_dbpatch_database_type none");
   expect_galerkin(make_pc(matrix, combo), matrix);
+  // In parallel, the means may come from another sample than with AIJ.
   const Handle<Mat> tetrahedra = Simplices(3, 5, 3).assemble({}, MATDBCELL);
-  // The ranks have other cells than with AIJ, and so learn other means.
   const Handle<PC> pc = make_pc(tetrahedra, combo);
   const Handle<Vec> solution = random_vector(tetrahedra);
   EXPECT_TRUE(is_solved(solve_for(pc, solution),
                         solve_for(make_pc(converted(tetrahedra, MATAIJ), combo), solution).iterations + 3));
   EXPECT_TRUE(mentions(view_of(pc), {" means for "}));
+}
+
+TEST(OnADBCell, SomeRowsOfAPatchAreThoseOfAIJ)
+{
+  const Handle<Mat> matrix = Simplices(2, 10, 4, 1).assemble({.convection = 2, .fixed = nowhere}, MATDBCELL);
+  const Handle<Vec> factors = random_vector(matrix);
+  check(MatDiagonalScale(matrix, nullptr, factors));
+  const Handle<Mat> aij = converted(matrix, MATAIJ);
+  const Operator ours(matrix), theirs(aij);
+  Gather blocks(ours, ours.halo), rows(theirs, ours.halo);
+  const BlockList &cells = block_sum_of(matrix)->blocks;
+  const std::vector<PetscReal> ones(15, 1);
+  for (std::size_t k = 0; k < cells.size(); ++k) {
+    const std::array some{static_cast<Place>(k % 7), static_cast<Place>(7 + k % 8)};
+    Square read(ones.size()), wanted(ones.size());
+    blocks.read(cells.columns[k], ones, read, some);
+    rows.read(cells.columns[k], ones, wanted, some);
+    EXPECT_LE(difference(read.values, wanted.values), 1e-13);
+  }
 }
 
 TEST(OnADBCell, BlocksThatWereSummedStillShowTheirCells)
