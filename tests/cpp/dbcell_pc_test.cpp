@@ -98,9 +98,9 @@ TEST(OnADBCell, SoDoCombinationsWhoseCoarseOperatorComesFromTheirWeights)
 {
   const Handle<Mat> matrix = Simplices(2, 14, 4, 1).assemble({.mass = 1}, MATDBCELL);
   EXPECT_FALSE(block_sum_of(matrix)->blocks.bases().empty());
-  expect_like_aij(matrix, "-pc_dbpatch_database_type none");
+  // The cells come in another order than from AIJ's pattern, which changes the samples of the table and the means.
+  expect_like_aij(matrix, "-pc_dbpatch_database_type none -pc_dbcoarse_smooth_steps 3");
   expect_galerkin(make_pc(matrix, combo), matrix);
-  // In parallel, the means may come from another sample than with AIJ.
   const Handle<Mat> tetrahedra = Simplices(3, 5, 3).assemble({}, MATDBCELL);
   const Handle<PC> pc = make_pc(tetrahedra, combo);
   const Handle<Vec> solution = random_vector(tetrahedra);
