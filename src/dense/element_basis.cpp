@@ -89,7 +89,7 @@ DBPATCH_VECTORIZED void ElementBasis::row(const PetscScalar *weights, std::size_
     const Pair &own = pair(component_of[i], b);
     const PetscScalar *values = values_.data() + own.start + slots_[i] * own.row_length;
     const auto write = [&](std::size_t j, const Chunk &sums) {
-      if (components_ == 1) std::memcpy(to + j, &sums, sizeof(sums));
+      if (components_ == 1) std::memcpy(static_cast<void *>(to + j), &sums, sizeof(sums));
       else
         for (std::size_t c = 0; c < std::min(chunk, columns.size() - j); ++c) to[columns[j + c]] = sums[c];
     };

@@ -100,7 +100,8 @@ bool Compressor::add(std::span<const PetscInt> rows, std::span<const PetscInt> c
   kind.credit = std::clamp(kind.credit + (is_novel ? -1 : multiple_credit), -1.0, static_cast<double>(kind.sample));
   if (!is_novel || sharing.max_rank == 0) return true;
   is_copied_[found->element] = false;
-  kind.novel.push_back({size() - 1, fits_first ? kind.given : 0});
+  Novel &novel = kind.novel.emplace_back(Novel{size() - 1, fits_first ? kind.given : 0, 0});
+  for (std::size_t i = 0; i < block.n; ++i) novel.zeros += block(i, i) == 0.0 ? 1 : 0;
   if (++kind.unseen >= kind.wait && kind.credit <= 0) learn(kind);
   return true;
 }
@@ -109,10 +110,10 @@ void Compressor::combine(Kind &kind)
 {
   std::size_t kept = 0;
   for (std::size_t t = 0, first_unseen = kind.novel.size() - kind.unseen; t < kind.novel.size(); ++t) {
-    const auto [k, tried] = kind.novel[t];
+    const auto [k, tried, zeros] = kind.novel[t];
     const std::uint32_t own = blocks_.element_of[k];
     const auto *element = tried < kind.given ? fit(kind, dictionary.elements[own]->matrix()) : nullptr;
-    if (!element) kind.novel[kept++] = {k, kind.given};
+    if (!element) kind.novel[kept++] = {k, kind.given, zeros};
     else if (t >= first_unseen) --kind.unseen;
     // The copies of a block have used up their tolerance.
     if (!element || is_copied_[own]) continue;
@@ -126,10 +127,14 @@ void Compressor::learn(Kind &kind)
 {
   combine(kind);
   if (kind.unseen < least_sampled_blocks) return;
+  // Blocks with Dirichlet rows would give a basis that serves no others, and a code may add many of them first.
+  const std::size_t fewest = std::ranges::min(kind.novel, {}, &Novel::zeros).zeros;
   std::vector<const Element *> sample;
-  for (const Novel &one : std::span(kind.novel).last(std::min(kind.sample, kind.novel.size())))
-    sample.push_back(dictionary.elements[blocks_.element_of[one.block]].get());
+  for (std::size_t t = kind.novel.size(); t-- > 0 && sample.size() < kind.sample;)
+    if (kind.novel[t].zeros == fewest)
+      sample.push_back(dictionary.elements[blocks_.element_of[kind.novel[t].block]].get());
   kind.unseen = 0;
+  if (sample.size() < least_sampled_blocks) return;
   kind.wait = std::min(2 * kind.wait, longest_wait * kind.sample);
   if (std::shared_ptr<const ElementBasis> basis = learn_basis(sample, sharing_)) {
     give(kind, std::move(basis));

@@ -44,6 +44,7 @@ private:
   struct Novel {
     std::size_t block;
     std::size_t tried; ///< How many bases its size had been given when it last failed to fit.
+    std::size_t zeros; ///< On its diagonal.
   };
   /// All that concerns the blocks of one size.
   struct Kind {

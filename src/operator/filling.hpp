@@ -1,8 +1,7 @@
 // The values that a dbcell matrix has been given since its last assembly, in global indices.
 //
-// Each block that is added is compressed at once, so only its indices and its weights are kept. All
-// else is kept as single values. At an assembly, each rank gets a copy of every block that has one of its rows, and an
-// element matrix or a basis travels once to each rank that needs it.
+// Each block that is added is compressed at once, so only its indices and its weights are kept. All else is kept as
+// single values. At an assembly, each rank gets a copy of every block that has one of its rows (sending.hpp).
 #pragma once
 
 #include "operator/compressor.hpp"
@@ -28,7 +27,7 @@ public:
   bool is_empty() const { return compressor.size() == 0 && added.empty() && inserted.empty(); }
 
   /// Collective. Gives a copy of each block to every rank that owns one of its rows, and each value to its owner.
-  /// It then sets blocks.
+  /// The blocks then leave the compressor.
   void send_to_owners(Mat matrix);
 
   Compressor compressor;

@@ -156,19 +156,19 @@ const ElementBasis *BlockGather::find_block(std::span<const PetscInt> unknowns, 
   const auto holder_count = [&](PetscInt i) { return i < halo_.owned ? holders_.of(i).size() : SIZE_MAX; };
   const PetscInt innermost = std::ranges::min(unknowns, {}, holder_count);
   if (innermost >= halo_.owned || is_crowded(innermost)) return nullptr;
-  const ElementBasis *found = nullptr;
-  for (Place place = 0; const PetscInt i : unknowns) places_[i] = ++place;
-  for (const auto [k, place] : holders_.of(innermost)) {
-    if (found || !blocks.element(k).basis) continue;
+  for (const auto [k, row] : holders_.of(innermost)) {
+    if (!blocks.element(k).basis) continue;
     positions.resize(blocks.columns[k].size());
-    // A column that the cell lacks has the place 0, and so becomes vacant.
-    std::ranges::transform(blocks.columns[k], positions.begin(),
-                           [&](PetscInt j) { return static_cast<Place>((j < 0 ? 0 : place_of(j)) - 1); });
+    for (Place place = 0; const PetscInt i : unknowns) places_[i] = ++place;
+    // A column that the cell lacks, or that comes a second time, has the place 0 and so becomes vacant.
+    std::ranges::transform(blocks.columns[k], positions.begin(), [&](PetscInt j) {
+      return static_cast<Place>((j < 0 ? 0 : std::exchange(places_[unknown_of(j)], 0)) - 1);
+    });
+    for (const PetscInt i : unknowns) places_[i] = 0;
     if (positions.size() - std::ranges::count(positions, vacant) == unknowns.size())
-      found = blocks.element(k).basis.get();
+      return blocks.element(k).basis.get();
   }
-  for (const PetscInt i : unknowns) places_[i] = 0;
-  return found;
+  return nullptr;
 }
 
 std::optional<std::uint64_t> BlockGather::recipe(std::span<const PetscInt> unknowns, std::span<const PetscReal> factors)

@@ -24,7 +24,7 @@ public:
   void read(std::span<const PetscInt> unknowns, std::span<const PetscReal> factors, Square &patch,
             std::span<const Place> rows = {});
 
-  /// The basis of a block that is a combination and has just these unknowns, or NULL. positions gets that of each of
+  /// The basis of a block that is a combination and has all these unknowns, or NULL. positions gets that of each of
   /// the block's places among them, or vacant.
   const ElementBasis *find_block(std::span<const PetscInt> unknowns, std::vector<Place> &positions);
 

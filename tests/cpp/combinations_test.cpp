@@ -170,6 +170,20 @@ TEST(Combinations, TheBlocksAreNeverAllHeld)
   EXPECT_EQ(compressor.take().elements.size(), 2U);
 }
 
+TEST(Combinations, FewBlocksWithoutDirichletRowsAreEnough)
+{
+  constexpr std::size_t count = 1000, n = Chain::n;
+  Compressor compressor;
+  for (std::size_t k = 0; k < count; ++k) {
+    Values values = Chain::combination(k, 2);
+    for (std::size_t j = 0, i = k % 3; j < n && k % 40 > 0; ++j) values[i * n + j] = values[j * n + i] = 0;
+    compressor.add(Chain::unknowns(k), Chain::unknowns(k), {n, values.data()}, {});
+  }
+  const BlockList blocks = compressor.take();
+  EXPECT_EQ(blocks.bases().size(), 1U);
+  EXPECT_EQ(blocks.elements.size(), 4U);
+}
+
 TEST(Combinations, ANewAssemblyStartsFromTheLastBasis)
 {
   const Chain chain(Chain::of_rank(3));

@@ -80,7 +80,7 @@ def test_edges_between_eliminated_vertices_are_not_taken_for_components(assemble
 
 
 @pytest.mark.parametrize("assemble, memory", [
-    (lambda part: fem.poisson(part, 3), 0.15), (lambda part: fem.elasticity(part, 2, 1.5), 0.25)])
+    (lambda part: fem.poisson(part, 3, fem.left_side), 0.15), (lambda part: fem.elasticity(part, 2, 1.5), 0.25)])
 def test_a_dbcell_keeps_the_cells_as_combinations(part, assemble, memory):
     problem = assemble(part)
     ours = fem.as_dbcell(problem)
