@@ -78,7 +78,7 @@ struct TileSide {
   void for_slots(PetscInt owned, Visit &&visit) const
   {
     using Unsigned = std::make_unsigned_t<PetscInt>;
-    if (members.exceptions.empty()) walk(std::identity(), visit);
+    if (members.are_owned) walk(std::identity(), visit);
     else if (owned > 0)
       walk([=](PetscInt i) { return static_cast<Unsigned>(i) < static_cast<Unsigned>(owned) ? i : 0; }, visit);
   }
@@ -101,15 +101,12 @@ struct TileSide {
   }
 
   /// Calls visit(position in the tile, unknown) for each exception. The unknown is -1 if it does not count.
-  template <class Value, class Visit>
-  void for_exceptions(const LocalVector<Value> &x, Visit &&visit) const
+  template <class Visit>
+  void for_exceptions(Visit &&visit) const
   {
-    for (const auto [slot, lane] : members.exceptions) {
-      const Element &element = blocks.element(members.first + lane);
-      const PetscInt i = indices[lane * places.size() + places[slot]];
-      const bool is_blank = is_rows ? element.has_blank_row(places[slot]) : element.has_blank_column(places[slot]);
-      visit(slot * width + lane, is_blank || i < 0 || i >= x.size || x.scaling.is_zeroed(i) ? -1 : i);
-    }
+    for (const auto [slot, lane, drops_row, drops_column] : members.exceptions)
+      visit(slot * width + lane,
+            (is_rows ? drops_row : drops_column) ? -1 : indices[lane * places.size() + places[slot]]);
   }
 
   void scale(const Scaling &scaling, PetscInt size, PetscScalar *values) const
@@ -127,14 +124,14 @@ struct TileSide {
               [in, from = x.values]<std::size_t count>(std::size_t at, const std::array<PetscInt, count> &unknowns) {
                 copy_at_once<count>(in + at, [&](std::size_t p) { return from[unknowns[p]]; });
               });
-    for_exceptions(x, [&](std::size_t at, PetscInt i) { in[at] = i < 0 ? 0.0 : x[i]; });
+    for_exceptions([&](std::size_t at, PetscInt i) { in[at] = i < 0 ? 0.0 : x[i]; });
     scale(x.scaling, x.size, in);
   }
 
   void scatter(PetscScalar *out, const LocalVector<PetscScalar> &y) const
   {
     scale(y.scaling, y.size, out);
-    for_exceptions(y, [&](std::size_t at, PetscInt i) {
+    for_exceptions([&](std::size_t at, PetscInt i) {
       if (const PetscScalar value = std::exchange(out[at], 0); i >= 0) y[i] += value;
     });
     for_slots(y.owned, [out, to = y.values](std::size_t at, const auto &unknowns) {

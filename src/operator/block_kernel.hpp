@@ -26,13 +26,16 @@ struct LocalVector {
 
 /// A place of a tile whose row or column is not simply an owned unknown: it is left out, a ghost, zeroed or blank.
 struct Exception {
-  Place slot, lane;
+  Place slot;
+  std::uint8_t lane;
+  bool drops_row : 1, drops_column : 1; ///< Otherwise it is a ghost, or owned after all.
 };
 
 /// The successive blocks of one tile.
 struct Members {
   std::size_t first, count;
   std::span<const Exception> exceptions;
+  bool are_owned; ///< All their indices, even those of the exceptions.
 };
 
 class BlockKernel

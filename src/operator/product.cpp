@@ -44,22 +44,27 @@ Product::Product(const BlockSum &sum) : kernel(sum.blocks), sum_(sum), exchange_
 
 void Product::add_group(const Members &members)
 {
-  const auto is_plain = [](PetscInt i, PetscInt owned, const Scaling &scaling) {
-    return 0 <= i && i < owned && !scaling.is_zeroed(i);
+  const auto is_dropped = [](PetscInt i, PetscInt size, const Scaling &scaling) {
+    return i < 0 || i >= size || scaling.is_zeroed(i);
   };
   const std::size_t before = exceptions_.size();
   const std::span<const Place> places = kernel.places(members);
+  bool are_owned = true;
   for (std::size_t lane = 0; lane < members.count; ++lane) {
     const Element &element = sum_.blocks.element(members.first + lane);
     const auto rows = sum_.blocks.rows(members.first + lane), columns = sum_.blocks.columns[members.first + lane];
-    for (std::size_t slot = 0; slot < places.size(); ++slot)
-      if (const Place i = places[slot]; !is_plain(rows[i], sum_.row_count, sum_.left) || element.has_blank_row(i) ||
-                                        !is_plain(columns[i], sum_.halo.owned, sum_.right) ||
-                                        element.has_blank_column(i))
-        exceptions_.push_back({static_cast<Place>(slot), static_cast<Place>(lane)});
+    for (std::size_t slot = 0; slot < places.size(); ++slot) {
+      const Place i = places[slot];
+      const bool is_owned = sum_.owns(rows[i]) && 0 <= columns[i] && columns[i] < sum_.halo.owned;
+      const Exception one{static_cast<Place>(slot), static_cast<std::uint8_t>(lane),
+                          element.has_blank_row(i) || is_dropped(rows[i], sum_.row_count, sum_.left),
+                          element.has_blank_column(i) || is_dropped(columns[i], sum_.halo.size(), sum_.right)};
+      if (!is_owned || one.drops_row || one.drops_column) exceptions_.push_back(one);
+      are_owned = are_owned && is_owned;
+    }
   }
   groups_.push_back(
-      {static_cast<std::uint32_t>(members.count), static_cast<std::uint32_t>(exceptions_.size() - before)});
+      {static_cast<std::uint32_t>(members.count), static_cast<std::uint32_t>(exceptions_.size() - before), are_owned});
   flops_ += static_cast<double>(members.count) * kernel.flops(members.first);
 }
 
@@ -68,7 +73,7 @@ void Product::for_groups(Visit &&visit) const
 {
   const Exception *exceptions = exceptions_.data();
   for (std::size_t done = 0; const Group group : groups_) {
-    visit(Members{done, group.count, {exceptions, group.exceptions}});
+    visit(Members{done, group.count, {exceptions, group.exceptions}, group.are_owned});
     done += group.count;
     exceptions += group.exceptions;
   }

@@ -30,7 +30,8 @@ public:
 private:
   /// The numbers of the blocks of a tile and of its exceptions.
   struct Group {
-    std::uint32_t count : 8, exceptions : 24;
+    std::uint32_t count : 8, exceptions : 23;
+    bool are_owned : 1;
   };
 
   void add_group(const Members &members);

@@ -156,13 +156,13 @@ TEST(Kernel, EachMultipliesTheBlocksOfADBCellAsTheirValuesDo)
         Values y(size), wanted(size);
         // Each tile is cut short in turn, to have every width.
         for (std::size_t first = 0, turn = 0; first < sum.blocks.size(); ++turn) {
-          Members members{first, 1 + turn * 5 % blocks.tile_size(first), {}};
+          Members members{first, 1 + turn * 5 % blocks.tile_size(first), {}, turn % 2 == 0};
           std::vector<Exception> blanks;
-          for (Place lane = 0; lane < members.count; ++lane, ++first) {
+          for (std::uint8_t lane = 0; lane < members.count; ++lane, ++first) {
             const Square values = sum.blocks.values(first).whole();
             const auto unknowns = sum.blocks.columns[first];
             for (Place slot = 0; const Place i : blocks.places(members)) {
-              if (sum.blocks.element(first).has_blank_row(i)) blanks.push_back({slot, lane});
+              if (sum.blocks.element(first).has_blank_row(i)) blanks.push_back({slot, lane, true, true});
               ++slot;
               for (std::size_t j = 0; j < values.n; ++j)
                 wanted[unknowns[i]] += (transpose ? values(j, i) : values(i, j)) * x[unknowns[j]];
