@@ -98,9 +98,9 @@ Square Element::matrix() const
 const PetscScalar *Combination::row(std::size_t i, std::vector<PetscScalar> &work) const
 {
   const std::size_t n = element.n;
-  if (work.size() < n + ElementBasis::chunk) work.resize(n + ElementBasis::chunk);
+  if (work.size() < n) work.resize(n);
   if (element.basis) {
-    element.basis->row(weights, i, work.data());
+    element.basis->row(weights, static_cast<Place>(i), work.data());
     for (std::size_t j = 0; j < n && !element.blanks.empty(); ++j)
       if (element.has_blank_row(i) || element.has_blank_column(j)) work[j] = 0;
   } else if (element.storage.triangle) {

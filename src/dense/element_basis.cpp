@@ -2,47 +2,26 @@
 
 #include "base/simd.hpp"
 
-#include <array>
-#include <cstring>
-
 namespace dbpatch
 {
 namespace
 {
 
 #if defined(PETSC_USE_COMPLEX)
-using Chunk = std::array<PetscScalar, ElementBasis::chunk>;
-
-void add_chunk(PetscScalar weight, const PetscScalar *values, Chunk &sums)
+PetscScalar dot(const PetscScalar *a, const PetscScalar *b, std::size_t length)
 {
-  for (PetscScalar &sum : sums) sum += weight * *values++;
+  return std::inner_product(a, a + length, b, PetscScalar(0));
 }
 #else
-using Chunk = PetscReal __attribute__((vector_size(ElementBasis::chunk * sizeof(PetscReal))));
-
-void add_chunk(PetscScalar weight, const PetscScalar *values, Chunk &sums)
+PetscScalar dot(const PetscScalar *a, const PetscScalar *b, std::size_t length)
 {
-  Chunk loaded;
-  std::memcpy(&loaded, values, sizeof(loaded));
-  sums += weight * loaded;
+  using Two = PetscReal __attribute__((vector_size(2 * sizeof(PetscReal)), aligned(alignof(PetscReal)), may_alias));
+  Two sums{length % 2 == 0 ? 0 : a[length - 1] * b[length - 1], 0};
+  for (std::size_t m = 0; m < length / 2; ++m)
+    sums += reinterpret_cast<const Two *>(a)[m] * reinterpret_cast<const Two *>(b)[m];
+  return sums[0] + sums[1];
 }
 #endif
-
-/// Calls write(column, sums) for some chunks of a row, from that of the given column on. Several at once hide the
-/// latency of each sum.
-template <std::size_t count, class Write>
-void combine_chunks(std::span<const PetscScalar> weights, const PetscScalar *row, std::size_t first, Write &&write)
-{
-  constexpr std::size_t chunk = ElementBasis::chunk;
-  Chunk sums[count];
-#pragma GCC unroll 3
-  for (std::size_t c = 0; c < count; ++c) sums[c] = Chunk{};
-  for (std::size_t t = 0; t < weights.size(); ++t)
-    for (std::size_t c = 0; c < count; ++c)
-      add_chunk(weights[t], row + (first + c * chunk) * weights.size() + t * chunk, sums[c]);
-#pragma GCC unroll 3
-  for (std::size_t c = 0; c < count; ++c) write(first + c * chunk, sums[c]);
-}
 
 } // namespace
 
@@ -50,13 +29,12 @@ ElementBasis::ElementBasis(std::span<const Square> matrices, std::vector<Place> 
                            std::vector<Permutation> all_mirrors)
     : n(components.size()), rank(matrices.size()), component_of(std::move(components)),
       places(group_by(component_of, std::ranges::max(component_of) + 1)), mirrors(std::move(all_mirrors)),
-      components_(places.size()), slots_(n)
+      components_(places.size()), all_(n)
 {
-  for (std::size_t a = 0; a < places.size(); ++a)
-    for (Place slot = 0; const Place i : places[a]) slots_[i] = slot++;
+  std::iota(all_.begin(), all_.end(), 0);
   for (std::size_t a = 0; a < places.size(); ++a)
     for (std::size_t b = 0; b < places.size(); ++b) {
-      Pair &own = pairs_.emplace_back(Pair{.start = values_.size()});
+      Pair &own = pairs_.emplace_back();
       for (std::size_t r = 0; r < rank; ++r) {
         const auto has_values = [&](Place i) {
           return std::ranges::any_of(places[b], [&](Place j) { return matrices[r](i, j) != 0.0; });
@@ -65,13 +43,19 @@ ElementBasis::ElementBasis(std::span<const Square> matrices, std::vector<Place> 
         own.first = own.count == 0 ? r : own.first;
         own.count = r + 1 - own.first;
       }
-      own.row_length = (places[b].size() + chunk - 1) / chunk * chunk * own.count;
-      values_.resize(own.start + places[a].size() * own.row_length);
-      for (std::size_t t = 0; t < own.count; ++t)
-        for (const Place i : places[a])
-          for (const Place j : places[b]) values_[position(own, i, j) + t * chunk] = matrices[own.first + t](i, j);
+      widest_ = std::max(widest_, own.count);
     }
-  values_.shrink_to_fit();
+  values_.reserve(n * n * widest_);
+  firsts_.reserve(n * n);
+  for (std::size_t i = 0; i < n; ++i)
+    for (std::size_t j = 0; j < n; ++j) {
+      const std::size_t first = std::min(pair(component_of[i], component_of[j]).first, rank - widest_);
+      firsts_.push_back(static_cast<Place>(first));
+      for (const Square &matrix : matrices.subspan(first, widest_)) {
+        values_.push_back(matrix(i, j));
+        is_symmetric_ = is_symmetric_ && matrix(i, j) == matrix(j, i);
+      }
+    }
 }
 
 std::size_t ElementBasis::products() const
@@ -82,23 +66,34 @@ std::size_t ElementBasis::products() const
   return count;
 }
 
-DBPATCH_VECTORIZED void ElementBasis::row(const PetscScalar *weights, std::size_t i, PetscScalar *to) const
+template <std::size_t width>
+void ElementBasis::read_with(const PetscScalar *weights, std::span<const Place> rows, std::span<const Place> columns,
+                             PetscScalar *to) const
 {
-  for (std::size_t b = 0; b < components_; ++b) {
-    const std::span<const Place> columns = places[b];
-    const Pair &own = pair(component_of[i], b);
-    const PetscScalar *values = values_.data() + own.start + slots_[i] * own.row_length;
-    const auto write = [&](std::size_t j, const Chunk &sums) {
-      if (components_ == 1) std::memcpy(static_cast<void *>(to + j), &sums, sizeof(sums));
-      else
-        for (std::size_t c = 0; c < std::min(chunk, columns.size() - j); ++c) to[columns[j + c]] = sums[c];
-    };
-    const std::span own_weights(weights + own.first, own.count);
-    std::size_t j = 0;
-    for (; j + 2 * chunk < columns.size(); j += 3 * chunk) combine_chunks<3>(own_weights, values, j, write);
-    if (j + chunk < columns.size()) combine_chunks<2>(own_weights, values, j, write);
-    else if (j < columns.size()) combine_chunks<1>(own_weights, values, j, write);
+  const std::size_t count = columns.size(), length = width > 0 ? width : widest_;
+  const bool mirrors_itself = is_symmetric_ && rows.data() == columns.data() && rows.size() == count;
+  for (std::size_t r = 0; r < rows.size(); ++r) {
+    const PetscScalar *values = values_.data() + rows[r] * n * length;
+    const Place *firsts = &firsts_[rows[r] * n];
+    for (std::size_t t = 0; t < (mirrors_itself ? r + 1 : count); ++t) {
+      const PetscScalar *own = values + columns[t] * length, *factors = weights + firsts[columns[t]];
+      PetscScalar sum = 0;
+      sum = dot(factors, own, length);
+      to[r * count + t] = sum;
+      if (mirrors_itself) to[t * count + r] = sum;
+    }
   }
+}
+
+DBPATCH_VECTORIZED void ElementBasis::read(const PetscScalar *weights, std::span<const Place> rows,
+                                           std::span<const Place> columns, PetscScalar *to) const
+{
+  // The usual widths have their loops unrolled.
+  const auto try_widths = [&]<std::size_t... widths>(std::index_sequence<widths...>)
+  {
+    return ((widest_ == widths && (read_with<widths>(weights, rows, columns, to), true)) || ...);
+  };
+  if (!try_widths(std::index_sequence<3, 4, 6, 7, 9, 10>())) read_with<0>(weights, rows, columns, to);
 }
 
 Square ElementBasis::matrix(std::size_t r) const
@@ -111,7 +106,7 @@ Square ElementBasis::matrix(std::size_t r) const
 
 std::size_t ElementBasis::bytes() const
 {
-  return sizeof(*this) + places.bytes() + bytes_of(component_of, slots_, pairs_, values_) +
+  return sizeof(*this) + places.bytes() + bytes_of(component_of, pairs_, all_, values_, firsts_) +
          mirrors.size() * n * sizeof(Place);
 }
 

@@ -25,13 +25,18 @@ constexpr unsigned recipe_dropped_bits = 12;
 
 } // namespace
 
-BlockGather::BlockGather(const Holders &holders, const Halo &halo)
-    : holders_(holders), halo_(halo), places_(halo.size() + 1), overlap_of_(holders.sum.blocks.size(), -1)
+BlockGather::BlockGather(const Operator &op, const Halo &halo)
+    : holders_(*op.holders), diagonal_(op.diagonal), halo_(halo), places_(halo.size() + 1),
+      overlap_of_(holders_.sum.blocks.size())
 {
-  for (const PetscInt ghost : holders.sum.halo.ghosts) ghosts_.push_back(halo.local(ghost));
+  for (const PetscInt ghost : holders_.sum.halo.ghosts) ghosts_.push_back(halo.local(ghost));
   ghost_scaling_.resize(halo.ghosts.size() + 1);
   for (std::size_t g = 0; g < ghosts_.size(); ++g)
-    ghost_scaling_[ghosts_[g] - halo.owned] = holders.sum.right[halo.owned + g];
+    ghost_scaling_[ghosts_[g] - halo.owned] = holders_.sum.right[halo.owned + g];
+  for (const auto &element : holders_.sum.blocks.elements) stride_ = std::max<std::size_t>(stride_, element->n);
+  columns_in_block_.resize(stride_);
+  columns_in_patch_.resize(stride_);
+  column_factors_.resize(stride_);
 }
 
 auto BlockGather::meet(std::span<const PetscInt> unknowns, std::span<const Place> rows)
@@ -46,69 +51,75 @@ auto BlockGather::meet(std::span<const PetscInt> unknowns, std::span<const Place
       has_all_rows_ = false;
       continue;
     }
-    for (const auto [k, place] : holders_.of(unknowns[i])) {
-      if (overlap_of_[k] < 0) {
-        if (met_ == overlaps_.size()) overlaps_.emplace_back();
-        overlaps_[met_].block = k;
-        overlap_of_[k] = static_cast<std::int32_t>(met_++);
-      }
-      overlaps_[overlap_of_[k]].in_block.push_back(static_cast<Place>(place));
-      overlaps_[overlap_of_[k]].in_patch.push_back(static_cast<Place>(i));
+    if (const std::size_t most = overlaps_ + holders_.of(unknowns[i]).size(); most > met_.size()) {
+      met_.resize(most);
+      in_block_.resize(most * stride_);
+      in_patch_.resize(most * stride_);
     }
+    // Whether a block has been met is as good as random, so there is no branch on it.
+    auto overlaps = static_cast<std::uint32_t>(overlaps_);
+    for (const auto [k, place] : holders_.of(unknowns[i])) {
+      const std::uint32_t is_new = overlap_of_[k] == 0 ? 1 : 0;
+      overlaps += is_new;
+      const std::size_t o = (overlap_of_[k] += is_new * overlaps) - 1, at = o * stride_ + met_[o].count++;
+      met_[o].block = static_cast<std::uint32_t>(k);
+      in_block_[at] = static_cast<Place>(place);
+      in_patch_[at] = static_cast<Place>(i);
+    }
+    overlaps_ = overlaps;
   }
   return Finally([this, unknowns] {
     for (const PetscInt unknown : unknowns)
       if (unknown >= 0) places_[unknown] = 0;
-    for (Overlap &overlap : std::span(overlaps_).first(std::exchange(met_, 0))) {
-      overlap_of_[overlap.block] = -1;
-      overlap.in_block.clear();
-      overlap.in_patch.clear();
-    }
+    for (Met &one : std::span(met_).first(std::exchange(overlaps_, 0))) overlap_of_[one.block] = one.count = 0;
   });
 }
 
-const BlockGather::Overlap &BlockGather::columns_of(const Overlap &rows)
+BlockGather::Overlap BlockGather::columns_of(const Overlap &rows)
 {
   if (is_plain(rows)) return rows;
   const auto columns = holders_.sum.blocks.columns[rows.block];
-  // Which columns the patch has is as good as random, so they are listed without a branch.
-  columns_.in_block.resize(columns.size());
-  columns_.in_patch.resize(columns.size());
+  // Which columns the patch has is as good as random too.
   std::size_t count = 0;
   for (std::size_t j = 0; j < columns.size(); ++j) {
     const Place place = columns[j] < 0 ? 0 : place_of(columns[j]);
-    columns_.in_block[count] = static_cast<Place>(j);
-    columns_.in_patch[count] = place - 1;
+    columns_in_block_[count] = static_cast<Place>(j);
+    columns_in_patch_[count] = place - 1;
     count += place > 0 ? 1 : 0;
   }
-  columns_.in_block.resize(count);
-  columns_.in_patch.resize(count);
-  return columns_;
+  return {rows.block, std::span(columns_in_block_).first(count), std::span(columns_in_patch_).first(count)};
 }
 
 void BlockGather::add_block(const Overlap &rows, Square &patch)
 {
   const Combination values = holders_.sum.blocks.values(rows.block);
-  const Overlap &columns = columns_of(rows);
-  const std::size_t count = columns.in_block.size();
-  const Place *sources = columns.in_block.data(), *targets = columns.in_patch.data();
-  // If most of the block is wanted, whole rows of it are read. If it also has the patch's order, they need no indices.
-  const bool is_large = (values.element.basis ? ElementBasis::chunk : 2) * count > values.element.n;
-  const bool in_place = is_large && columns.in_block == columns.in_patch;
-  if (in_place) {
-    column_factors_.assign(sources[count - 1] + 1, 0);
-    for (const Place j : columns.in_block) column_factors_[j] = right_[j];
+  const Element &element = values.element;
+  const auto [block, sources, targets] = columns_of(rows);
+  const std::size_t count = sources.size();
+  // If most of one matrix is wanted, whole rows of it are read. If it also has the patch's order, they need no indices.
+  const bool is_large = !element.basis && 2 * count > element.n,
+             in_place = is_large && std::ranges::equal(sources, targets);
+  const auto factors = std::span(column_factors_).first(in_place ? sources.back() + 1 : count);
+  if (in_place) std::ranges::fill(factors, 0);
+  for (std::size_t t = 0; t < count; ++t)
+    factors[in_place ? sources[t] : t] = element.has_blank_column(sources[t]) ? 0.0 : right_[targets[t]];
+  if (element.basis) {
+    part_.resize(std::max(part_.size(), rows.in_block.size() * count));
+    element.basis->read(values.weights, rows.in_block, sources, part_.data());
   }
   for (std::size_t r = 0; r < rows.in_block.size(); ++r) {
     const Place place = rows.in_block[r];
     const PetscScalar factor = left_[rows.in_patch[r]];
     PetscScalar *to = patch.row(rows.in_patch[r]);
-    if (in_place) add_in_place(factor, column_factors_, values.row(place, row_), to);
-    else if (is_large) {
-      const PetscScalar *from = values.row(place, row_);
-      for (std::size_t t = 0; t < count; ++t) to[targets[t]] += factor * from[sources[t]] * right_[targets[t]];
-    } else
-      for (std::size_t t = 0; t < count; ++t) to[targets[t]] += factor * values(place, sources[t]) * right_[targets[t]];
+    const PetscScalar *from = is_large ? values.row(place, row_) : nullptr;
+    if (element.has_blank_row(place)) continue;
+    if (in_place) add_in_place(factor, factors, from, to);
+    else if (is_large)
+      for (std::size_t t = 0; t < count; ++t) to[targets[t]] += factor * from[sources[t]] * factors[t];
+    else if (element.basis)
+      for (std::size_t t = 0; t < count; ++t) to[targets[t]] += factor * part_[r * count + t] * factors[t];
+    else
+      for (std::size_t t = 0; t < count; ++t) to[targets[t]] += factor * values(place, sources[t]) * factors[t];
   }
 }
 
@@ -147,7 +158,11 @@ void BlockGather::read(std::span<const PetscInt> unknowns, std::span<const Petsc
     for (std::size_t j = 0; j < unknowns.size(); ++j)
       if (const auto at = row.find(unknowns[j]); at != row.end()) patch(i, j) += factors[i] * at->second * factors[j];
   }
-  for (const Overlap &overlap : std::span(overlaps_).first(met_)) add_block(overlap, patch);
+  // Most of the blocks share only a vertex, and so add only to the diagonal, which is known.
+  for (std::size_t o = 0; o < overlaps_; ++o)
+    if (met_[o].count > 1 || !is_plain(overlap(o))) add_block(overlap(o), patch);
+  for (std::size_t i = 0; i < unknowns.size() && has_all_rows_; ++i)
+    if (unknowns[i] >= 0) patch(i, i) = factors[i] * diagonal_[unknowns[i]] * factors[i];
 }
 
 const ElementBasis *BlockGather::find_block(std::span<const PetscInt> unknowns, std::vector<Place> &positions)
@@ -175,14 +190,15 @@ std::optional<std::uint64_t> BlockGather::recipe(std::span<const PetscInt> unkno
 {
   const BlockSum &sum = holders_.sum;
   const auto meeting = meet(unknowns);
-  const auto overlaps = std::span(overlaps_).first(met_);
-  const auto is_multiple = [&](const Overlap &rows) { return is_plain(rows) && !sum.blocks.element(rows.block).basis; };
-  if (overlaps.empty() || !std::ranges::all_of(overlaps, is_multiple)) return std::nullopt;
+  for (std::size_t o = 0; o < overlaps_; ++o)
+    if (!is_plain(overlap(o)) || sum.blocks.element(met_[o].block).basis) return std::nullopt;
+  if (overlaps_ == 0) return std::nullopt;
   // A factor common to all the blocks cancels against the scaling.
-  const PetscReal unit = std::abs(sum.blocks.weights_of(overlaps.front().block)[0]), root = std::sqrt(unit);
+  const PetscReal unit = std::abs(sum.blocks.weights_of(met_.front().block)[0]), root = std::sqrt(unit);
   if (!std::isnormal(unit)) return std::nullopt;
   std::uint64_t hash = unknowns.size();
-  for (const Overlap &rows : overlaps) {
+  for (std::size_t o = 0; o < overlaps_; ++o) {
+    const Overlap rows = overlap(o);
     hash = mix_rounded(mix(hash, sum.blocks.element_of[rows.block]), sum.blocks.weights_of(rows.block)[0] / unit,
                        recipe_dropped_bits);
     for (std::size_t r = 0; r < rows.in_block.size(); ++r)

@@ -46,7 +46,7 @@ DBPATCH_VECTORIZED bool has_finite_sum(SquareView a, std::span<const Place> rows
 Gather::Gather(const Operator &op, const Halo &halo)
     : ghost_rows(op.rows, halo, GhostRows::Content::values), op_(op), halo_(halo), places_(halo.size() + 1)
 {
-  if (op.holders) blocks.emplace(*op.holders, halo);
+  if (op.holders) blocks.emplace(op, halo);
 }
 
 Gather::Positions Gather::positions_of(PetscInt row, std::span<const PetscInt> unknowns)

@@ -14,7 +14,7 @@ class ByBlocks final : public MaskedProduct
 public:
   ByBlocks(const Operator &op, const ProductRows &rows)
       : op_(op), rows_(rows), halo_(rows.classes.entities.halo),
-        product_(op, std::max(halo_.size(), rows.classes.components) + 1), gather_(*op.holders, halo_),
+        product_(op, std::max(halo_.size(), rows.classes.components) + 1), gather_(op, halo_),
         is_wanted_(product_.sum.blocks.size())
   {
     for (const std::size_t c : rows.chosen)
