@@ -16,7 +16,7 @@ tidy() {
 
 # All but clang-tidy, on the lines of $1. mypy follows imports, so it reads all the Python source if it reads any.
 lint_quickly() {
-  each '\.[ch](pp)?$' clang-format --dry-run -Werror <<<"$1"
+  each '\.([ch](pp)?|inl)$' clang-format --dry-run -Werror <<<"$1"
   each '^(dev|\.ci/run|.*\.sh)$' shellcheck -x <<<"$1"
   each '\.py$' flake8 <<<"$1"
   if grep -v '^tests/' <<<"$1" | grep -E '\.py$' >/dev/null; then

@@ -184,21 +184,22 @@ void BlockSum::clear()
 std::vector<PetscScalar> BlockSum::diagonal() const
 {
   std::vector<PetscScalar> values(row_count);
-  std::vector<char> seen(halo.size());
-  for (std::size_t k = 0; k < blocks.size(); ++k) {
+  std::vector<std::uint32_t> last_blocks(halo.size(), UINT32_MAX);
+  for (std::uint32_t k = 0; k < blocks.size(); ++k) {
     const auto rows = blocks.rows(k), columns = blocks.columns[k];
+    const Combination block = blocks.values(k);
     // Unless an index comes twice or the rows are others than the columns, a row meets its column at its own place.
-    bool is_plain = !blocks.has_own_rows(k) && first_row == halo.first;
-    for (const PetscInt j : columns) is_plain = (j < 0 || std::exchange(seen[j], 1) == 0) && is_plain;
+    bool is_plain = !blocks.has_own_rows(k) && first_row == halo.first && row_count == halo.owned;
+    for (const PetscInt j : columns) is_plain &= j < 0 || std::exchange(last_blocks[j], k) != k;
     for (std::size_t i = 0; i < rows.size(); ++i) {
       if (!owns(rows[i])) continue;
-      const PetscInt column = diagonal_column(rows[i]);
-      for (std::size_t j = is_plain ? i : 0; j < (is_plain ? i + 1 : columns.size()); ++j)
-        if (columns[j] == column) values[rows[i]] += left[rows[i]] * blocks.values(k)(i, j) * right[column];
+      if (is_plain) values[rows[i]] += block(i, i);
+      for (std::size_t j = 0; j < columns.size() && !is_plain; ++j)
+        if (columns[j] == diagonal_column(rows[i])) values[rows[i]] += block(i, j);
     }
-    for (const PetscInt j : columns)
-      if (j >= 0) seen[j] = 0;
   }
+  for (PetscInt row = 0; row < row_count; ++row)
+    if (values[row] != 0.0) values[row] = left[row] * values[row] * right[diagonal_column(row)];
   for (PetscInt row = 0; row < row_count; ++row)
     remainder.for_row(row, [&](PetscInt j, PetscScalar value) {
       if (j == diagonal_column(row)) values[row] += value;

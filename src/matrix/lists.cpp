@@ -1,7 +1,6 @@
 #include "matrix/lists.hpp"
 
 #include <algorithm>
-#include <numeric>
 
 namespace dbpatch
 {
@@ -75,13 +74,16 @@ Ragged<PetscInt> distinct_lists(Mat matrix, const Ragged<PetscInt> &lists)
   for (std::size_t k = 0; k < lists.size(); ++k) outgoing[owner(median(lists[k]))].push_back(lists[k]);
   const Ragged<PetscInt> mine = deliver_lists(comm_of(matrix), outgoing).lists;
 
-  std::vector<std::size_t> order(mine.size());
-  std::iota(order.begin(), order.end(), 0);
-  std::ranges::sort(order, [&](std::size_t a, std::size_t b) {
-    if (median(mine[a]) != median(mine[b])) return median(mine[a]) < median(mine[b]);
-    return std::ranges::lexicographical_compare(mine[a], mine[b]);
-  });
-  Ragged<PetscInt> distinct;
+  PetscInt first = 0, end = 0;
+  check(MatGetOwnershipRange(matrix, &first, &end));
+  std::vector<PetscInt> medians(mine.size());
+  for (std::size_t k = 0; k < mine.size(); ++k) medians[k] = median(mine[k]) - first;
+  Ragged<PetscInt> groups = group_by(medians, end - first), distinct;
+  distinct.data.reserve(mine.data.size());
+  for (std::size_t g = 0; g < groups.size(); ++g)
+    std::ranges::sort(groups[g],
+                      [&](PetscInt a, PetscInt b) { return std::ranges::lexicographical_compare(mine[a], mine[b]); });
+  const std::vector<PetscInt> &order = groups.data;
   for (std::size_t i = 0; i < order.size(); ++i)
     if (i == 0 || !std::ranges::equal(mine[order[i]], mine[order[i - 1]])) distinct.push_back(mine[order[i]]);
   return distinct;

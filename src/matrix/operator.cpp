@@ -178,11 +178,12 @@ void Operator::find_constrained_in_blocks(const std::vector<PetscReal> &sizes)
       alone = alone && (j == row || value == 0.0 || is_negligible(std::abs(value), sizes[row], sizes[j]));
     };
     sum.remainder.for_row(row, meet);
+    const PetscScalar factor = sum.left[row];
     for (const auto [block, place] : holders->of(row)) {
+      if (!alone || factor == 0.0) break;
       const auto columns = sum.blocks.columns[block];
       const Combination values = sum.blocks.values(block);
-      const PetscScalar factor = sum.left[row];
-      for (std::size_t j = 0; j < columns.size() && alone && factor != 0.0; ++j)
+      for (std::size_t j = 0; j < columns.size() && alone; ++j)
         if (columns[j] >= 0) meet(columns[j], factor * values(place, j) * sum.right[columns[j]]);
     }
     constrained[row] = alone ? 1 : 0;

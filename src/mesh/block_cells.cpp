@@ -1,5 +1,6 @@
 #include "mesh/block_cells.hpp"
 
+#include "base/simd.hpp"
 #include "matrix/lists.hpp"
 
 namespace dbpatch
@@ -14,14 +15,41 @@ constexpr PetscInt least_faces = 3;
 /// would take a few nested blocks for a sign of discontinuous elements.
 constexpr int faces_to_a_cell = 8;
 
+/// Puts each value after those that are smaller. Counting them takes no branch, and less time than reading a block.
+DBPATCH_VECTORIZED void place_in_order(std::span<const PetscInt> values, PetscInt *to)
+{
+  using Integers = PetscInt __attribute__((vector_size(lane_count * sizeof(PetscInt))));
+  for (std::size_t first = 0; first < values.size(); first += lane_count) {
+    Integers some{}, smaller{};
+#pragma GCC unroll 8
+    for (std::size_t p = 0; p < lane_count; ++p) some[p] = values[std::min(first + p, values.size() - 1)];
+    for (const PetscInt value : values) smaller -= value < some; // A comparison that holds gives -1.
+#pragma GCC unroll 8
+    for (std::size_t p = 0; p < lane_count; ++p) to[smaller[p]] = some[p];
+  }
+}
+
+/// Without its repeats, and not if it is empty.
+void append_sorted(std::span<const PetscInt> list, Ragged<PetscInt> &lists)
+{
+  if (list.empty()) return;
+  const auto added = lists.data.insert(lists.data.end(), list.size(), -1);
+  place_in_order(list, &*added);
+  lists.data.erase(std::remove(added, lists.data.end(), -1), lists.data.end());
+  lists.close();
+}
+
 /// Collective. For each of this rank's lists, the number of longer lists on any rank that contain it. This rank owns
 /// the median of each of its lists.
 std::vector<PetscInt> count_supersets(Mat matrix, const BlockSum &sum, const Ragged<PetscInt> &mine)
 {
   const Ragged<PetscInt> arrived = deliver_to_owners(matrix, mine).lists;
   const auto median = [&](std::size_t k) { return mine[k][mine[k].size() / 2] - sum.first_row; };
+  std::size_t longest = 0;
+  for (const Ragged<PetscInt> *lists : {&mine, &arrived})
+    for (std::size_t k = 0; k < lists->size(); ++k) longest = std::max(longest, (*lists)[k].size());
   std::vector<PetscInt> medians(mine.size()), counts(mine.size());
-  for (std::size_t k = 0; k < mine.size(); ++k) medians[k] = median(k);
+  for (std::size_t k = 0; k < mine.size(); ++k) medians[k] = mine[k].size() < longest ? median(k) : -1;
   const Ragged<PetscInt> at_row = group_by(medians, sum.row_count);
   for (const Ragged<PetscInt> *lists : {&mine, &arrived})
     for (std::size_t k = 0; k < lists->size(); ++k)
@@ -76,17 +104,16 @@ std::optional<Ragged<PetscInt>> cells_of_blocks(const Operator &op)
   if (!block_sum_of(matrix) || !block_sum_of(matrix)->holds_cells()) return std::nullopt;
   const BlockSum &sum = *block_sum_of(matrix);
   Ragged<PetscInt> lists;
+  lists.data.reserve(sum.blocks.columns.data.size() + sum.summed.data.size());
   std::vector<PetscInt> list;
-  const auto add_list = [&] {
-    sort_distinct(list);
-    if (!list.empty()) lists.push_back(list);
+  for (std::size_t k = 0; k < sum.blocks.size(); ++k) {
+    if (!sum.blocks.is_on_diagonal(k)) continue;
     list.clear();
-  };
-  for (std::size_t k = 0; k < sum.blocks.size(); add_list(), ++k)
-    for (const PetscInt j : sum.blocks.is_on_diagonal(k) ? sum.blocks.columns[k] : std::span<const PetscInt>())
+    for (const PetscInt j : sum.blocks.columns[k])
       if (j >= 0) list.push_back(sum.halo.global(j));
-  for (std::size_t k = 0; k < sum.summed.size(); add_list(), ++k)
-    list.assign(sum.summed[k].begin(), sum.summed[k].end());
+    append_sorted(list, lists);
+  }
+  for (std::size_t k = 0; k < sum.summed.size(); ++k) append_sorted(sum.summed[k], lists);
   lists = distinct_lists(matrix, lists);
   if (on_any_rank(sum.halo.comm, sum.loose_values > 0) && !cover_the_pattern(op, lists)) return std::nullopt;
 

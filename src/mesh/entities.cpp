@@ -4,6 +4,8 @@
 #include "matrix/lists.hpp"
 
 #include <algorithm>
+#include <bit>
+#include <limits>
 #include <set>
 
 namespace dbpatch
@@ -106,18 +108,27 @@ void Entities::split_by_cells()
 
 void Entities::find_above()
 {
-  std::vector<PetscInt> hits(size());
+  // Each candidate has a bit, and keeps it for as long as every cell holds it.
+  using Bits = std::uint64_t;
+  constexpr std::size_t at_once = std::numeric_limits<Bits>::digits;
+  std::vector<Bits> bits(size());
   above.offsets.reserve(size() + 1);
   for (PetscInt e = 0; e < size(); above.close(), ++e) {
     const auto mine = cells_of[e];
-    if (mine.empty()) continue;
-    const auto candidates = in_cell[mine.front()];
-    if (std::ranges::none_of(candidates, [&](PetscInt other) { return counts[other] > counts[e]; })) continue;
-    for (const PetscInt other : candidates) hits[other] = 1;
-    for (const PetscInt cell : mine.subspan(1))
-      for (const PetscInt other : in_cell[cell]) ++hits[other];
-    for (const PetscInt other : candidates)
-      if (hits[other] == std::ssize(mine) && counts[other] > counts[e]) above.data.push_back(other);
+    const auto all = mine.empty() ? std::span<PetscInt>() : in_cell[mine.front()];
+    for (std::size_t first = 0; first < all.size(); first += at_once) {
+      const auto candidates = all.subspan(first, std::min(at_once, all.size() - first));
+      Bits left = 0;
+      for (std::size_t c = 0; c < candidates.size(); ++c)
+        left |= bits[candidates[c]] = Bits{counts[candidates[c]] > counts[e]} << c;
+      for (std::size_t m = mine.size(); --m > 0 && left != 0;) {
+        Bits held = 0;
+        for (const PetscInt other : in_cell[mine[m]]) held |= bits[other];
+        left &= held;
+      }
+      for (const PetscInt other : candidates) bits[other] = 0;
+      for (; left != 0; left &= left - 1) above.data.push_back(candidates[std::countr_zero(left)]);
+    }
   }
 }
 

@@ -168,8 +168,10 @@ void BlockGather::read(std::span<const PetscInt> unknowns, std::span<const Petsc
 const ElementBasis *BlockGather::find_block(std::span<const PetscInt> unknowns, std::vector<Place> &positions)
 {
   const BlockList &blocks = holders_.sum.blocks;
+  // Any owned unknown leads to the block. One inside a cell or a facet does so soonest.
   const auto holder_count = [&](PetscInt i) { return i < halo_.owned ? holders_.of(i).size() : SIZE_MAX; };
-  const PetscInt innermost = std::ranges::min(unknowns, {}, holder_count);
+  const auto inner = std::ranges::find_if(unknowns, [&](PetscInt i) { return holder_count(i) <= 2; });
+  const PetscInt innermost = inner != unknowns.end() ? *inner : std::ranges::min(unknowns, {}, holder_count);
   if (innermost >= halo_.owned || is_crowded(innermost)) return nullptr;
   for (const auto [k, row] : holders_.of(innermost)) {
     if (!blocks.element(k).basis) continue;

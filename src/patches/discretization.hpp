@@ -18,7 +18,7 @@ public:
   Discretization(Mat matrix, Patches found) : cells(matrix, std::move(found)), matrix_(matrix) {}
 
   const Entities &entities() { return entities_ ? *entities_ : entities_.emplace(matrix_, cells); }
-  // The operator must live until drop_values().
+  // The operator must live until trim().
   const Balance &balance(const Operator &op) { return balance_ ? *balance_ : balance_.emplace(op, entities()); }
   const Components &components(const Operator &op)
   {
@@ -47,17 +47,14 @@ public:
     return *arrangement_;
   }
 
-  /// Frees what depends on the values.
-  void drop_values()
+  /// Frees the largest of what depends on the values.
+  void drop_balance() { balance_.reset(); }
+  /// Frees all of that, the entities and the arrangement. They are as large as the rest of the smoother, and a later
+  /// setup seldom reads them.
+  void trim()
   {
     components_.reset();
     balance_.reset();
-  }
-  /// Frees that, the entities and the arrangement. They are as large as the rest of the smoother, and a later setup
-  /// seldom reads them.
-  void trim()
-  {
-    drop_values();
     entities_.reset();
     arrangement_.reset();
     taken_out_ = std::vector<char>();

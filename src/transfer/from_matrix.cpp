@@ -159,7 +159,7 @@ CoarseSpace space_from_matrix(const Operator &op, Discretization &discretization
   for (PetscReal &sum : picks ? sums : std::span<PetscReal>()) sum = std::abs(sum - 1) < 0.5 ? sum : 0;
 
   // The values of P are the peak of the memory where there is no sparse matrix.
-  if (op.rows.blocks) discretization.drop_values();
+  if (op.rows.blocks) discretization.drop_balance();
   classes.finish(op.holders.get());
   LocalInterpolation p = pattern(classes);
   // At degree 2 nearly every unknown is a midpoint, which leaves little to minimize.
