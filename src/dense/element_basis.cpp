@@ -76,9 +76,7 @@ void ElementBasis::read_with(const PetscScalar *weights, std::span<const Place> 
     const PetscScalar *values = values_.data() + rows[r] * n * length;
     const Place *firsts = &firsts_[rows[r] * n];
     for (std::size_t t = 0; t < (mirrors_itself ? r + 1 : count); ++t) {
-      const PetscScalar *own = values + columns[t] * length, *factors = weights + firsts[columns[t]];
-      PetscScalar sum = 0;
-      sum = dot(factors, own, length);
+      const PetscScalar sum = dot(weights + firsts[columns[t]], values + columns[t] * length, length);
       to[r * count + t] = sum;
       if (mirrors_itself) to[t * count + r] = sum;
     }

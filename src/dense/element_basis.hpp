@@ -41,7 +41,8 @@ public:
     const PetscScalar *value = &values_[position * widest_];
     return std::inner_product(value, value + widest_, weights + firsts_[position], PetscScalar(0));
   }
-  /// Writes its values in some rows and columns, one row after the other.
+  /// Writes its values in some rows and columns, one row after the other. A symmetric basis takes half the time if
+  /// both are the same array.
   void read(const PetscScalar *weights, std::span<const Place> rows, std::span<const Place> columns,
             PetscScalar *to) const;
   /// Writes the n values of one of its rows.

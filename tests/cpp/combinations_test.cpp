@@ -69,6 +69,36 @@ public:
   Handle<Mat> ours, aij;
 };
 
+TEST(Combinations, APartIsThatOfTheWeightedSum)
+{
+  // Two components take turns. The first has that many matrices, their coupling has two, and the second has one.
+  constexpr std::size_t n = 7;
+  const std::vector<Place> components{0, 1, 0, 1, 0, 1, 0}, rows{5, 0, 2}, others{6, 1, 2, 3};
+  for (std::size_t widest = 1; widest <= 11; ++widest)
+    for (const bool is_symmetric : {false, true}) {
+      std::vector<Square> matrices(widest + 3, Square(n));
+      Values weights;
+      Square sum(n);
+      for (std::size_t r = 0; r < matrices.size(); ++r) {
+        weights.push_back(Chain::number(r, 0));
+        for (std::size_t at = 0, i = 0, j = 0; at < n * n; ++at, i = at / n, j = at % n) {
+          const int pair = r < widest ? 0 : r < widest + 2 ? 1 : 2;
+          const PetscScalar value = is_symmetric ? Chain::number(r, i + j, i * j) : Chain::number(r, i, j);
+          matrices[r](i, j) = components[i] + components[j] == pair ? value : 0.0;
+          sum(i, j) += weights[r] * matrices[r](i, j);
+        }
+      }
+      const ElementBasis basis(matrices, components, {});
+      for (const std::vector<Place> *columns : {&rows, &others}) {
+        Values wanted, part(rows.size() * columns->size());
+        for (const Place i : rows)
+          for (const Place j : *columns) wanted.push_back(sum(i, j));
+        basis.read(weights.data(), rows, *columns, part.data());
+        EXPECT_LT(difference(part, wanted), 1e-14) << widest;
+      }
+    }
+}
+
 TEST(Combinations, SimplicesHaveTheRankOfTheirEquation)
 {
   const Simplices triangles(2, 12, 4, 1), tetrahedra(3, 4, 3);
