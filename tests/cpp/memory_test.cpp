@@ -11,7 +11,7 @@ namespace
 /// Lets each large allocation of the work fail in turn, on the last rank. Returns how many of those ended in an error.
 std::size_t fail_each_allocation(const std::function<void()> &prepare, const std::function<PetscErrorCode()> &work)
 {
-  constexpr std::size_t least_size = 8192;
+  constexpr std::size_t least_size = 1024 * sizeof(PetscScalar); // More than a block, of which there are many.
   const bool is_last = rank_of(world) == size_of(world) - 1;
   for (std::size_t passed = 0, errors = 0;; ++passed) {
     prepare();
