@@ -71,14 +71,14 @@ void ElementBasis::read_with(const PetscScalar *weights, std::span<const Place> 
                              PetscScalar *to) const
 {
   const std::size_t count = columns.size(), length = width > 0 ? width : widest_;
-  const bool mirrors_itself = is_symmetric_ && rows.data() == columns.data() && rows.size() == count;
+  const bool takes_triangle = is_symmetric_ && rows.data() == columns.data() && rows.size() == count;
   for (std::size_t r = 0; r < rows.size(); ++r) {
     const PetscScalar *values = values_.data() + rows[r] * n * length;
     const Place *firsts = &firsts_[rows[r] * n];
-    for (std::size_t t = 0; t < (mirrors_itself ? r + 1 : count); ++t) {
+    for (std::size_t t = 0; t < (takes_triangle ? r + 1 : count); ++t) {
       const PetscScalar sum = dot(weights + firsts[columns[t]], values + columns[t] * length, length);
       to[r * count + t] = sum;
-      if (mirrors_itself) to[t * count + r] = sum;
+      if (takes_triangle) to[t * count + r] = sum;
     }
   }
 }

@@ -198,12 +198,13 @@ std::vector<PetscScalar> BlockSum::diagonal() const
         if (columns[j] == diagonal_column(rows[i])) values[rows[i]] += block(i, j);
     }
   }
-  for (PetscInt row = 0; row < row_count; ++row)
-    if (values[row] != 0.0) values[row] = left[row] * values[row] * right[diagonal_column(row)];
-  for (PetscInt row = 0; row < row_count; ++row)
+  for (PetscInt row = 0; row < row_count; ++row) {
+    const PetscInt column = diagonal_column(row);
+    if (values[row] != 0.0) values[row] = left[row] * values[row] * right[column];
     remainder.for_row(row, [&](PetscInt j, PetscScalar value) {
-      if (j == diagonal_column(row)) values[row] += value;
+      if (j == column) values[row] += value;
     });
+  }
   return values;
 }
 

@@ -93,33 +93,48 @@ BlockGather::Overlap BlockGather::columns_of(const Overlap &rows)
 void BlockGather::add_block(const Overlap &rows, Square &patch)
 {
   const Combination values = holders_.sum.blocks.values(rows.block);
+  if (values.element.basis) add_combination(values, rows, patch);
+  else add_multiple(values, rows, patch);
+}
+
+void BlockGather::add_combination(Combination values, const Overlap &rows, Square &patch)
+{
   const Element &element = values.element;
   const auto [block, sources, targets] = columns_of(rows);
   const std::size_t count = sources.size();
-  // If most of one matrix is wanted, whole rows of it are read. If it also has the patch's order, they need no indices.
-  const bool is_large = !element.basis && 2 * count > element.n,
-             in_place = is_large && std::ranges::equal(sources, targets);
-  const auto factors = std::span(column_factors_).first(in_place ? sources.back() + 1 : count);
-  if (in_place) std::ranges::fill(factors, 0);
   for (std::size_t t = 0; t < count; ++t)
-    factors[in_place ? sources[t] : t] = element.has_blank_column(sources[t]) ? 0.0 : right_[targets[t]];
-  if (element.basis) {
-    part_.resize(std::max(part_.size(), rows.in_block.size() * count));
-    element.basis->read(values.weights, rows.in_block, sources, part_.data());
+    column_factors_[t] = element.has_blank_column(sources[t]) ? 0.0 : right_[targets[t]];
+  part_.resize(std::max(part_.size(), rows.in_block.size() * count));
+  element.basis->read(values.weights, rows.in_block, sources, part_.data());
+  for (std::size_t r = 0; r < rows.in_block.size(); ++r) {
+    if (element.has_blank_row(rows.in_block[r])) continue;
+    const PetscScalar factor = left_[rows.in_patch[r]];
+    PetscScalar *to = patch.row(rows.in_patch[r]);
+    for (std::size_t t = 0; t < count; ++t) to[targets[t]] += factor * part_[r * count + t] * column_factors_[t];
+  }
+}
+
+void BlockGather::add_multiple(Combination values, const Overlap &rows, Square &patch)
+{
+  const auto [block, sources, targets] = columns_of(rows);
+  const std::size_t count = sources.size();
+  // If most of the block is wanted, whole rows of it are read. If it also has the patch's order, they need no indices.
+  const bool is_large = 2 * count > values.element.n, in_place = is_large && std::ranges::equal(sources, targets);
+  const auto factors = std::span(column_factors_).first(in_place ? sources.back() + 1 : 0);
+  if (in_place) {
+    std::ranges::fill(factors, 0);
+    for (const Place j : sources) factors[j] = right_[j];
   }
   for (std::size_t r = 0; r < rows.in_block.size(); ++r) {
     const Place place = rows.in_block[r];
     const PetscScalar factor = left_[rows.in_patch[r]];
     PetscScalar *to = patch.row(rows.in_patch[r]);
-    const PetscScalar *from = is_large ? values.row(place, row_) : nullptr;
-    if (element.has_blank_row(place)) continue;
-    if (in_place) add_in_place(factor, factors, from, to);
-    else if (is_large)
-      for (std::size_t t = 0; t < count; ++t) to[targets[t]] += factor * from[sources[t]] * factors[t];
-    else if (element.basis)
-      for (std::size_t t = 0; t < count; ++t) to[targets[t]] += factor * part_[r * count + t] * factors[t];
-    else
-      for (std::size_t t = 0; t < count; ++t) to[targets[t]] += factor * values(place, sources[t]) * factors[t];
+    if (in_place) add_in_place(factor, factors, values.row(place, row_), to);
+    else if (is_large) {
+      const PetscScalar *from = values.row(place, row_);
+      for (std::size_t t = 0; t < count; ++t) to[targets[t]] += factor * from[sources[t]] * right_[targets[t]];
+    } else
+      for (std::size_t t = 0; t < count; ++t) to[targets[t]] += factor * values(place, sources[t]) * right_[targets[t]];
   }
 }
 

@@ -55,6 +55,9 @@ private:
   /// It lasts until the next call.
   Overlap columns_of(const Overlap &rows);
   void add_block(const Overlap &rows, Square &patch);
+  // For a block whose element has a basis, and for any other.
+  void add_combination(Combination values, const Overlap &rows, Square &patch);
+  void add_multiple(Combination values, const Overlap &rows, Square &patch);
   bool is_crowded(PetscInt row) const { return std::cmp_greater(holders_.of(row).size(), most_cells_at_vertex); }
   /// The sum of that row's blocks, by the unknowns of the halo.
   const std::map<PetscInt, PetscScalar> &crowded_row(PetscInt row);
